@@ -296,20 +296,21 @@ pub(super) fn run(args: Args) -> Exit {
         .options(std::slice::from_ref(args.machine()), 1)?;
     let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
-    for specimen in stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless(), |_| 1)
+    for named_term in
+        stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless(), |_| 1)
     {
-        let is_driven = specimen
+        let is_driven = named_term
             .entry
             .as_ref()
             .is_ok_and(|entry| entry.program.is_some());
-        let line = match specimen.entry {
+        let line = match named_term.entry {
             Ok(entry)
                 if stdout::is_closed()
                     && !could_fail(&entry, std::slice::from_ref(args.machine())) =>
             {
                 continue;
             }
-            Ok(entry) => args.line(&specimen.name, &entry, &options, &mut verdict),
+            Ok(entry) => args.line(&named_term.name, &entry, &options, &mut verdict),
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());

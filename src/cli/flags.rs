@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 
 use super::{Failure, console, stdout};
-use crate::corpus::{self, Corpus, Format, NO_TERM, Source, Specimen, Terms};
+use crate::corpus::{self, Corpus, Format, NO_TERM, NamedTerm, TermSource, Terms};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
 use crate::syntax::Entry;
@@ -233,11 +233,11 @@ pub(super) struct Syntax {
 }
 
 impl Syntax {
-    pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
+    pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<TermSource>, Failure> {
         corpus::find(paths, self.from).map_err(|error| error.to_string().into())
     }
 
-    pub(super) fn read(&self, sources: Vec<Source>, flags: Option<Feed>) -> Corpus<fn(String)> {
+    pub(super) fn read(&self, sources: Vec<TermSource>, flags: Option<Feed>) -> Corpus<fn(String)> {
         Corpus::new(sources, self.dialect(), flags, console::warn)
     }
 
@@ -335,22 +335,22 @@ pub(super) struct Subject {
 }
 
 impl Subject {
-    pub(super) fn all(&self) -> Result<impl Iterator<Item = Specimen>, Failure> {
+    pub(super) fn all(&self) -> Result<impl Iterator<Item = NamedTerm>, Failure> {
         let sources = match (&self.file, self.term.as_deref().unwrap_or_default()) {
             (Some(file), _) => self.syntax.find(std::slice::from_ref(file))?,
             (None, "-") => self.syntax.find(&["-".into()])?,
             (None, text) if Format::of(text.as_ref()).is_some() && Path::new(text).is_file() => {
                 self.syntax.find(&[text.into()])?
             }
-            (None, text) => vec![Source::text(text, self.syntax.from)],
+            (None, text) => vec![TermSource::text(text, self.syntax.from)],
         };
-        let picked = move |specimen: &Specimen| match self.pick[..] {
+        let picked = move |named_term: &NamedTerm| match self.pick[..] {
             [] => true,
-            [first] => first == specimen.number(),
+            [first] => first == named_term.number(),
             [first, second] => {
-                first == specimen.number()
-                    && specimen.name.matches('=').count() > 1
-                    && specimen.name.ends_with(&format!("={second}"))
+                first == named_term.number()
+                    && named_term.name.matches('=').count() > 1
+                    && named_term.name.ends_with(&format!("={second}"))
             }
             _ => false,
         };
@@ -382,7 +382,7 @@ impl Subject {
 
     pub(super) fn one_entry(&self) -> Result<(Entry, String), Failure> {
         let mut terms = self.all()?;
-        let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
+        let NamedTerm { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let entry = entry.map_err(Failure::Input)?;
         if terms.next().is_some() {
             return Err(SEVERAL.to_owned().into());

@@ -5,7 +5,7 @@ use std::path::Path;
 use include_dir::{Dir, include_dir};
 
 use super::Terms;
-use super::files::Source;
+use super::files::TermSource;
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::Feed;
 use crate::term::Term;
@@ -42,8 +42,8 @@ pub(crate) fn terms(text: &str) -> impl Iterator<Item = Term> {
         .get_file("prelude.lam")
         .and_then(|it| it.contents_utf8());
     let text = text.replace(IMPORT, prelude.expect("the prelude is bundled"));
-    let sources = vec![Source::text(&text, None)];
+    let sources = vec![TermSource::text(&text, None)];
     let terms = Terms::of(sources, Dialect::default(), Feed::default(), drop);
-    (terms.inputs.flat_map(|input| input.into_specimens()))
-        .filter_map(|specimen| Some(specimen.entry.ok()?.term))
+    (terms.inputs.flat_map(|input| input.into_named_terms()))
+        .filter_map(|named_term| Some(named_term.entry.ok()?.term))
 }

@@ -6,13 +6,13 @@
 
 use std::sync::Arc;
 
-use super::Specimen;
+use super::NamedTerm;
 use crate::syntax::Entry;
 use crate::syntax::plain::{Parser, PlainLines};
 
 /// The unit in which a study receives its input: one parsed term, or a chunk.
 pub(crate) enum Input {
-    Term(Box<Specimen>),
+    Term(Box<NamedTerm>),
     Chunk(Chunk),
 }
 
@@ -26,13 +26,13 @@ impl Input {
     }
 
     /// Returns the terms one by one. Those of a chunk are parsed lazily.
-    pub(crate) fn into_specimens(self) -> impl Iterator<Item = Specimen> {
+    pub(crate) fn into_named_terms(self) -> impl Iterator<Item = NamedTerm> {
         let (term, chunk) = match self {
-            Self::Term(specimen) => (Some(*specimen), None),
+            Self::Term(named_term) => (Some(*named_term), None),
             Self::Chunk(chunk) => (None, Some(chunk)),
         };
         term.into_iter()
-            .chain(chunk.into_iter().flat_map(Chunk::into_specimens))
+            .chain(chunk.into_iter().flat_map(Chunk::into_named_terms))
     }
 }
 
@@ -67,10 +67,10 @@ impl Chunk {
     }
 
     /// Attaches the name and position of the line at `index` to its parsed `entry`.
-    pub(crate) fn specimen(&self, index: u64, entry: Entry) -> Specimen {
+    pub(crate) fn named_term(&self, index: u64, entry: Entry) -> NamedTerm {
         let mut name = String::new();
         self.write_name(index, &mut name);
-        Specimen {
+        NamedTerm {
             position: self.position_of(index),
             file: self.file,
             is_found: self.is_found,
@@ -103,14 +103,14 @@ impl Chunk {
     }
 
     /// Parses the lines lazily.
-    pub(crate) fn into_specimens(self) -> impl Iterator<Item = Specimen> {
+    pub(crate) fn into_named_terms(self) -> impl Iterator<Item = NamedTerm> {
         let (mut parser, mut start) = (Parser::default(), 0);
         (0..self.lines.count).map(move |index| {
             let rest = &self.lines.text[start..];
             let length = memchr::memchr(b'\n', rest).expect("each line has an end");
             start += length + 1;
             let term = parser.parse(self.lines.notation, &rest[..length]);
-            self.specimen(index, Entry::bare(term, 0))
+            self.named_term(index, Entry::bare(term, 0))
         })
     }
 }

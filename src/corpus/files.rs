@@ -1,4 +1,4 @@
-//! Turns the paths that the user gives into [`Source`]s, and chooses the reader for each.
+//! Turns the paths that the user gives into [`TermSource`]s, and chooses the reader for each.
 //!
 //! The format of a source is the one given by `--from`. Failing that, it comes from the file's
 //! extension and from whether its first bytes are packed BLC. Failing that too, the first line
@@ -21,7 +21,7 @@ use crate::syntax::{Item, ReadError, blc};
 /// The maximum size of a file. Standard input is read as a stream, and has no such limit.
 const MAX_FILE: u64 = 1 << 30;
 
-/// [`Source::mentions`] does not search a file of this size or more, which is taken to be
+/// [`TermSource::mentions`] does not search a file of this size or more, which is taken to be
 /// generated.
 const MAX_SEARCHED: u64 = 1 << 20;
 
@@ -170,7 +170,7 @@ enum Origin {
 
 /// One input of terms, which has not been opened yet.
 #[derive(Clone)]
-pub(crate) struct Source {
+pub(crate) struct TermSource {
     origin: Origin,
     /// The format given by `--from`, if any.
     format: Option<Format>,
@@ -182,7 +182,7 @@ pub(crate) struct Source {
     pub(super) is_found: bool,
 }
 
-impl Source {
+impl TermSource {
     /// Creates a source for text from the command line.
     pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
         Self {
@@ -319,12 +319,15 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
 
 /// Lists the sources for `paths`, each of which is a file, a folder or `-`. `format` does not apply
 /// to the files that are found in a folder.
-pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Source>, ReadError> {
+pub(crate) fn find(
+    paths: &[PathBuf],
+    format: Option<Format>,
+) -> Result<Vec<TermSource>, ReadError> {
     let (mut sources, mut taken) = (Vec::new(), HashSet::new());
     for path in paths {
         if path.as_os_str() == "-" {
             let (name, shown) = ("-".into(), "<stdin>".into());
-            sources.push(Source {
+            sources.push(TermSource {
                 origin: Origin::StandardInput,
                 format,
                 name,
@@ -361,7 +364,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
             let format = format.filter(|_| !is_folder);
             let shown = file.display().to_string();
             crate::files::note_input(&file);
-            sources.push(Source {
+            sources.push(TermSource {
                 origin: Origin::File(file),
                 format,
                 name: name.unwrap_or(long),

@@ -1,9 +1,9 @@
 //! Finds the files of a *corpus*, which is the terms that a command is given, and names those
 //! terms.
 //!
-//! [`find`] turns paths into [`Source`]s. [`Corpus`] reads them lazily with the readers of
+//! [`find`] turns paths into [`TermSource`]s. [`Corpus`] reads them lazily with the readers of
 //! `crate::syntax`, puts each program under its driver, warns about probable mistakes, and yields a
-//! [`Specimen`] for each term. [`Terms`] is the public wrapper that a study consumes.
+//! [`NamedTerm`] for each term. [`Terms`] is the public wrapper that a study consumes.
 //!
 //! A term is named after its file. If the file has several terms, the term's number follows, and
 //! then the value of each parameter, as in `sort.lam#2#n=8`. Rows of results are matched by these
@@ -16,7 +16,7 @@ mod files;
 mod terms;
 
 pub(crate) use chunk::{Chunk, Input};
-pub(crate) use files::{Format, Source, find};
+pub(crate) use files::{Format, TermSource, find};
 pub(crate) use terms::NO_TERM;
 pub use terms::Terms;
 
@@ -29,7 +29,7 @@ use crate::syntax::program::Feed;
 use crate::syntax::{Entry, Item, ReadError};
 
 /// A named term of a corpus, or the error that occurred in reading it.
-pub(crate) struct Specimen {
+pub(crate) struct NamedTerm {
     /// The number of the term in the whole input, from 1.
     pub(crate) position: u64,
     /// The index of its file among the sources.
@@ -44,7 +44,7 @@ pub(crate) struct Specimen {
     pub(crate) entry: Result<Entry, ReadError>,
 }
 
-impl Specimen {
+impl NamedTerm {
     /// Returns the size of the term, or 0 for an error.
     pub(crate) fn nodes(&self) -> usize {
         self.entry.as_ref().map_or(0, |entry| entry.term.size())
@@ -64,7 +64,7 @@ const MAX_WARNINGS: usize = 10;
 
 /// An iterator over the terms of some sources, in order. It passes each warning to a `W`.
 pub(crate) struct Corpus<W> {
-    sources: std::iter::Enumerate<std::vec::IntoIter<Source>>,
+    sources: std::iter::Enumerate<std::vec::IntoIter<TermSource>>,
     dialect: Dialect,
     /// The input and output options from the command line. If this is `None`, programs are left
     /// without their input and driver.
@@ -78,7 +78,7 @@ pub(crate) struct Corpus<W> {
 /// The source that is being read.
 struct OpenFile {
     number: usize,
-    source: Source,
+    source: TermSource,
     items: files::Items,
     /// Whether it has yielded nothing so far.
     is_empty: bool,
@@ -91,7 +91,7 @@ struct OpenFile {
 
 impl<W: FnMut(String)> Corpus<W> {
     pub(crate) fn new(
-        sources: Vec<Source>,
+        sources: Vec<TermSource>,
         dialect: Dialect,
         flags: Option<Feed>,
         warn: W,
@@ -127,7 +127,8 @@ impl<W: FnMut(String)> Corpus<W> {
                 stride: 1,
             }));
         }
-        self.next().map(|specimen| Input::Term(Box::new(specimen)))
+        self.next()
+            .map(|named_term| Input::Term(Box::new(named_term)))
     }
 }
 
@@ -188,7 +189,7 @@ impl OpenFile {
     }
 
     /// Names a term of this file and its family.
-    fn specimen(
+    fn named_term(
         &self,
         Item {
             ordinal,
@@ -197,7 +198,7 @@ impl OpenFile {
             entry,
         }: Item,
         position: u64,
-    ) -> Specimen {
+    ) -> NamedTerm {
         let file = &self.source.name;
         let number = if several {
             format!("#{ordinal}")
@@ -217,7 +218,7 @@ impl OpenFile {
             )
         });
         let entry = entry.map_err(|error| error.in_file(&self.source.shown));
-        Specimen {
+        NamedTerm {
             position,
             file: self.number,
             is_found: self.source.is_found,
@@ -233,9 +234,9 @@ impl OpenFile {
 }
 
 impl<W: FnMut(String)> Iterator for Corpus<W> {
-    type Item = Specimen;
+    type Item = NamedTerm;
 
-    fn next(&mut self) -> Option<Specimen> {
+    fn next(&mut self) -> Option<NamedTerm> {
         loop {
             let Some(file) = &mut self.open else {
                 let (number, source) = self.sources.next()?;
@@ -296,7 +297,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                 }
             }
             self.position += 1;
-            return Some(file.specimen(item, self.position));
+            return Some(file.named_term(item, self.position));
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Corpus, Input, Source, Specimen, find};
+use super::{Corpus, Input, NamedTerm, TermSource, find};
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::{Feed, Io};
 use crate::syntax::{Entry, ReadError};
@@ -15,7 +15,7 @@ pub(crate) const NO_TERM: &str = "there is no term in the input";
 /// Named terms for a [`Study`](crate::Study). They are read or built only as the study needs them.
 pub struct Terms {
     pub(crate) inputs: Box<dyn Iterator<Item = Input> + Send>,
-    /// The names of the source files, indexed by `Specimen::file`. It is empty for built terms.
+    /// The names of the source files, indexed by `NamedTerm::file`. It is empty for built terms.
     pub(crate) files: Vec<String>,
     /// The `--io` and `--take` flags that apply to the terms, each with a space before it.
     pub(crate) flags: String,
@@ -81,9 +81,9 @@ impl Terms {
     fn built(
         terms: impl Iterator<Item = (String, Option<(String, u64)>, Term)> + Send + 'static,
     ) -> Self {
-        let specimens = (1..)
+        let named_terms = (1..)
             .zip(terms)
-            .map(|(position, (name, family, term))| Specimen {
+            .map(|(position, (name, family, term))| NamedTerm {
                 position,
                 file: 0,
                 is_found: false,
@@ -93,7 +93,7 @@ impl Terms {
                 entry: Ok(Entry::bare(term, position)),
             });
         Self {
-            inputs: Box::new(specimens.map(|it| Input::Term(Box::new(it)))),
+            inputs: Box::new(named_terms.map(|it| Input::Term(Box::new(it)))),
             files: Vec::new(),
             flags: String::new(),
         }
@@ -101,7 +101,7 @@ impl Terms {
 
     /// Returns the terms of `sources`. `feed` holds the input and output options for programs.
     pub(crate) fn of(
-        sources: Vec<Source>,
+        sources: Vec<TermSource>,
         dialect: Dialect,
         feed: Feed,
         warn: impl FnMut(String) + Send + 'static,

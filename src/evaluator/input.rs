@@ -19,7 +19,7 @@ use super::catalogue::Catalogue;
 use super::memory::{Address, Header, Memory};
 use super::source::Data;
 use crate::engine::Limit;
-use crate::syntax::program::{Io, Part};
+use crate::syntax::program::{Io, ListPart};
 
 /// The length of a pair in words: a header and two fields.
 const PAIR_WORDS: u32 = 3;
@@ -109,12 +109,12 @@ impl Input {
 
     /// Classifies `value` as a byte, a pair or a bit, if its address or its `header` shows that.
     #[inline]
-    pub(super) fn recognise(&self, value: Address, header: Header) -> Option<Part> {
+    pub(super) fn recognise(&self, value: Address, header: Header) -> Option<ListPart> {
         match u8::try_from(value.wrapping_sub(self.first_byte) / PAIR_WORDS) {
-            Ok(byte) => Some(Part::Byte(byte)),
-            _ if header == self.pair => Some(Part::Cons),
-            _ if header == self.bit_headers[0] => Some(Part::Zero),
-            _ if header == self.bit_headers[1] => Some(Part::One),
+            Ok(byte) => Some(ListPart::Byte(byte)),
+            _ if header == self.pair => Some(ListPart::Cons),
+            _ if header == self.bit_headers[0] => Some(ListPart::Zero),
+            _ if header == self.bit_headers[1] => Some(ListPart::One),
             _ => None,
         }
     }

@@ -18,7 +18,7 @@ use super::catalogue::{Form, Meaning};
 use super::memory::{Address, Header};
 use super::{Evaluator, Fault, Settings, Yield};
 use crate::engine::Budget;
-use crate::syntax::program::{Io, Part};
+use crate::syntax::program::{Io, ListPart};
 use crate::term::{NodeId, Shape, Term};
 
 /// The result of one call of [`Readback::next`].
@@ -27,9 +27,9 @@ pub(crate) enum Event<'t> {
     /// The next node of the normal form.
     Node(Shape<'t>),
     /// The next few nodes, which form a bit, a byte or the start of a pair.
-    Part(Part),
+    ListPart(ListPart),
     /// Nothing more can be emitted until input is fed, or closed.
-    Hungry,
+    NeedsInput,
     /// The evaluator has worked for a while without output. The caller can check its limits.
     Busy,
     /// The normal form is complete.
@@ -48,7 +48,7 @@ pub(crate) struct Readback<'t> {
 
 impl<'t> Readback<'t> {
     /// Starts to normalise `term`, or with `io` the term applied to the input. Without `io`, each
-    /// binder keeps its name, and no event is a [`Part`].
+    /// binder keeps its name, and no event is a [`ListPart`].
     pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, Fault> {
         let mut evaluator = Evaluator::new(term, settings, io.is_none())?;
         let program = evaluator.program()?;
@@ -95,7 +95,7 @@ impl<'t> Readback<'t> {
             }
         };
         match self.evaluator.run(budget)? {
-            Yield::NeedsInput => Ok(Event::Hungry),
+            Yield::NeedsInput => Ok(Event::NeedsInput),
             Yield::Busy => Ok(Event::Busy),
             Yield::Value(value) => {
                 self.running = None;
@@ -122,10 +122,10 @@ impl<'t> Readback<'t> {
         let Some(part) = self.evaluator.input.recognise(value, header) else {
             return self.open_node(value, header, depth).map(Event::Node);
         };
-        if part == Part::Cons {
+        if part == ListPart::Cons {
             self.defer_fields(value, depth.wrapping_add(1));
         }
-        Ok(Event::Part(part))
+        Ok(Event::ListPart(part))
     }
 
     /// Like [`Self::open`], for a value that is not recognised as a bit, a byte or a pair.

@@ -11,7 +11,7 @@ use super::figures::{Figures, check_names};
 use super::{Refusal, pool};
 use crate::analysis::formula::{Formula, MAX_LENGTH};
 use crate::analysis::growth::{Growth, growth};
-use crate::corpus::{Corpus, Source, find};
+use crate::corpus::{Corpus, TermSource, find};
 use crate::harness::host;
 use crate::measure::{Measure, Name, Number, Quantity, Side};
 use crate::run::{Machine, Options, Status};
@@ -135,7 +135,7 @@ impl Formulas {
 
     pub(crate) fn of_sources(
         &self,
-        sources: Vec<Source>,
+        sources: Vec<TermSource>,
         dialect: &Dialect,
         warn: fn(String),
     ) -> Result<Vec<Cost>, Refusal> {
@@ -143,14 +143,14 @@ impl Formulas {
         for source in sources {
             let source = source.rereadable().map_err(|it| Refusal(it.to_string()))?;
             let mut least = IndexMap::<String, u64>::new();
-            for specimen in Corpus::new(
+            for named_term in Corpus::new(
                 vec![source.clone()],
                 dialect.clone(),
                 Some(Feed::default()),
                 warn,
             ) {
-                specimen.entry.map_err(|it| Refusal(it.to_string()))?;
-                if let Some((name, n)) = specimen.family {
+                named_term.entry.map_err(|it| Refusal(it.to_string()))?;
+                if let Some((name, n)) = named_term.family {
                     least
                         .entry(name)
                         .and_modify(|it| *it = n.min(*it))

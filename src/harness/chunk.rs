@@ -110,7 +110,7 @@ impl Worker {
                 end_block(&mut block, block_start, outbox);
                 block_start = number + machines;
                 let entry = Entry::bare(parser.parse(chunk.lines.notation, line), 0);
-                let jobs = RowJob::all(chunk.specimen(index, entry), label, study.machines.len());
+                let jobs = RowJob::all(chunk.named_term(index, entry), label, study.machines.len());
                 outbox
                     .jobs
                     .extend((number..).zip(jobs.map(|job| Job::Row(job).ticket(self))));
@@ -164,9 +164,9 @@ impl<'a> Batch<'a> {
     fn new(worker: &'a Worker, chunk: &Chunk, label: Option<Label>) -> Self {
         let options = worker.study.options;
         let is_far = options.max_steps > 10 * TRIAL_STEPS;
-        let specimen = chunk.select(0..1, 1).into_specimens().next();
-        let specimen = specimen.expect("a chunk has a term");
-        let blank = |place| worker.blank_of(&specimen, label, place).into();
+        let named_term = chunk.select(0..1, 1).into_named_terms().next();
+        let named_term = named_term.expect("a chunk has a term");
+        let blank = |place| worker.blank_of(&named_term, label, place).into();
         Self {
             worker,
             trial: Options {

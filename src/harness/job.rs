@@ -14,7 +14,7 @@ use super::parallel::lock;
 use super::queue::{Series, Ticket};
 use super::study::Delivery;
 use super::{Study, StudyError, Task};
-use crate::corpus::{Chunk, Input, Specimen};
+use crate::corpus::{Chunk, Input, NamedTerm};
 use crate::engine::Answer;
 use crate::results::shard::{Label, Shard};
 use crate::results::{Judgment, Row};
@@ -28,7 +28,7 @@ const MAX_TEXT_NODES: usize = 100_000;
 type Found = (u32, Answer, Option<Normal>);
 
 struct Case {
-    specimen: Specimen,
+    named_term: NamedTerm,
     label: Option<Label>,
     /// For each job that has finished, its place among the machines and any result.
     findings: Mutex<Vec<(usize, Option<Found>)>>,
@@ -72,7 +72,7 @@ fn dealt(
                         (start < last)
                             .then(|| Input::Chunk(chunk.select(start..last, shard.count))),
                     );
-                    let last = chunk.select(last..last + 1, 1).into_specimens();
+                    let last = chunk.select(last..last + 1, 1).into_named_terms();
                     held.extend(last.map(|it| Input::Term(Box::new(it))));
                 }
                 (term, start) => held.extend(start.map(|_| term)),
@@ -118,7 +118,7 @@ impl Jobs {
         let machines = self.machines;
         self.rows = Box::new(
             input
-                .into_specimens()
+                .into_named_terms()
                 .flat_map(move |it| RowJob::all(it, label, machines)),
         );
         self.rows.next()
@@ -144,12 +144,12 @@ impl Iterator for Jobs {
 impl RowJob {
     /// The jobs of a term, one for each machine.
     pub(super) fn all(
-        specimen: Specimen,
+        named_term: NamedTerm,
         label: Option<Label>,
         machines: usize,
     ) -> impl Iterator<Item = Self> {
         let case = Arc::new(Case {
-            specimen,
+            named_term,
             label,
             findings: Mutex::default(),
             output: OnceLock::new(),
@@ -161,8 +161,8 @@ impl RowJob {
         })
     }
 
-    pub(super) fn specimen(&self) -> &Specimen {
-        &self.case.specimen
+    pub(super) fn named_term(&self) -> &NamedTerm {
+        &self.case.named_term
     }
 }
 
@@ -172,13 +172,13 @@ impl Job {
         let (nodes, span, series) = match &self {
             Self::Row(job) => {
                 let family = job
-                    .specimen()
+                    .named_term()
                     .family
                     .as_ref()
                     .filter(|_| worker.study.task.is_timed());
                 let series =
                     family.map(|(name, _)| Series(FxBuildHasher.hash_one((name, job.place))));
-                (job.specimen().nodes(), 1, series)
+                (job.named_term().nodes(), 1, series)
             }
             // Text takes far less memory than the nodes that it stands for.
             Self::Chunk(chunk, _) => (
@@ -224,22 +224,27 @@ impl Worker {
     }
 
     pub(super) fn blank(&self, job: &RowJob) -> Row {
-        self.blank_of(job.specimen(), job.case.label, job.place)
+        self.blank_of(job.named_term(), job.case.label, job.place)
     }
 
     /// A row with the cells that are known before the run.
-    pub(super) fn blank_of(&self, specimen: &Specimen, label: Option<Label>, place: usize) -> Row {
+    pub(super) fn blank_of(
+        &self,
+        named_term: &NamedTerm,
+        label: Option<Label>,
+        place: usize,
+    ) -> Row {
         let machine = &self.study.machines[place];
-        let mut row = Row::of(specimen, machine, machine.depth(&self.study.options));
+        let mut row = Row::of(named_term, machine, machine.depth(&self.study.options));
         if !self.is_stored() {
             return row;
         }
-        let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
+        let term = named_term.entry.as_ref().ok().map(|entry| &entry.term);
         Row::write_hash(term.map(|term| term.hash()), &mut row.hash);
         let written = term.filter(|term| self.study.with_text && term.size() <= MAX_TEXT_NODES);
         Row {
             shard: label.map(|label| label.to_string()).unwrap_or_default(),
-            comment: specimen.comment.as_deref().unwrap_or_default().into(),
+            comment: named_term.comment.as_deref().unwrap_or_default().into(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
@@ -303,7 +308,7 @@ impl Worker {
 
     fn measure(&self, job: &RowJob) -> Measured {
         let (mut measured, study) = (Measured::from(self.blank(job)), &self.study);
-        let Ok(entry) = &job.case.specimen.entry else {
+        let Ok(entry) = &job.case.named_term.entry else {
             return measured;
         };
         let is_abandoned = (study.is_abandoned)();
@@ -380,7 +385,7 @@ impl Worker {
     /// its term is known.
     fn check(&self, job: &RowJob, measured: &mut Measured) {
         let machines = &self.study.machines;
-        let (machine, entry) = (&machines[job.place], &job.case.specimen.entry);
+        let (machine, entry) = (&machines[job.place], &job.case.named_term.entry);
         let finding = measured.finding(machine);
         let Measured {
             row,
@@ -441,7 +446,7 @@ impl Worker {
 impl Case {
     fn mismatch(&self, cause: String) -> StudyError {
         StudyError::Mismatch {
-            term: self.specimen.name.clone(),
+            term: self.named_term.name.clone(),
             cause,
         }
     }

@@ -166,7 +166,7 @@ impl Rows {
         let work = move |number, job, outbox: &mut Outbox<_, _>| match job {
             Job::Chunk(chunk, label) => worker.perform_chunk(number, &chunk, label, outbox),
             Job::Row(job) => {
-                let file = job.specimen().file;
+                let file = job.named_term().file;
                 let done = Done::Row(Box::new(worker.perform(job)));
                 outbox.results.push((number, (file, done)));
             }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::parallel::lock;
-use crate::corpus::{Input, NO_TERM, Specimen};
+use crate::corpus::{Input, NO_TERM, NamedTerm};
 use crate::run::Machine;
 
 #[derive(Clone)]
@@ -42,11 +42,11 @@ impl Sieve {
         inputs: I,
         machines: Vec<Machine>,
     ) -> impl Iterator<Item = Input> {
-        let is_kept = move |specimen: &Specimen| {
-            let Ok(entry) = &specimen.entry else {
+        let is_kept = move |named_term: &NamedTerm| {
+            let Ok(entry) = &named_term.entry else {
                 return true;
             };
-            if !specimen.is_found
+            if !named_term.is_found
                 || machines
                     .iter()
                     .any(|machine| !machine.lacks_a_constant_of(&entry.term))
@@ -56,7 +56,7 @@ impl Sieve {
             lock(&self.0)
                 .get_or_insert_with(|| PassedOver {
                     count: 0,
-                    first: specimen.name.clone(),
+                    first: named_term.name.clone(),
                 })
                 .count += 1;
             false
@@ -64,8 +64,8 @@ impl Sieve {
         let mut next = 1;
         inputs.filter_map(move |mut input| {
             match &mut input {
-                Input::Term(specimen) if !is_kept(specimen) => return None,
-                Input::Term(specimen) => specimen.position = next,
+                Input::Term(named_term) if !is_kept(named_term) => return None,
+                Input::Term(named_term) => named_term.position = next,
                 Input::Chunk(chunk) => chunk.position = next,
             }
             next += input.count();

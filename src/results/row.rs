@@ -1,6 +1,6 @@
 //! One line of a results file.
 
-use crate::corpus::Specimen;
+use crate::corpus::NamedTerm;
 use crate::engine::{Answer, Count, MAX_TRACE};
 use crate::run::{Clock, Machine, Method, Status, named};
 
@@ -196,16 +196,16 @@ impl Row {
     }
 
     /// A row that names a term and a machine, and has no hash of the term or figures yet.
-    pub(crate) fn of(specimen: &Specimen, machine: &Machine, depth: u32) -> Self {
-        let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
+    pub(crate) fn of(named_term: &NamedTerm, machine: &Machine, depth: u32) -> Self {
+        let term = named_term.entry.as_ref().ok().map(|entry| &entry.term);
         Self {
-            term: specimen.name.clone(),
-            family: specimen
+            term: named_term.name.clone(),
+            family: named_term
                 .family
                 .as_ref()
                 .map(|(family, _)| family.clone())
                 .unwrap_or_default(),
-            param: specimen.family.as_ref().map(|&(_, value)| value),
+            param: named_term.family.as_ref().map(|&(_, value)| value),
             size: term.map(|term| term.size() as u64),
             machine: machine.name().into(),
             label: machine.label().unwrap_or_default().into(),
@@ -216,7 +216,7 @@ impl Row {
             strong: Some(machine.is_strong()),
             depth,
             status: Status::Error,
-            position: Some(specimen.position),
+            position: Some(named_term.position),
             ..Self::default()
         }
     }

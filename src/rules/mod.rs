@@ -33,7 +33,7 @@ use crate::syntax::ReadError;
 use crate::term::Term;
 use check::typed::Machine;
 use code::{Analyses, Code};
-use read::Source;
+use read::RuleText;
 pub(crate) use read::syntax;
 pub(crate) use runner::Runner;
 
@@ -99,7 +99,7 @@ impl RuleFile {
                 Self::MAX_BYTES >> 20
             )));
         }
-        let source = Source::read(bytes)?;
+        let source = RuleText::read(bytes)?;
         let syntax = source.parse().map_err(|fault| source.hinted_error(fault))?;
         let (machine, warnings) =
             check::check(&syntax).map_err(|fault| source.hinted_error(fault))?;

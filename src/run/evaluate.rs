@@ -82,7 +82,9 @@ pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
             }
             Event::Busy => budget.spend(STEPS_PER_TURN)?,
             Event::Done => return Ok(builder.finish()),
-            Event::Part(_) | Event::Hungry => unreachable!("only a program has input and output"),
+            Event::ListPart(_) | Event::NeedsInput => {
+                unreachable!("only a program has input and output")
+            }
         }
     }
 }
@@ -126,7 +128,7 @@ pub(crate) fn evaluate<S: Streams>(
             None => break Some(Stop::Unfinished(Limit::Steps.into())),
         }
         match event {
-            Ok(Event::Part(part)) => listener.hear_part(part),
+            Ok(Event::ListPart(part)) => listener.hear_part(part),
             Ok(Event::Node(shape)) => listener.hear(shape),
             Ok(Event::Done) => break None,
             Err(Fault::Limit(limit)) => break Some(Stop::Unfinished(limit.into())),
@@ -136,7 +138,7 @@ pub(crate) fn evaluate<S: Streams>(
                 patience -= u32::from(listener.is_wrong());
                 pieces = PIECES_PER_READING;
             }
-            Ok(Event::Hungry) => {
+            Ok(Event::NeedsInput) => {
                 streams.write(&listener.elements())?;
                 let asked = Instant::now();
                 match streams.read()? {

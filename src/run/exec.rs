@@ -20,7 +20,7 @@ pub(crate) enum Stop {
     /// The list ended, or as many elements were taken as asked for.
     Done,
     /// The program looked past the end of an open input.
-    Hungry,
+    NeedsInput,
     /// The result is no list of bytes or bits, for this reason.
     Wrong(String),
     /// The rules of a file have failed, with this message.
@@ -87,7 +87,7 @@ pub(crate) fn exec<E>(
     }
     Ok(match listener.end() {
         Some(End::Done) => Stop::Done,
-        Some(End::Hungry) => Stop::Hungry,
+        Some(End::NeedsInput) => Stop::NeedsInput,
         Some(End::Wrong) | None => Stop::Wrong(listener.complaint()),
     })
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::syntax::program::{Io, MORE, Part};
+use crate::syntax::program::{Io, ListPart, MORE};
 use crate::term::{Builder, NodeId, Shape};
 
 /// How many nodes of a wrong subterm are kept to show it.
@@ -11,7 +11,7 @@ const SHOWN: usize = 100;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum End {
     Done,
-    Hungry,
+    NeedsInput,
     Wrong,
 }
 
@@ -110,19 +110,19 @@ impl Listener {
 
     /// The same as to hear each node of the part.
     #[inline]
-    pub(super) fn hear_part(&mut self, part: Part) {
+    pub(super) fn hear_part(&mut self, part: ListPart) {
         let is_at_start = self.nodes.is_empty() && self.end.is_none();
         match (self.due, part, self.byte.1) {
-            (Due::List, Part::Cons, _) if is_at_start && self.io == Io::Bytes => {
+            (Due::List, ListPart::Cons, _) if is_at_start && self.io == Io::Bytes => {
                 self.expect(Due::Byte)
             }
-            (Due::List, Part::Cons, _) | (Due::Byte, Part::Cons, ..8) if is_at_start => {
+            (Due::List, ListPart::Cons, _) | (Due::Byte, ListPart::Cons, ..8) if is_at_start => {
                 self.expect(Due::Bit)
             }
-            (Due::Byte, Part::Byte(byte), 0) if is_at_start => self.element(byte),
-            (Due::Byte, Part::One, 8) if is_at_start => self.element(self.byte.0),
-            (Due::Bit, Part::Zero | Part::One, _) if is_at_start => {
-                self.bit((part == Part::One).into())
+            (Due::Byte, ListPart::Byte(byte), 0) if is_at_start => self.element(byte),
+            (Due::Byte, ListPart::One, 8) if is_at_start => self.element(self.byte.0),
+            (Due::Bit, ListPart::Zero | ListPart::One, _) if is_at_start => {
+                self.bit((part == ListPart::One).into())
             }
             _ => part.nodes(&mut |shape| self.hear(shape)),
         }
@@ -132,7 +132,7 @@ impl Listener {
         use Node::{App, Lam, Var};
         let (node, children) = match shape {
             _ if self.end.is_some() => return,
-            Shape::Free(MORE) => return self.end = Some(End::Hungry),
+            Shape::Free(MORE) => return self.end = Some(End::NeedsInput),
             Shape::Free(name) => (Node::Free(self.name(name)), 0),
             Shape::Var(index) => (Var(index), 0),
             Shape::Lam(name) | Shape::Sub(name) => (Lam(self.name(name)), 1),

@@ -43,7 +43,7 @@ const NIL: [Shape; 3] = ONE;
 
 /// A fixed sequence of nodes from which lists are made. `One` is also the empty list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Part {
+pub(crate) enum ListPart {
     /// The start of a list cell, which the head and the tail follow.
     Cons,
     Zero,
@@ -51,7 +51,7 @@ pub(crate) enum Part {
     Byte(u8),
 }
 
-impl Part {
+impl ListPart {
     /// Returns the lowest bit of `byte`. That also maps the characters `0` and `1` to their bits.
     fn bit(byte: u8) -> Self {
         if byte & 1 == 0 { Self::Zero } else { Self::One }
@@ -176,11 +176,11 @@ impl Io {
     /// Emits the nodes of a list. If `is_open`, it ends in [`MORE`] instead of the empty list.
     pub(super) fn list(self, elements: &[u8], is_open: bool, out: &mut dyn FnMut(Shape)) {
         for &element in elements {
-            Part::Cons.nodes(out);
+            ListPart::Cons.nodes(out);
             if self == Self::Bits {
-                Part::bit(element)
+                ListPart::bit(element)
             } else {
-                Part::Byte(element)
+                ListPart::Byte(element)
             }
             .nodes(out);
         }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::corpus::{Input, Specimen, Terms};
+use crate::corpus::{Input, NamedTerm, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::harness::StudyError;
 use crate::harness::parallel::{Pool, WINDOW};
@@ -143,7 +143,7 @@ pub(crate) fn walk_all<E: From<String>>(
     mut report: impl FnMut(StudyError) -> Result<(), E>,
 ) -> Result<Totals, E> {
     let pair = machines.clone();
-    let compare = move |Specimen { name, entry, .. }| match entry {
+    let compare = move |NamedTerm { name, entry, .. }| match entry {
         Err(error) => (0, Err(StudyError::Unreadable(error))),
         Ok(entry) => {
             let Walk { steps, end } = walk(&pair, &entry.term, &options);
@@ -163,13 +163,13 @@ pub(crate) fn walk_all<E: From<String>>(
         }
     };
     let sieve = Sieve::default();
-    let specimens = sieve.clone().sift(terms.inputs, machines.to_vec());
-    let specimens = specimens.flat_map(Input::into_specimens);
-    let jobs = specimens.map(|specimen| Ticket {
-        nodes: specimen.nodes(),
+    let named_terms = sieve.clone().sift(terms.inputs, machines.to_vec());
+    let named_terms = named_terms.flat_map(Input::into_named_terms);
+    let jobs = named_terms.map(|named_term| Ticket {
+        nodes: named_term.nodes(),
         span: 1,
         series: None,
-        job: specimen,
+        job: named_term,
     });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
     let mut totals = Totals::default();

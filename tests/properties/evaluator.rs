@@ -82,9 +82,9 @@ fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
         for _ in 0..2_000_000 {
             match readback.next(&mut budget()).unwrap() {
                 Event::Node(shape) => out(shape),
-                Event::Part(part) => part.nodes(out),
-                Event::Hungry if let Some(bit) = rest.next() => readback.feed(bit),
-                Event::Hungry => readback.close(),
+                Event::ListPart(part) => part.nodes(out),
+                Event::NeedsInput if let Some(bit) = rest.next() => readback.feed(bit),
+                Event::NeedsInput => readback.close(),
                 Event::Busy => {}
                 Event::Done => return,
             }

@@ -94,7 +94,7 @@ pub(super) fn run(
             output.write(&elements[known as usize..])
         };
         match exec(machine, &term, (io, job.take), options, write)? {
-            Stop::Hungry => patience = Duration::MAX,
+            Stop::NeedsInput => patience = Duration::MAX,
             stop => return Ok(stop),
         }
     }

@@ -7,11 +7,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use streams::{Lazy, Output, Source};
+use streams::{InputPath, Lazy, Output};
 
 use super::flags::{self, Limits, ProgramFlags, Settings, Syntax};
 use super::{Exit, Failure, Verdict, console};
-use crate::corpus::{NO_TERM, Specimen};
+use crate::corpus::{NO_TERM, NamedTerm};
 use crate::harness::host;
 use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, evaluate, obtainable_limit};
 use crate::syntax::program::{Feed, Io};
@@ -53,7 +53,7 @@ struct Job {
     take: Option<u64>,
     /// The input that its file gives, and where the rest comes from.
     first_input: Vec<u8>,
-    more_input: Option<Source>,
+    more_input: Option<InputPath>,
 }
 
 impl Job {
@@ -62,8 +62,8 @@ impl Job {
             .syntax
             .read(args.syntax.find(std::slice::from_ref(&args.file))?, None);
         let mut terms =
-            terms.filter(|specimen| args.pick.is_none_or(|pick| pick == specimen.number()));
-        let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
+            terms.filter(|named_term| args.pick.is_none_or(|pick| pick == named_term.number()));
+        let NamedTerm { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let mut entry = entry.map_err(Failure::Input)?;
         if let Some(other) = terms.next() {
             // The members of a family may be one program with several inputs, which it then goes
@@ -92,7 +92,7 @@ impl Job {
             take: flags.take.or(entry.feed.take),
             more_input: own_input
                 .is_none()
-                .then(|| Source(flags.input.clone().unwrap_or("-".into()))),
+                .then(|| InputPath(flags.input.clone().unwrap_or("-".into()))),
             first_input: [entry.packed_input, own_input.unwrap_or_default()].concat(),
         })
     }
@@ -198,7 +198,7 @@ pub(super) fn run(mut args: Args) -> Exit {
         job.io.name()
     );
     Ok(match stop {
-        Stop::Done | Stop::Hungry => Verdict::Passed,
+        Stop::Done | Stop::NeedsInput => Verdict::Passed,
         Stop::Stuck(cause) => {
             console::stuck(&job.name, &machine.expect("only rules get stuck"), &cause)
         }

@@ -12,9 +12,9 @@ use crate::run::Streams;
 const CHUNK: usize = 1 << 16;
 
 /// A file, or with `-` standard input.
-pub(super) struct Source(pub(super) PathBuf);
+pub(super) struct InputPath(pub(super) PathBuf);
 
-impl Source {
+impl InputPath {
     pub(super) fn is_stdin(&self) -> bool {
         self.0.as_os_str() == "-"
     }
@@ -68,7 +68,7 @@ impl<'a> Lazy<'a> {
             .io
             .elements(job.first_input.clone())
             .map_err(|cause| job.fault(cause))?;
-        let open = |source: &Source| source.open().map_err(|cause| source.fault(cause));
+        let open = |source: &InputPath| source.open().map_err(|cause| source.fault(cause));
         let reader = job.more_input.as_ref().map(open).transpose()?;
         Ok(Self {
             job,

@@ -25,7 +25,7 @@ pub(crate) trait Engine {
     fn tracer(&self, is_blind: bool) -> Self::Tracer;
     /// Returns true if the assumptions that `tracer` made about the run still hold. If they do
     /// not, its plan is replaced.
-    fn bears_out(&self, _tracer: &Self::Tracer) -> bool {
+    fn assumptions_hold(&self, _tracer: &Self::Tracer) -> bool {
         true
     }
     /// Returns what the interpreter has observed at each place, indexed by [`Pc`].

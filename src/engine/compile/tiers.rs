@@ -122,7 +122,7 @@ impl<E: Engine> Tiers<E> {
         if kept.take_if(|plan| plan.is_full()).is_some() {
             log::debug!("  the plan has used up its memory, so a new one is to replace all code");
         } else if kept
-            .take_if(|plan| !engine.bears_out(&plan.tracer))
+            .take_if(|plan| !engine.assumptions_hold(&plan.tracer))
             .is_some()
         {
             log::debug!(

@@ -18,7 +18,7 @@ use super::Checked;
 use super::sorts::Sorts;
 use super::typed::{CodeConstructors, Kind, SortId};
 use crate::rules::read::syntax::{File, Form, Phrase, SourcePos};
-use crate::rules::read::{Fault, Source};
+use crate::rules::read::{Fault, RuleText};
 
 /// The name of the function that implements `occurs` on code.
 pub(super) const OCCURS: &str = "•occurs";
@@ -93,7 +93,7 @@ pub(super) fn has_code(file: &File) -> bool {
 
 /// Parses `text`, and appends its sorts and functions to `file`.
 fn append(file: &mut File, text: &str) {
-    let source = Source::read(text.as_bytes()).expect("it is text");
+    let source = RuleText::read(text.as_bytes()).expect("it is text");
     let added = source.parse().ok().expect("it reads");
     file.declarations.extend(added.declarations);
     file.signatures.extend(added.signatures);
@@ -125,7 +125,7 @@ pub(super) fn unsupported_on_code(phrase: &Phrase) -> Fault {
 
 impl Sorts {
     /// Adds the constructors of code, and an internal sort `node` for the node of the input term
-    /// that each is a copy of. The order of the fields is that of [`Part`](super::typed::Part), and
+    /// that each is a copy of. The order of the fields is that of [`CodeField`](super::typed::CodeField), and
     /// `run/code.rs` relies on the order of the constructors.
     pub(super) fn declare_code(&mut self, pos: SourcePos) -> Checked<()> {
         let node = self.add_sort("node", pos)?;

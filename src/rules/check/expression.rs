@@ -23,7 +23,7 @@ use super::Checked;
 use super::code::{SUBSTITUTE, unsupported_on_code};
 use super::infer::Callee;
 use super::scope::{Scope, plural};
-use super::typed::{ConstructorId, Ending, Expr, FunctionId, Kind, Operation, Part, SortId};
+use super::typed::{CodeField, ConstructorId, Ending, Expr, FunctionId, Kind, Operation, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
 /// Describes a phrase by its syntax alone, for the message about a wrong sort.
@@ -148,7 +148,7 @@ impl Scope<'_> {
             .is_some_and(|part| self.infer(part) == Some(SortId::NORMAL));
         match ending {
             Ending::Lambda => {
-                let node = self.sorts.grammar[code.abstraction].fields[Part::Origin as usize];
+                let node = self.sorts.grammar[code.abstraction].fields[CodeField::Origin as usize];
                 Ok(vec![self.apply_operation(
                     phrase,
                     Operation::Stem,

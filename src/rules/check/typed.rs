@@ -199,7 +199,7 @@ pub(crate) struct Constructor {
 }
 
 /// The constructors of [`SortId::TERM`] in a file with `code`, in the order of their tags. All
-/// three have the fields that [`Part`] lists.
+/// three have the fields that [`CodeField`] lists.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CodeConstructors {
     pub(crate) variable: ConstructorId,
@@ -209,7 +209,7 @@ pub(crate) struct CodeConstructors {
 
 /// A field of a node of code. The discriminant is the index of the field.
 #[derive(Clone, Copy)]
-pub(crate) enum Part {
+pub(crate) enum CodeField {
     /// The function of an application, or the variable of an abstraction. In an occurrence, it may
     /// point to a record that all occurrences of that variable share.
     First,

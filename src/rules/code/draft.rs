@@ -26,7 +26,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::layout::{Layout, Slot};
 use super::op::{Attribute, Classes, Label, Load, Op, Opened, Register};
-use crate::rules::check::typed::{Case, CounterId, Expr, Machine, Part, SortId, Variable};
+use crate::rules::check::typed::{Case, CodeField, CounterId, Expr, Machine, SortId, Variable};
 
 /// A value in registers, with one register for each of its slots.
 pub(super) type Value = Vec<Register>;
@@ -274,7 +274,7 @@ impl<'a> Draft<'a> {
     /// Reads the number that, together with [`Self::is_numeral`], identifies a variable.
     pub(super) fn identity(&mut self, variable: Register) -> Register {
         match self.machine.grammar.code {
-            Some(_) => self.part(variable, Part::Number),
+            Some(_) => self.part(variable, CodeField::Number),
             None => self.number_attribute(variable, Attribute::Identity),
         }
     }

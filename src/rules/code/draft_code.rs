@@ -3,7 +3,7 @@
 //!
 //! # Model
 //!
-//! A node of code is an ordinary record, with a tag and the fields of [`Part`]. So matching and
+//! A node of code is an ordinary record, with a tag and the fields of [`CodeField`]. So matching and
 //! building code need only the ordinary operations, except for [`Op::Size`] and [`Op::Rename`].
 //! Whether a variable is a constant is an attribute of its *origin*, the node of the input term
 //! that it is a copy of. The origin of a node that a rule builds is a stand-in; see
@@ -20,13 +20,13 @@ use super::draft::{Draft, Misfit, UNRESOLVED, Value};
 use super::layout::{NOTHING, Slot};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
-    Arithmetic, CodeConstructors, ConstantId, ConstructorId, Expr, Operation, Part, Pattern, Shape,
-    SortId,
+    Arithmetic, CodeConstructors, CodeField, ConstantId, ConstructorId, Expr, Operation, Pattern,
+    Shape, SortId,
 };
 
 impl<'a> Draft<'a> {
     /// Loads a field of a node of code.
-    pub(super) fn part(&mut self, code: Register, part: Part) -> Register {
+    pub(super) fn part(&mut self, code: Register, part: CodeField) -> Register {
         self.load(code, SortId::TERM, [1 + part as usize])[0]
     }
 
@@ -34,7 +34,7 @@ impl<'a> Draft<'a> {
     /// machine has no numerals in code.
     pub(super) fn is_numeral(&mut self, variable: Register) -> Option<Register> {
         (self.machine.grammar.code.is_some() && self.machine.constants.has_numerals).then(|| {
-            let origin = self.part(variable, Part::Origin);
+            let origin = self.part(variable, CodeField::Origin);
             self.number_attribute(origin, Attribute::IsNumeral)
         })
     }
@@ -65,13 +65,13 @@ impl<'a> Draft<'a> {
         match &pattern.shape {
             Shape::Occurrence => self.require_tag(value[0], kinds.variable, misfit),
             Shape::Constant(set) => {
-                let origin = self.part(value[0], Part::Origin);
+                let origin = self.part(value[0], CodeField::Origin);
                 self.require_constant(origin, set, misfit);
             }
             Shape::Numeral(number) => {
-                let origin = self.part(value[0], Part::Origin);
+                let origin = self.part(value[0], CodeField::Origin);
                 self.require_constant(origin, &[ConstantId::NUMERAL], misfit);
-                let identity = self.part(value[0], Part::Number);
+                let identity = self.part(value[0], CodeField::Number);
                 self.pattern(number, &[identity]);
             }
             Shape::Application(parts) | Shape::Abstraction(parts) => {
@@ -167,7 +167,7 @@ impl<'a> Draft<'a> {
                 self.make_variable(kinds, constant, identity)
             }
             Operation::WhichConstant => {
-                let origin = self.part(words[0], Part::Origin);
+                let origin = self.part(words[0], CodeField::Origin);
                 vec![self.number_attribute(origin, Attribute::Constant)]
             }
             Operation::Size => {
@@ -184,8 +184,8 @@ impl<'a> Draft<'a> {
             }
             Operation::Stem => {
                 self.require_tag(words[0], kinds.abstraction, Misfit::Value(&expr.text));
-                let variable = self.part(words[0], Part::First);
-                let node = self.part(variable, Part::Origin);
+                let variable = self.part(words[0], CodeField::First);
+                let node = self.part(variable, CodeField::Origin);
                 let binder = |to| Op::Attribute {
                     to,
                     node,

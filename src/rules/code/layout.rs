@@ -35,7 +35,7 @@ use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
-use crate::rules::check::typed::{ConstructorId, Cost, Grammar, Kind, Machine, Part, SortId};
+use crate::rules::check::typed::{CodeField, ConstructorId, Cost, Grammar, Kind, Machine, SortId};
 
 /// A sort with more slots than this is boxed.
 const MAX_INLINE_SLOTS: usize = 12;
@@ -525,7 +525,7 @@ impl Layout {
     }
 
     /// Returns the position of a field in a node of code. Slot 0 is the node's tag.
-    pub(crate) fn part(&self, part: Part) -> Field {
+    pub(crate) fn part(&self, part: CodeField) -> Field {
         self.field(SortId::TERM, 1 + part as usize)
     }
 

@@ -491,7 +491,7 @@ impl<'t> Engine for Native<'t> {
         )
     }
 
-    fn bears_out(&self, traces: &RuleTracer<'t>) -> bool {
+    fn assumptions_hold(&self, traces: &RuleTracer<'t>) -> bool {
         self.uniqueness().eq(traces.is_unique.iter().copied())
     }
 

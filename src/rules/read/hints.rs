@@ -1,7 +1,7 @@
 //! Recognises notations from papers and other languages that authors tend to type, such as `if` for
 //! `where`, and says what to write instead.
 //!
-//! The tests here are heuristics on the raw text of a line. `Source::hinted_error` runs them only
+//! The tests here are heuristics on the raw text of a line. `RuleText::hinted_error` runs them only
 //! after an error has been found, so they can never reject a valid file.
 
 use super::lexer::strip_comment;

@@ -3,17 +3,17 @@
 //!
 //! # Model
 //!
-//! [`Source`] decodes the file into lines. [`lexer`] groups the lines into *items* (a rule, an
+//! [`RuleText`] decodes the file into lines. [`lexer`] groups the lines into *items* (a rule, an
 //! equation, a sort or a header line) and splits each into tokens, and [`parser`] parses each item
 //! separately. Names are resolved by the next stage, `check`. [`mod@print`] writes the canonical
 //! text, from which the machine's hash is computed.
 //!
 //! Reading and checking stop at the first error. Both report it as a [`Fault`], which
-//! `RuleFile::read` passes back to the [`Source`] to quote the line and add one of the [`hints`].
+//! `RuleFile::read` passes back to the [`RuleText`] to quote the line and add one of the [`hints`].
 //!
 //! # Invariants
 //!
-//! The position of a fault must be in the [`Source`] that reports it, which indexes its lines with
+//! The position of a fault must be in the [`RuleText`] that reports it, which indexes its lines with
 //! it.
 
 mod hints;
@@ -47,9 +47,9 @@ impl SourcePos {
 }
 
 /// The decoded lines of a rule file, with look-alike characters replaced by their plain forms.
-pub(super) struct Source(Vec<String>);
+pub(super) struct RuleText(Vec<String>);
 
-impl Source {
+impl RuleText {
     pub(super) fn read(bytes: &[u8]) -> Result<Self, ReadError> {
         let mut lines = Lines::new(Box::new(Cursor::new(bytes.to_vec())));
         std::iter::from_fn(|| lines.read().transpose())

@@ -3,7 +3,7 @@
 //!
 //! # Model
 //!
-//! Each node is a record with a tag and the four fields of [`Part`]:
+//! Each node is a record with a tag and the four fields of [`CodeField`]:
 //!
 //! | Node | `First` | `Second` | `Number` |
 //! |---|---|---|---|
@@ -28,7 +28,7 @@ use super::fields::{read, write};
 use super::heap::{Full, Records};
 use super::nodes::Nodes;
 use crate::rules::check::typed::{
-    CodeConstructors, ConstantId, ConstructorId, Grammar, Part, SortId,
+    CodeConstructors, CodeField, ConstantId, ConstructorId, Grammar, SortId,
 };
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, FIRST_CONSTANT};
@@ -82,7 +82,7 @@ impl Records<'_> {
     }
 
     /// Returns the index in the heap of a one-word part of `node`.
-    fn at(&self, node: Address, part: Part) -> usize {
+    fn at(&self, node: Address, part: CodeField) -> usize {
         (node + self.layout.part(part).offset) as usize
     }
 
@@ -95,7 +95,7 @@ impl Records<'_> {
         if self.tag(code) == VARIABLE {
             1
         } else {
-            read(self.words, code, self.layout.part(Part::Number))
+            read(self.words, code, self.layout.part(CodeField::Number))
         }
     }
 
@@ -189,7 +189,7 @@ impl Records<'_> {
 
     /// Returns the representative of a variable.
     fn representative(&self, variable: Address) -> Address {
-        Some(self.words[self.at(variable, Part::First)])
+        Some(self.words[self.at(variable, CodeField::First)])
             .filter(|&it| it != NOTHING)
             .unwrap_or(variable)
     }
@@ -197,16 +197,16 @@ impl Records<'_> {
     /// Returns a new occurrence of the renamed variable if `variable` is bound within the code that
     /// is being copied, and otherwise another reference to `variable` itself.
     fn copy_variable(&mut self, variable: Address) -> Result<Address, Full> {
-        let new = self.words[self.at(self.representative(variable), Part::Second)];
+        let new = self.words[self.at(self.representative(variable), CodeField::Second)];
         if new == NOTHING {
             self.retain(variable, SortId::TERM);
             return Ok(variable);
         }
         let copy = self.duplicate(variable)?;
         self.retain(new, SortId::TERM);
-        self.words[self.at(copy, Part::First)] = new;
-        self.words[self.at(copy, Part::Second)] = NOTHING;
-        let identity = self.layout.part(Part::Number);
+        self.words[self.at(copy, CodeField::First)] = new;
+        self.words[self.at(copy, CodeField::Second)] = NOTHING;
+        let identity = self.layout.part(CodeField::Number);
         write(self.words, copy, identity, read(self.words, new, identity));
         Ok(copy)
     }
@@ -215,22 +215,27 @@ impl Records<'_> {
     /// Until [`Self::close_scope`], the new one saves the old representative in `Second`, and that
     /// record's previous `Second` in `First`, as an outer abstraction may bind the same variable.
     fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), Full> {
-        let variable = self.words[self.at(copy, Part::First)];
+        let variable = self.words[self.at(copy, CodeField::First)];
         let (old, new) = (self.representative(variable), self.duplicate(variable)?);
-        write(self.words, new, self.layout.part(Part::Number), identity);
-        self.words[self.at(new, Part::First)] = self.words[self.at(old, Part::Second)];
-        self.words[self.at(new, Part::Second)] = old;
-        self.words[self.at(old, Part::Second)] = new;
-        self.words[self.at(copy, Part::First)] = new;
+        write(
+            self.words,
+            new,
+            self.layout.part(CodeField::Number),
+            identity,
+        );
+        self.words[self.at(new, CodeField::First)] = self.words[self.at(old, CodeField::Second)];
+        self.words[self.at(new, CodeField::Second)] = old;
+        self.words[self.at(old, CodeField::Second)] = new;
+        self.words[self.at(copy, CodeField::First)] = new;
         Ok(())
     }
 
     /// Undoes the temporary links of [`Self::open_scope`], once the body has been copied.
     fn close_scope(&mut self, copy: Address) {
-        let new = self.words[self.at(copy, Part::First)];
-        let [outer, old] = [Part::First, Part::Second]
+        let new = self.words[self.at(copy, CodeField::First)];
+        let [outer, old] = [CodeField::First, CodeField::Second]
             .map(|part| std::mem::take(&mut self.words[self.at(new, part)]));
-        self.words[self.at(old, Part::Second)] = outer;
+        self.words[self.at(old, CodeField::Second)] = outer;
     }
 
     /// Copies the code at `root`, with a fresh variable for each abstraction. `names` is the last
@@ -248,11 +253,11 @@ impl Records<'_> {
                 let copy = self.duplicate(node)?;
                 self.words[hole] = copy;
                 self.words[copy as usize] = std::mem::replace(&mut waiting, copy);
-                hole = self.at(copy, Part::First);
+                hole = self.at(copy, CodeField::First);
                 if self.tag(node) != APPLICATION {
                     *names += 1;
                     self.open_scope(copy, *names)?;
-                    hole = self.at(copy, Part::Second);
+                    hole = self.at(copy, CodeField::Second);
                 }
                 continue;
             }
@@ -264,7 +269,7 @@ impl Records<'_> {
                 }
                 waiting = std::mem::replace(&mut self.words[copy as usize], 1);
                 if self.tag(copy) == APPLICATION {
-                    break self.at(copy, Part::Second);
+                    break self.at(copy, CodeField::Second);
                 }
                 self.close_scope(copy);
             };

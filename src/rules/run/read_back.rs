@@ -15,7 +15,7 @@ use super::read_code::CodeNode;
 use super::value::{Reader, Value};
 use super::{End, Interpreter};
 use crate::engine::{Budget, Limit, Unread};
-use crate::rules::check::typed::{Ending, Kind, Part, SortId};
+use crate::rules::check::typed::{CodeField, Ending, Kind, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{self, Builder, NodeId, Shape, Term};
 
@@ -207,7 +207,7 @@ impl ReadBack<'_> {
                 let outer = self.binders.insert(identity, self.builder.depth());
                 self.tasks
                     .extend([Task::Unbind { identity, outer }, Task::Code(body)]);
-                let origin = NodeId(reader.code_part(code, Part::Origin) as u32);
+                let origin = NodeId(reader.code_part(code, CodeField::Origin) as u32);
                 let term = reader.nodes.term;
                 self.put(Shape::Lam(&if origin.index() < term.size() {
                     term.label(origin)

@@ -10,7 +10,7 @@ use super::code::{APPLICATION, Identity, VARIABLE};
 use super::fields::read;
 use super::mark::Pointer;
 use super::value::{Reader, Value};
-use crate::rules::check::typed::{ConstantId, Kind, Part, SortId};
+use crate::rules::check::typed::{CodeField, ConstantId, Kind, SortId};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::{Attribute, FIRST_FRESH};
 use crate::term::NodeId;
@@ -26,7 +26,7 @@ pub(super) enum CodeNode {
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn code_part(self, node: Address, part: Part) -> i64 {
+    pub(super) fn code_part(self, node: Address, part: CodeField) -> i64 {
         read(
             self.heap.buffer.words(),
             node,
@@ -35,16 +35,16 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn identity(self, variable: Address) -> Identity {
-        let origin = self.code_part(variable, Part::Origin);
+        let origin = self.code_part(variable, CodeField::Origin);
         Identity {
-            number: self.code_part(variable, Part::Number),
+            number: self.code_part(variable, CodeField::Number),
             is_numeral: self.nodes.known(origin, Attribute::IsNumeral) == 1,
         }
     }
 
     pub(super) fn code_node(self, node: Address) -> CodeNode {
         let [first, second] =
-            [Part::First, Part::Second].map(|part| self.code_part(node, part) as Address);
+            [CodeField::First, CodeField::Second].map(|part| self.code_part(node, part) as Address);
         match self.slot(node, SortId::TERM, 0) as u32 {
             VARIABLE => CodeNode::Variable,
             APPLICATION => CodeNode::Application([first, second]),
@@ -60,7 +60,7 @@ impl<'a> Reader<'a> {
     pub(crate) fn variable_name(self, value: i64) -> String {
         let has_code = self.rules.machine.grammar.code.is_some();
         let origin = if has_code {
-            self.code_part(value as Address, Part::Origin)
+            self.code_part(value as Address, CodeField::Origin)
         } else {
             value
         };
@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
         if !has_code && let Some(label) = label {
             return label;
         }
-        let identity = || self.code_part(value as Address, Part::Number);
+        let identity = || self.code_part(value as Address, CodeField::Number);
         match ConstantId(self.nodes.known(origin, Attribute::Constant) as u32) {
             ConstantId::NUMERAL => identity().to_string(),
             ConstantId::NONE if identity() <= FIRST_FRESH => label.unwrap_or_default(),
@@ -87,7 +87,8 @@ impl<'a> Reader<'a> {
     pub(super) fn first_origin(self, value: &Value, depth: usize) -> Option<NodeId> {
         let fields = match self.rules.machine.grammar[value.sort].kind {
             Kind::Term => {
-                let origin = NodeId(self.code_part(value.slots[0] as Address, Part::Origin) as u32);
+                let origin =
+                    NodeId(self.code_part(value.slots[0] as Address, CodeField::Origin) as u32);
                 return Some(origin).filter(|origin| origin.index() < self.nodes.term.size());
             }
             Kind::Tuple | Kind::Choice if depth < MAX_DEPTH => usize::MAX,

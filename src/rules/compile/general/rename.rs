@@ -10,7 +10,7 @@ use goibench_jit::{Address, BinOp, Cond, Label as Block, Operand, Width};
 
 use super::FragmentBuilder;
 use crate::engine::compile::frame::{ZERO, word};
-use crate::rules::check::typed::{Part, SortId};
+use crate::rules::check::typed::{CodeField, SortId};
 use crate::rules::code::op::{Label, Register};
 use crate::rules::compile::frame::{Slot, width};
 use crate::rules::run::code::{APPLICATION, VARIABLE};
@@ -39,7 +39,7 @@ struct Loop {
 }
 
 impl FragmentBuilder<'_> {
-    fn part_of(&self, node: Operand, part: Part) -> Address {
+    fn part_of(&self, node: Operand, part: CodeField) -> Address {
         word(
             self.bases.heap,
             node,
@@ -47,14 +47,14 @@ impl FragmentBuilder<'_> {
         )
     }
 
-    fn get_part(&mut self, node: Operand, part: Part) -> Operand {
+    fn get_part(&mut self, node: Operand, part: CodeField) -> Operand {
         self.function.load(
             width(self.unit.code().layout.part(part)),
             self.part_of(node, part),
         )
     }
 
-    fn set_part(&mut self, node: Operand, part: Part, value: Operand) {
+    fn set_part(&mut self, node: Operand, part: CodeField, value: Operand) {
         self.function.store(
             width(self.unit.code().layout.part(part)),
             self.part_of(node, part),
@@ -104,14 +104,14 @@ impl FragmentBuilder<'_> {
                 .store(Width::I64, word(self.bases.heap, copy, offset), weight);
         }
         self.function.store(Width::U32, self.tag_of(copy), tag);
-        let origin = self.get_part(node, Part::Origin);
-        self.set_part(copy, Part::Origin, origin);
+        let origin = self.get_part(node, CodeField::Origin);
+        self.set_part(copy, CodeField::Origin, origin);
         copy
     }
 
     /// Emits code that finds the representative of a variable.
     fn representative(&mut self, variable: Operand) -> Operand {
-        let first = self.get_part(variable, Part::First);
+        let first = self.get_part(variable, CodeField::First);
         self.function.select_below(first, 1, [variable, first])
     }
 
@@ -130,7 +130,13 @@ impl FragmentBuilder<'_> {
     }
 
     /// Emits a jump that copies `part` of `node` into the same part of `copy`.
-    fn descend(&mut self, blocks: Loop, [node, copy]: [Operand; 2], part: Part, state: CopyState) {
+    fn descend(
+        &mut self,
+        blocks: Loop,
+        [node, copy]: [Operand; 2],
+        part: CodeField,
+        state: CopyState,
+    ) {
         let below = self.get_part(node, part);
         let hole = self
             .function
@@ -145,7 +151,7 @@ impl FragmentBuilder<'_> {
         mut state: CopyState,
     ) {
         let representative = self.representative(variable);
-        let new = self.get_part(representative, Part::Second);
+        let new = self.get_part(representative, CodeField::Second);
         let is_bound = self.function.label(0);
         self.function.require(Cond::Eq, new, ZERO, is_bound);
         self.retain(variable, SortId::TERM);
@@ -154,28 +160,31 @@ impl FragmentBuilder<'_> {
 
         self.function.begin(is_bound);
         let copy = self.duplicate(variable, Operand::Const(VARIABLE.into()), &mut state);
-        let identity = self.get_part(new, Part::Number);
+        let identity = self.get_part(new, CodeField::Number);
         self.set_word(copy, Operand::Const(1));
-        self.set_part(copy, Part::First, new);
-        self.set_part(copy, Part::Second, ZERO);
-        self.set_part(copy, Part::Number, identity);
+        self.set_part(copy, CodeField::First, new);
+        self.set_part(copy, CodeField::Second, ZERO);
+        self.set_part(copy, CodeField::Number, identity);
         self.retain(new, SortId::TERM);
         self.set_word(hole, copy);
         self.jump_with_state(blocks.next, &[], state);
     }
 
     fn open_scope(&mut self, [node, copy]: [Operand; 2], state: &mut CopyState) {
-        let variable = self.get_part(node, Part::First);
+        let variable = self.get_part(node, CodeField::First);
         let old = self.representative(variable);
         let new = self.duplicate(variable, Operand::Const(VARIABLE.into()), state);
         self.bump(Slot::Names, Operand::Const(1));
-        let (identity, outer) = (self.load(Slot::Names), self.get_part(old, Part::Second));
+        let (identity, outer) = (
+            self.load(Slot::Names),
+            self.get_part(old, CodeField::Second),
+        );
         self.set_word(new, Operand::Const(1));
-        self.set_part(new, Part::Number, identity);
-        self.set_part(new, Part::First, outer);
-        self.set_part(new, Part::Second, old);
-        self.set_part(old, Part::Second, new);
-        self.set_part(copy, Part::First, new);
+        self.set_part(new, CodeField::Number, identity);
+        self.set_part(new, CodeField::First, outer);
+        self.set_part(new, CodeField::Second, old);
+        self.set_part(old, CodeField::Second, new);
+        self.set_part(copy, CodeField::First, new);
     }
 
     /// Emits the block `copy`. A new application or abstraction is pushed on the stack of
@@ -194,8 +203,8 @@ impl FragmentBuilder<'_> {
         self.function
             .require(Cond::Ne, tag, Operand::Const(VARIABLE.into()), is_variable);
         let copy = self.duplicate(node, tag, &mut state);
-        let size = self.get_part(node, Part::Number);
-        self.set_part(copy, Part::Number, size);
+        let size = self.get_part(node, CodeField::Number);
+        self.set_part(copy, CodeField::Number, size);
         self.set_word(hole, copy);
         self.set_word(copy, waiting);
         state.waiting = copy;
@@ -206,13 +215,13 @@ impl FragmentBuilder<'_> {
             Operand::Const(APPLICATION.into()),
             is_abstraction,
         );
-        let argument = self.get_part(node, Part::Second);
-        self.set_part(copy, Part::Second, argument);
-        self.descend(blocks, [node, copy], Part::First, state);
+        let argument = self.get_part(node, CodeField::Second);
+        self.set_part(copy, CodeField::Second, argument);
+        self.descend(blocks, [node, copy], CodeField::First, state);
 
         self.function.begin(is_abstraction);
         self.open_scope([node, copy], &mut state);
-        self.descend(blocks, [node, copy], Part::Second, state);
+        self.descend(blocks, [node, copy], CodeField::Second, state);
 
         self.function.begin(is_variable);
         self.copy_variable(
@@ -250,14 +259,15 @@ impl FragmentBuilder<'_> {
             Operand::Const(APPLICATION.into()),
             is_abstraction,
         );
-        self.descend(blocks, [copy, copy], Part::Second, state);
+        self.descend(blocks, [copy, copy], CodeField::Second, state);
 
         self.function.begin(is_abstraction);
-        let new = self.get_part(copy, Part::First);
-        let [outer, old] = [Part::First, Part::Second].map(|part| self.get_part(new, part));
-        self.set_part(old, Part::Second, outer);
-        self.set_part(new, Part::First, ZERO);
-        self.set_part(new, Part::Second, ZERO);
+        let new = self.get_part(copy, CodeField::First);
+        let [outer, old] =
+            [CodeField::First, CodeField::Second].map(|part| self.get_part(new, part));
+        self.set_part(old, CodeField::Second, outer);
+        self.set_part(new, CodeField::First, ZERO);
+        self.set_part(new, CodeField::Second, ZERO);
         self.jump_with_state(blocks.next, &[], state);
 
         self.function.begin(done);
@@ -270,7 +280,7 @@ impl FragmentBuilder<'_> {
 
     pub(super) fn size(&mut self, code: Operand) -> Operand {
         let tag = self.function.load(Width::U32, self.tag_of(code));
-        let number = self.get_part(code, Part::Number);
+        let number = self.get_part(code, CodeField::Number);
         self.function
             .select_below(tag, VARIABLE + 1, [Operand::Const(1), number])
     }
