@@ -120,7 +120,7 @@ fn a_program_gets_rows_beside_the_machines() {
     assert_eq!(column(&named, "machine")[..2], ["p", "kam"]);
     desk.with_p("t.lam -m p")
         .exits(0)
-        .prints("1.23µs¶")
+        .prints("1.23 µs¶")
         .prints("¶ marks a time that an external program");
 }
 
@@ -189,7 +189,7 @@ fn the_result_is_held_to_the_expected_one_and_to_the_other_machines() {
         .with_p("t.lam -m exam --csv r.csv")
         .exits(1)
         .says("the machines disagree");
-    desk.write("t.lam", "@expect \\x.\\y.x\n(\\z.z) (\\x.\\y.x)\n");
+    desk.write("t.lam", "(\\z.z) (\\x.\\y.x)\n@expect \\x.\\y.x\n");
     let ran = desk
         .with_p("t.lam -m p --csv -")
         .exits(1)
@@ -431,7 +431,7 @@ fn shards_merge_and_a_run_resumes() {
     ] {
         run(flags).ok();
     }
-    desk.run("merge 0.csv 1.csv --out merged.csv").ok();
+    desk.run("merge 0.csv 1.csv --csv merged.csv").ok();
     let whole = desk.read("all.csv");
     assert_eq!(exact(&desk.read("merged.csv")), exact(&whole));
 
