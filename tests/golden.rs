@@ -1,15 +1,21 @@
-//! The golden vectors: figures from a separate, literal transcription of the papers' rules.
+//! Compares each machine with the golden vectors in `tests/golden/`, which are the expected figures
+//! of many runs.
+//!
+//! The vectors were computed by another implementation of the same rules. They do not come from the
+//! papers' authors, so a match shows that two implementations agree, and not that the rules are
+//! those of a paper. `docs/machines.md` says what each machine's rules were checked against.
 
 use std::collections::{BTreeSet, HashMap};
 
 use goibench::{Engine, Machine, Method, Options, Term};
 
-/// Every other machine must give compiled code on each row.
+/// The machines that have no compiler. With `Engine::Jit`, every other machine must run compiled
+/// code on each row that it supports.
 const ONLY_INTERPRETED: [&str; 5] = ["mam", "exam-global", "lhe", "leftmost", "external"];
 
 type Record = HashMap<String, String>;
 
-/// Each row of a golden file, with its term.
+/// Reads the rows of `tests/golden/{name}.csv`, each with its term.
 fn golden(name: &str) -> Vec<(Term, Record)> {
     let path = format!("{}/tests/golden/{name}", env!("CARGO_MANIFEST_DIR"));
     let text = std::fs::read_to_string(
@@ -33,14 +39,14 @@ fn golden(name: &str) -> Vec<(Term, Record)> {
         .collect()
 }
 
-/// The default options, but with no timeout that a slow computer could meet.
+/// Returns the default options, but with a timeout that even a slow computer does not reach.
 fn patient() -> Options {
     let mut options = Options::default();
     options.timeout = std::time::Duration::from_secs(3600);
     options
 }
 
-/// A machine by its name, or by that of its rule file.
+/// Looks a machine up by its name, or by the name of its bundled rule file.
 fn machine(name: &str) -> Machine {
     if let Some((file, value)) = name.split_once(":k=") {
         return machine(file)
@@ -177,7 +183,8 @@ fn the_rule_files_with_constants_parameters_and_code_match_on_both_engines() {
     }
 }
 
-/// The two families of the RKNL paper.
+/// The step counts of these two families are attributed to the RKNL paper, but were not checked
+/// against its text.
 #[test]
 fn rknl_takes_the_steps_of_its_paper_and_counts_a_normal_form_without_unfolding_it() {
     let (rknl, mut options) = ("rknl".parse::<Machine>().unwrap(), patient());
@@ -191,7 +198,8 @@ fn rknl_takes_the_steps_of_its_paper_and_counts_a_normal_form_without_unfolding_
                 [10 * (1 << n) + 5 * n + 5, 18 * n + 15]
             );
         }
-        // Each level is twice the one below and four nodes, so there are 6 * 2^n - 4.
+        // Each level of the normal form has two copies of the level below and four more nodes, so
+        // the total is 6 * 2^n - 4 nodes.
         for n in [10, 61, 62, 120] {
             let (answer, size) = (run(n, r"(\x f.f x x)").answer.unwrap(), (6u128 << n) - 4);
             assert_eq!(Ok(&answer), format!("normal:{size}").parse().as_ref());
@@ -284,7 +292,7 @@ fn optimal_takes_one_beta_step_for_each_family() {
     }
 }
 
-/// Without the safe rules its other steps would be exponential.
+/// Without the rule `merge`, the number of steps other than `beta` would be exponential in `n`.
 #[test]
 fn optimal_is_linear_on_a_power_of_two() {
     for n in [20, 1000] {
