@@ -1,4 +1,10 @@
-//! Compares the machines of a data set on all its terms, or on those of one folder.
+//! Compares the machines of a data set on a *group* of its terms: either all of them, or those of
+//! one folder.
+//!
+//! The page and the tables call [`Group::standings`] to find a group's winner, and
+//! [`Group::matchup`] for a single pair. The time must stay linear in the rows, however many
+//! machines there are. Above [`MAX_PAIRED`] machines, a knockout therefore picks the *contenders*,
+//! the machines that may win, and only those are compared with all others.
 
 use std::collections::BTreeMap;
 
@@ -10,15 +16,18 @@ use super::tally::{Cost, Matchup, Outcome};
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
 use crate::report::data::run::Run;
 
-/// Some terms of a data set.
+/// A subset of the terms of a data set.
 pub(crate) struct Group<'a> {
     data: &'a Dataset,
+    /// The name to show: `(all)`, the folder's path, or `.` for the terms whose names have no
+    /// folder.
     pub(crate) name: &'a str,
-    /// For each machine that was run on any of the terms, the ones that it was run on.
+    /// For each machine of the group, the group's terms that it was run on.
     terms: BTreeMap<MachineId, Vec<TermId>>,
 }
 
-/// Returns the runs of two machines on those of `terms` that both were run on.
+/// Returns each of `terms` that both machines were run on, with the two runs in the order of
+/// `pair`.
 pub(crate) fn paired_runs(
     data: &Dataset,
     pair: [MachineId; 2],
@@ -29,6 +38,7 @@ pub(crate) fn paired_runs(
 }
 
 impl<'a> Group<'a> {
+    /// Returns the group of all terms.
     pub(crate) fn all(data: &'a Dataset) -> Self {
         let terms = |machine| (machine, data.runs(machine).keys().copied().collect());
         Self {
@@ -38,7 +48,7 @@ impl<'a> Group<'a> {
         }
     }
 
-    /// Returns a group for each folder, in the order of the rows.
+    /// Returns a group for each folder, in order of first appearance in the rows.
     pub(crate) fn folders(data: &'a Dataset) -> Vec<Self> {
         let mut groups = IndexMap::new();
         let group_of_term: Vec<_> = (data.folders().into_iter())
@@ -62,12 +72,13 @@ impl<'a> Group<'a> {
         groups.into_values().collect()
     }
 
-    /// Returns the number of its terms.
+    /// Returns the number of distinct terms in the group.
     pub(crate) fn size(&self) -> usize {
         FxHashSet::from_iter(self.terms.values().flatten()).len()
     }
 
-    /// Compares two of its machines, in time linear in the rows of the one that has fewer.
+    /// Compares two machines, in time linear in the runs of the one that has fewer. Panics unless
+    /// both are machines of the group.
     pub(crate) fn matchup(&self, pair: [MachineId; 2]) -> Matchup {
         let [ours, theirs] = pair.map(|machine| &self.terms[&machine]);
         let fewer = std::cmp::min_by_key(ours, theirs, |terms| terms.len());
@@ -80,25 +91,29 @@ impl<'a> Group<'a> {
         matchup
     }
 
-    /// Returns for each cost the last machine standing, when each in turn challenges the best so
-    /// far. A machine that wins against all others is sure to be found.
+    /// Returns, for each of [`Cost::ALL`], the machine that is left after each of `machines` in
+    /// turn has challenged the best so far. A machine that beats all the others is sure to be the
+    /// one left.
     fn knockout(&self, machines: &[MachineId]) -> [MachineId; 3] {
         Cost::ALL.map(|cost| {
-            let (mut best, mut is_tested) = (machines[0], false);
+            // `best` yields to a machine that it cannot be compared with only if it has not yet
+            // been compared with any. Otherwise a machine with no comparable runs could stay to the
+            // end.
+            let (mut best, mut was_compared) = (machines[0], false);
             for &next in &machines[1..] {
                 match self.matchup([best, next]).tally(cost).outcome() {
-                    Outcome::NotCompared if is_tested => {}
+                    Outcome::NotCompared if was_compared => {}
                     Outcome::NotCompared => best = next,
-                    Outcome::Loses => (best, is_tested) = (next, true),
-                    _ => is_tested = true,
+                    Outcome::Loses => (best, was_compared) = (next, true),
+                    _ => was_compared = true,
                 }
             }
             best
         })
     }
 
-    /// Compares all pairs of its machines. If there are too many, it compares all only with those
-    /// that may win.
+    /// Compares all pairs of the group's machines. If there are more than [`MAX_PAIRED`], it
+    /// compares only the pairs that include the winner of a knockout.
     pub(crate) fn standings(&self) -> Standings {
         let machines: Vec<_> = self.terms.keys().copied().collect();
         let mut contenders = machines.clone();

@@ -1,20 +1,30 @@
-//! Decides whether the costs of an old and a new row of one run can be compared.
+//! Decides whether an old and a new row of the same run can be compared.
+//!
+//! The gate (`goibench compare`) pairs the rows of two results files as [`Revision`]s, and asks
+//! here which of their figures to judge. Between the two files, the term or the machine's rule file
+//! may have been edited.
+//!
+//! Two finished runs are always comparable. Two runs that were both *cut* by a limit are comparable
+//! only if they ran the same term by the same rules for the same number of steps. Otherwise an
+//! improvement could look like a regression: within the same limit, a better term or machine gets
+//! further, and may then use more space.
 
 use crate::results::Row;
 use crate::run::Status;
 
-/// Why two runs that were both cut cannot be compared. Within the same steps, a better term or
-/// machine gets further, and may then hold more.
+/// Why two runs that were both cut cannot be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Mismatch {
     EditedTerm,
     EditedRules,
+    /// Both runs hit the step limit, but the limits differ.
     StepLimits,
-    /// Time or memory cut a run, at a point that depends on the computer.
+    /// A limit on time or memory cut a run, at a point that depends on the computer.
     TimeOrMemory,
 }
 
 impl Mismatch {
+    /// Returns the reason as a clause for the gate's message.
     pub(crate) fn clause(self) -> &'static str {
         match self {
             Self::EditedTerm => "both runs were cut and the term has changed",
@@ -25,7 +35,7 @@ impl Mismatch {
     }
 }
 
-/// A row of an old file, and the row of a new one that continues it.
+/// A row of an old results file, and the row of a new one that was matched with it.
 #[derive(Clone, Copy)]
 pub(crate) struct Revision<'a> {
     pub(crate) old: &'a Row,
@@ -33,15 +43,18 @@ pub(crate) struct Revision<'a> {
 }
 
 impl Revision<'_> {
+    /// Returns true if the term is known to have changed. A row without a hash matches any term.
     pub(crate) fn has_other_term(self) -> bool {
         self.old.hash != self.new.hash && !self.old.hash.is_empty() && !self.new.hash.is_empty()
     }
 
+    /// Returns true if the rule file is known to have changed.
     pub(crate) fn has_other_rules(self) -> bool {
         Row::are_other_rules(&self.old.rules_hash, &self.new.rules_hash)
     }
 
-    /// If limits have cut both runs, returns why their figures cannot be compared.
+    /// Returns why the figures cannot be compared, if both runs were cut. It is `None` if they were
+    /// cut at the same point, and also if either was not cut.
     pub(crate) fn mismatch(self) -> Option<Mismatch> {
         match [self.old.status, self.new.status] {
             statuses if !statuses.iter().all(|status| status.is_limit()) => None,
@@ -54,22 +67,25 @@ impl Revision<'_> {
         }
     }
 
-    /// Returns true if both runs did the same job, so that their costs can be compared.
+    /// Returns true if both runs finished, or both were cut at the same point, so that their costs
+    /// can be compared.
     pub(crate) fn is_same_work(self) -> bool {
         let has_run = self.old.status == Status::Ok || self.old.status.is_limit();
         has_run && self.old.status == self.new.status && self.mismatch().is_none()
     }
 
-    /// Returns true if both rows predict their whole runs.
+    /// Returns true if both rows carry a prediction of the whole run, as the row of a cut run may.
     pub(crate) fn has_predictions(self) -> bool {
         self.old.predicted_steps_log10.is_some() && self.new.predicted_steps_log10.is_some()
     }
 
-    /// Returns true if an edit may have changed the result without the rows showing it.
+    /// Returns true if an edit to the term or the rules may have changed the result without the
+    /// rows showing it. That is so if both runs finished and either row lacks the hash in the
+    /// `output` column.
     pub(crate) fn has_unchecked_output(self) -> bool {
         let rows = [self.old, self.new];
         let is_hidden = |row: &&Row| {
-            // A number or a lone variable is all there in `result`.
+            // A number or a lone variable needs no hash, because `result` shows it in full.
             row.output.is_empty() && row.result.as_ref().is_none_or(|it| it.atom().is_none())
         };
         (self.has_other_term() || self.has_other_rules())

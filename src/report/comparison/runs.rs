@@ -1,4 +1,14 @@
-//! Compares two runs of one term.
+//! Compares two runs of one term by one metric.
+//!
+//! [`compare`] gives either the [`Ratio`] of the two figures or the [`Reason`] why they cannot be
+//! compared. `tally.rs` adds these up over many terms, and the plots draw them one by one. In each
+//! pair of runs, the first (`ours`) is the numerator and the second (`theirs`) is the denominator.
+//! Swapping the runs must invert the ratio and keep the reason, because each pair of machines is
+//! compared in one direction only.
+//!
+//! A run is *cut* if a limit stopped it. A cut run counts by its prediction if it has one, and
+//! otherwise its figures are lower bounds. A *strong* machine computes the full normal form, and a
+//! *weak* one stops at the first abstraction. All logarithms are to base 10.
 
 use std::cmp::Ordering;
 
@@ -8,30 +18,47 @@ use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::run::Status;
 
-/// Two times are equal unless their logarithms differ by more than this, which is 5%.
+/// Two times count as equal unless their logarithms differ by more than this, which is a factor of
+/// 1.05.
 pub(super) const TIME_NOISE: f64 = 0.0212;
 
-/// Approximate counts are equal unless their logarithms differ by more than this.
+/// Figures that are known only by their logarithms count as equal unless those differ by more than
+/// this.
 const ROUNDING: f64 = 1e-6;
 
-/// Why a term is left out of a comparison. It is counted under one reason only.
+/// Why a term is left out of a comparison. Each term is counted under one reason only. If neither
+/// run has figures, the reason that is declared first is the one given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reason {
+    /// Only one of the machines has a row for the term.
     NotRun,
+    /// A machine cannot run the term.
     Unsupported,
+    /// A run ended in an error.
     Error,
+    /// A run's result failed its check.
     FailedCheck,
+    /// The runs had different values of `--depth`.
     OtherDepth,
+    /// The outputs differ, or only one machine computed a number or a lone variable.
     OtherResult,
-    /// One machine is strong, and the weak one is not known to reach the normal form.
+    /// The machines are not known to be both strong or both weak, and no weak one is known to reach
+    /// the normal form.
     OtherWork,
+    /// A run lacks the metric, as a prediction lacks a time. A user's measure that is 0 in the
+    /// denominator counts as lacking.
     NoFigure,
+    /// A limit cut one run or both, and what is left gives no usable bound.
     Cut,
+    /// A run was too short to time; see [`Timing::is_folded`].
     Folded,
+    /// The times were taken on different computers.
     OtherComputer,
 }
 
 impl Reason {
+    /// All reasons. They must be in order of declaration, because a tally indexes its counts by
+    /// `reason as usize`.
     pub(super) const ALL: [Self; 11] = [
         Self::NotRun,
         Self::Unsupported,
@@ -64,38 +91,43 @@ impl Reason {
     }
 }
 
-/// How the ratio of the whole runs relates to the one that was computed.
+/// How the true ratio, that of the whole runs, relates to the computed one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Bound {
+    /// Both figures are of whole runs, measured or predicted.
     Exact,
-    /// A limit cut the first run.
+    /// A limit cut the first run, so the true ratio is at least the computed one.
     AtLeast,
-    /// A limit cut the second run.
+    /// A limit cut the second run, so the true ratio is at most the computed one.
     AtMost,
 }
 
-/// The first run's figure over the second's.
+/// The first run's figure divided by the second's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ratio {
-    /// A count of zero is taken as one here, as it would make any mean zero.
+    /// The logarithm of the ratio. Except in a user's measure, a figure of 0 is taken as 1, because
+    /// it would make any geometric mean 0.
     pub(crate) value: Value,
     pub(crate) bound: Bound,
-    /// Whether the first run takes less or more. It is `None` if a cut run leaves that open.
+    /// How the first run's figure compares with the second's. It is `None` if a cut run leaves that
+    /// open.
     pub(crate) order: Option<Ordering>,
     /// The weaker evidence of the two figures.
     pub(crate) evidence: Evidence,
+    /// The caveats of both figures, if they are times.
     pub(crate) timing: Timing,
 }
 
-/// The best that is known of one measure of a run.
-struct Figure<'a> {
+/// The best that is known of one metric of a run.
+struct BestFigure<'a> {
     value: Value,
+    /// The figure as an integer. It is `None` for approximate steps and for a user's measure.
     exact: Option<&'a Count>,
     evidence: Evidence,
     timing: Timing,
 }
 
-/// Returns the reason why a run has no figures at all, if it has none.
+/// Returns the reason why `run` has no figures at all, or `None` if it has some.
 pub(crate) fn absence(run: &Run) -> Option<Reason> {
     if run.observations().next().is_some() {
         return None;
@@ -108,14 +140,16 @@ pub(crate) fn absence(run: &Run) -> Option<Reason> {
     })
 }
 
-fn figure(run: &Run, measure: Metric) -> Option<Figure<'_>> {
-    run.observations().rev().find_map(|seen| {
-        let (value, evidence) = seen.value(measure)?;
-        Some(Figure {
+/// Returns the figure of a run. For a cut run, it prefers the prediction to the measured lower
+/// bound.
+fn best_figure(run: &Run, metric: Metric) -> Option<BestFigure<'_>> {
+    run.observations().rev().find_map(|observation| {
+        let (value, evidence) = observation.value(metric)?;
+        Some(BestFigure {
             value,
-            exact: seen.get(measure),
+            exact: observation.get(metric),
             evidence,
-            timing: seen.timing_of(measure),
+            timing: observation.timing_of(metric),
         })
     })
 }
@@ -129,7 +163,8 @@ fn check_same_work(runs: [&Run; 2]) -> Result<(), Reason> {
     if let (Some(ours), Some(theirs)) = (ours.output, theirs.output) {
         return (ours == theirs).then_some(()).ok_or(Reason::OtherResult);
     }
-    // A machine with constants computes a number where one without stops at the operation.
+    // A machine with constants computes a number where a machine without them stops at the
+    // operation.
     if ours
         .is_atom
         .zip(theirs.is_atom)
@@ -138,15 +173,17 @@ fn check_same_work(runs: [&Run; 2]) -> Result<(), Reason> {
         return Err(Reason::OtherResult);
     }
     let is_same_kind = ours.is_strong.is_some() && ours.is_strong == theirs.is_strong;
-    // Weak evaluation that reaches the normal form does all that a strong machine sets out to do.
-    let is_weak_enough = [ours, theirs]
+    // A weak run that reaches the normal form has done all the work that a strong machine sets out
+    // to do.
+    let weak_reaches_normal_form = [ours, theirs]
         .iter()
         .any(|work| work.is_strong == Some(false) && work.output.is_some());
-    (is_same_kind || is_weak_enough)
+    (is_same_kind || weak_reaches_normal_form)
         .then_some(())
         .ok_or(Reason::OtherWork)
 }
 
+/// Checks that both runs have figures.
 fn check_present(runs: [&Run; 2]) -> Result<(), Reason> {
     runs.into_iter()
         .filter_map(absence)
@@ -154,27 +191,29 @@ fn check_present(runs: [&Run; 2]) -> Result<(), Reason> {
         .map_or(Ok(()), Err)
 }
 
-/// Compares the runs of two machines on one term.
-pub(crate) fn compare(runs: [&Run; 2], measure: Metric) -> Result<Ratio, Reason> {
+/// Compares the runs of two machines on one term. Beyond what [`ratio`] checks, the runs must have
+/// done the same work, and times must be from the same computer.
+pub(crate) fn compare(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
     check_present(runs)?;
-    let ratio = match (check_same_work(runs), ratio(runs, measure)) {
-        // The limit is the reason why the weak run's result is not known.
+    let ratio = match (check_same_work(runs), ratio(runs, metric)) {
+        // The limit is why the weak run's result is unknown, so it is the more useful reason.
         (Err(Reason::OtherWork), Err(Reason::Cut)) => Err(Reason::Cut),
         (work, ratio) => work.and(ratio),
     }?;
-    if measure == Metric::Time && runs[0].computer != runs[1].computer {
+    if metric == Metric::Time && runs[0].computer != runs[1].computer {
         return Err(Reason::OtherComputer);
     }
     Ok(ratio)
 }
 
-/// Divides the figures of two runs, whatever work they did. Use [`compare`] for two machines.
+/// Divides the figures of two runs, without checking that they did the same work. This suits an old
+/// and a new run of one machine. Use [`compare`] for two machines.
 ///
 /// The figures of a cut run are lower bounds, and so give a bound on the ratio. To leave such runs
 /// out would favour the machine that fails to finish.
-pub(crate) fn ratio(runs: [&Run; 2], measure: Metric) -> Result<Ratio, Reason> {
+pub(crate) fn ratio(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
     check_present(runs)?;
-    let [Some(ours), Some(theirs)] = runs.map(|run| figure(run, measure)) else {
+    let [Some(ours), Some(theirs)] = runs.map(|run| best_figure(run, metric)) else {
         return Err(Reason::NoFigure);
     };
     let bound = match [&ours, &theirs].map(|it| it.evidence == Evidence::LowerBound) {
@@ -187,36 +226,39 @@ pub(crate) fn ratio(runs: [&Run; 2], measure: Metric) -> Result<Ratio, Reason> {
     if timing.is_folded {
         return Err(Reason::Folded);
     }
-    let log = match measure {
+    let log = match metric {
         Metric::Derived(_) if theirs.value.log.is_infinite() => return Err(Reason::NoFigure),
         Metric::Derived(_) => ours.value.log - theirs.value.log,
         _ => ours.value.log.max(0.0) - theirs.value.log.max(0.0),
     };
-    let beyond = |margin: f64| match log.abs() > margin {
+    let order_with_margin = |margin: f64| match log.abs() > margin {
         true => log.total_cmp(&0.0),
         false => Ordering::Equal,
     };
-    let so_far = match (ours.exact, theirs.exact) {
-        _ if measure == Metric::Time => beyond(TIME_NOISE),
+    let observed_order = match (ours.exact, theirs.exact) {
+        _ if metric == Metric::Time => order_with_margin(TIME_NOISE),
         (Some(ours), Some(theirs)) => ours.cmp(theirs),
-        _ => beyond(ROUNDING),
+        _ => order_with_margin(ROUNDING),
     };
-    let order = match (bound, so_far) {
+    // A cut run's figure could only have grown, so the order is settled only if that figure is
+    // already the larger.
+    let order = match (bound, observed_order) {
         (Bound::Exact, _)
         | (Bound::AtLeast, Ordering::Greater)
-        | (Bound::AtMost, Ordering::Less) => Some(so_far),
+        | (Bound::AtMost, Ordering::Less) => Some(observed_order),
         _ => None,
     };
-    let is_usable = match measure {
+    let is_usable = match metric {
         Metric::Steps | Metric::Time => true,
-        // The peak of the start of a run says next to nothing, unless it is already the higher one.
+        // The peak of the start of a run says little, unless it is already the higher one.
         Metric::Cells | Metric::Space => order.is_some(),
-        // A counter may also fall.
+        // A counter may also decrease, so its value in a cut run is not a bound.
         _ => bound == Bound::Exact,
     };
     if !is_usable {
         return Err(Reason::Cut);
     }
+    // The error bar runs from the smallest ratio that the two error bars allow to the largest.
     let spreads = ours.value.spread.zip(theirs.value.spread);
     Ok(Ratio {
         value: Value {

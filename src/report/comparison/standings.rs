@@ -1,7 +1,15 @@
-//! Finds the winner among several machines from their comparisons in pairs.
+//! Finds the winner among several machines from their pairwise comparisons.
 //!
-//! Each pair has its own terms in common, so there is no one figure to rank machines by. A machine
-//! wins if it wins against each other one that it can be compared with.
+//! Each pair of machines has its own terms in common, so there is no single figure to rank machines
+//! by. Instead, a machine wins if it beats every other machine that it can be compared with, like a
+//! Condorcet winner. There may be no such machine. `tally.rs` decides each pair.
+//!
+//! A *contender* is a machine that is compared with all others, which are its *rivals*. Up to
+//! [`MAX_PAIRED`] machines, all are contenders. With more, the caller chooses a few. The callers
+//! are `groups.rs`, for a data set, and `terminal/conclusion.rs`, for a study in progress.
+//!
+//! A [`MachineId`] depends on the order of the rows, and no result may. So every ordering here
+//! breaks ties by the machines' labels, which the parameter `labels` holds by `MachineId`.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -10,37 +18,40 @@ use super::tally::{Cost, Matchup, Outcome, Saving, Tally};
 use crate::report::data::dataset::MachineId;
 use crate::report::data::run::Run;
 
-/// With more machines than this, not all pairs are compared, as that would take quadratic time.
+/// The maximum number of machines among which all pairs are compared, which takes quadratic time.
 pub(crate) const MAX_PAIRED: usize = 48;
 
-/// Some machines, and the comparisons of some or all pairs of them.
+/// A set of machines, with the [`Matchup`] of each pair that includes a contender.
 #[derive(Clone)]
 pub(crate) struct Standings {
     machines: Vec<MachineId>,
     /// The machines that are compared with all others.
     contenders: Vec<MachineId>,
-    /// The lower index comes first.
+    /// Each pair is stored once, with the lower index as its first machine.
     pairs: IndexMap<[MachineId; 2], Matchup, FxBuildHasher>,
 }
 
-/// One machine against all others, by one cost.
+/// One machine's tallies against all others, by one cost.
 pub(crate) struct Contender {
     pub(crate) machine: MachineId,
     pub(crate) cost: Cost,
-    /// The closest rival comes first. The contender is the first machine of each tally.
+    /// Each rival with its tally, in which the contender is the first machine. The closest rivals
+    /// come first: those that the contender does not beat, then those that it beats, then those
+    /// that it cannot be compared with. Within each class, a mean nearer to 1 comes first.
     pub(crate) rivals: Vec<(MachineId, Tally)>,
 }
 
 impl Contender {
-    /// Returns its worst outcome against a rival that it can be compared with. The page's
-    /// `answer.js` does the same for the machines that the reader has chosen.
+    /// Returns the contender's worst outcome against any rival that it can be compared with, or
+    /// `NotCompared` if there is none. The page's `answer.js` does the same for the machines that
+    /// the reader has chosen.
     pub(crate) fn verdict(&self) -> Outcome {
         let outcomes = self.rivals.iter().map(|(_, tally)| tally.outcome());
         let worst = outcomes.filter(|&it| it != Outcome::NotCompared).max();
         worst.unwrap_or(Outcome::NotCompared)
     }
 
-    /// Returns the rivals against which it has an outcome.
+    /// Returns the rivals against which the contender's outcome is `outcome`.
     pub(crate) fn rivals_with(&self, outcome: Outcome) -> impl Iterator<Item = MachineId> {
         let rivals = self.rivals.iter();
         rivals.filter_map(move |(rival, tally)| (tally.outcome() == outcome).then_some(*rival))
@@ -48,7 +59,9 @@ impl Contender {
 }
 
 impl Standings {
-    /// Compares each of `contenders` with all of `machines`. `matchup` gets the lower index first.
+    /// Pairs each of `contenders` with every other machine. `contenders` must be a subset of
+    /// `machines`, without repeats. `matchup` is called once for each pair, with the lower index
+    /// first.
     pub(crate) fn new(
         machines: Vec<MachineId>,
         contenders: Vec<MachineId>,
@@ -68,15 +81,17 @@ impl Standings {
         }
     }
 
-    /// Adds a term that all machines were run on.
+    /// Adds a term that all machines were run on. `run` returns a machine's run on that term.
     pub(crate) fn add<'a>(&mut self, term: &str, run: impl Fn(MachineId) -> &'a Run) {
         for (pair, matchup) in &mut self.pairs {
             matchup.add(term, pair.map(&run));
         }
     }
 
-    /// Adds the terms of other standings, which must be of the same pairs.
+    /// Adds the terms of `other`, which must have been created with the same machines and
+    /// contenders.
     pub(crate) fn merge(&mut self, other: &Self) {
+        debug_assert!(self.pairs.keys().eq(other.pairs.keys()));
         for (ours, theirs) in self.pairs.values_mut().zip(other.pairs.values()) {
             ours.merge(theirs);
         }
@@ -86,17 +101,19 @@ impl Standings {
         &self.machines
     }
 
+    /// Returns true if every machine is a contender.
     pub(crate) fn has_all_pairs(&self) -> bool {
         self.contenders.len() == self.machines.len()
     }
 
-    /// Returns one machine's figures against another's. One of them must be a contender.
+    /// Returns the tally of `one` against `other`. Panics unless they differ and at least one is a
+    /// contender.
     pub(crate) fn tally(&self, [one, other]: [MachineId; 2], cost: Cost) -> Tally {
         let tally = self.pairs[&[one.min(other), one.max(other)]].tally(cost);
         if one < other { tally } else { tally.reversed() }
     }
 
-    /// Returns the contenders by their labels, which `labels` has by the machines' indices.
+    /// Returns all contenders with their tallies by `cost`, sorted by label.
     pub(crate) fn contenders(&self, cost: Cost, labels: &[String]) -> Vec<Contender> {
         let closeness = |tally: &Tally| {
             let rank = match tally.outcome() {
@@ -127,17 +144,19 @@ impl Standings {
         all
     }
 
-    /// Returns the contender with the best verdict, unless each loses to some machine.
+    /// Returns the contender with the best verdict, or `None` if every contender loses to some
+    /// machine.
     pub(crate) fn leader(&self, cost: Cost, labels: &[String]) -> Option<Contender> {
         let contenders = self.contenders(cost, labels).into_iter();
         let best = contenders.min_by_key(Contender::verdict)?;
         (best.verdict() != Outcome::Loses).then_some(best)
     }
 
-    /// Returns the best term in space of each machine against each other one. Savings against the
-    /// machine that takes the fewest steps come first, and of those the largest.
+    /// Returns the best saving of space in each direction of each pair, as
+    /// `([saver, other], saving)`. Savings against the machine that leads in steps come first.
+    /// Within both classes, the largest saving comes first.
     pub(crate) fn savings(&self, labels: &[String]) -> Vec<([MachineId; 2], &Saving)> {
-        let quickest = self.leader(Cost::Steps, labels).map(|it| it.machine);
+        let leader_in_steps = self.leader(Cost::Steps, labels).map(|it| it.machine);
         let mut all = Vec::new();
         for (&[one, other], matchup) in &self.pairs {
             let sides = [[one, other], [other, one]].into_iter();
@@ -145,9 +164,9 @@ impl Standings {
             all.extend(savings.filter_map(|(pair, saving)| Some((pair, saving.as_ref()?))));
         }
         all.sort_by(|(a, first), (b, second)| {
-            let is_aside = |pair: &[MachineId; 2]| Some(pair[1]) != quickest;
+            let is_against_other = |pair: &[MachineId; 2]| Some(pair[1]) != leader_in_steps;
             let names = |pair: &[MachineId; 2]| pair.map(|machine| machine.of(labels));
-            (is_aside(a).cmp(&is_aside(b)))
+            (is_against_other(a).cmp(&is_against_other(b)))
                 .then(second.space.total_cmp(&first.space))
                 .then_with(|| names(a).cmp(&names(b)))
         });
@@ -155,16 +174,18 @@ impl Standings {
     }
 }
 
-/// Finds out whether a machine wins against another in every folder that either was run in.
+/// Counts wins by folder, to find out whether a machine *sweeps* a rival: beats it in every folder
+/// of terms that either of the two was run in.
 #[derive(Default)]
 pub(crate) struct Sweeps {
-    /// For each machine, the folders that it was run in.
+    /// For each machine, the number of folders that it was run in.
     folders: FxHashMap<MachineId, usize>,
-    /// For each ordered pair and cost, the folders in which the first machine wins.
+    /// For each ordered pair and cost, the number of folders in which the first machine wins.
     wins: FxHashMap<([MachineId; 2], Cost), usize>,
 }
 
 impl Sweeps {
+    /// Adds the standings of one folder. Each folder must be added only once.
     pub(crate) fn add(&mut self, folder: &Standings) {
         for &machine in &folder.machines {
             *self.folders.entry(machine).or_default() += 1;
@@ -181,13 +202,13 @@ impl Sweeps {
         }
     }
 
-    /// Returns the rivals that a contender does not beat in every folder, or `None` if it was not
-    /// run in several.
+    /// Returns the rivals that `contender` does not sweep, or `None` if it was run in fewer than
+    /// two folders.
     pub(crate) fn exceptions(&self, contender: &Contender) -> Option<Vec<MachineId>> {
-        let own = self.folders.get(&contender.machine).filter(|&&it| it > 1)?;
+        let folder_count = self.folders.get(&contender.machine).filter(|&&it| it > 1)?;
         let is_swept = |rival: MachineId| {
             let wins = self.wins.get(&([contender.machine, rival], contender.cost));
-            wins == Some(own) && self.folders.get(&rival) == Some(own)
+            wins == Some(folder_count) && self.folders.get(&rival) == Some(folder_count)
         };
         let rivals = contender.rivals.iter().map(|&(rival, _)| rival);
         Some(rivals.filter(|&rival| !is_swept(rival)).collect())

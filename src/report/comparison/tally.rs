@@ -1,4 +1,16 @@
-//! Adds up the comparisons of two machines over many terms.
+//! Adds up the comparisons of two machines over many terms, and decides which of the two wins.
+//!
+//! A [`Tally`] does that for one [`Cost`], and a [`Matchup`] holds the tallies of all three.
+//! `groups.rs` fills matchups from a data set, and the terminal's summary fills them as rows
+//! finish. Every tally is from the point of view of the *first* machine of its pair, whose figures
+//! are the numerators.
+//!
+//! The result must not depend on the order in which terms are added or matchups are merged, since
+//! worker threads do both in any order. Logarithms (to base 10) are therefore summed as fixed-point
+//! integers, and ties between terms are broken by name.
+//!
+//! A run is *cut* if a limit stopped it. Unless it is predicted, its figures are lower bounds,
+//! which make a ratio or a mean a [`Bound`].
 
 use std::cmp::Ordering;
 
@@ -7,13 +19,13 @@ use crate::report::data::observation::{Evidence, Metric};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 
-/// Logarithms are added as whole multiples of 1/`SCALE`, so that their order cannot change a sum.
+/// The fixed-point scale: logarithms are summed as whole multiples of 1/`SCALE`.
 const SCALE: f64 = (1u64 << 44) as f64;
 
-/// A mean of counts whose logarithm is nearer to zero than this is 1, but for rounding.
+/// A mean of steps or space counts as exactly 1 if its logarithm is within this distance of 0.
 const ROUNDING: f64 = 1e-12;
 
-/// A measure by which machines win or lose.
+/// A metric by which machines win or lose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Cost {
     Steps,
@@ -22,8 +34,20 @@ pub(crate) enum Cost {
 }
 
 impl Cost {
+    /// All costs. They must be in order of declaration, because a [`Matchup`] is indexed by
+    /// `cost as usize`.
     pub(crate) const ALL: [Self; 3] = [Self::Steps, Self::Space, Self::Time];
 
+    /// Returns the noun for this cost in a sentence.
+    pub(crate) fn noun(self) -> &'static str {
+        match self {
+            Self::Steps => "steps",
+            Self::Space => "space",
+            Self::Time => "time",
+        }
+    }
+
+    /// Returns the metric that selects this cost's figure.
     pub(crate) fn measure(self) -> Metric {
         match self {
             Self::Steps => Metric::Steps,
@@ -33,45 +57,53 @@ impl Cost {
     }
 }
 
-/// The geometric mean of the first machine's figures over the second's.
+/// The geometric mean of the ratios of the first machine's figures to the second's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Mean {
     pub(crate) log: f64,
-    /// It is `None` if each machine has cut runs, which bound the mean from neither side. `log` is
-    /// then the mean over the other terms.
+    /// How the mean of the whole runs relates to `log`. It is `None` if both machines have cut
+    /// runs, which together bound the mean from neither side. `log` is then the mean over the terms
+    /// on which neither was cut.
     pub(crate) bound: Option<Bound>,
 }
 
-/// How the first machine does against the second, from the best case to the worst.
+/// How the first machine does against the second, ordered from best to worst. [`Tally::outcome`]
+/// has the rules. The page's `answer.js` relies on the order and on the number of `NotCompared`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Outcome {
     Wins,
     Ties,
-    /// The number of terms and the mean do not agree on a winner.
+    /// There is no clear winner: the count of terms and the mean disagree, or too many terms are
+    /// undecided.
     Splits,
+    /// The machines could be compared on no term.
     NotCompared,
     Loses,
 }
 
-/// One cost of two machines. Each term that either was run on is counted in just one of `less`,
-/// `more`, `equal`, `undecided` and `left_out`.
+/// The comparison of two machines by one cost. Each term that either machine was run on is counted
+/// in exactly one of `less`, `more`, `equal`, `undecided` and `left_out`. The first four are the
+/// *compared* terms.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tally {
     pub(crate) cost: Cost,
-    /// The terms on which the first machine takes less.
+    /// The number of terms on which the first machine takes less.
     pub(crate) less: u64,
     pub(crate) more: u64,
     pub(crate) equal: u64,
-    /// The terms on which a run was cut before it had taken more than the other.
+    /// The number of terms on which a run was cut before it had taken more than the other.
     pub(crate) undecided: u64,
-    /// The compared terms on which a figure is predicted.
+    /// The number of compared terms on which either figure is predicted.
     pub(crate) predicted: u64,
+    /// The caveats of all the times that were compared.
     pub(crate) timing: Timing,
+    /// The number of terms that could not be compared, indexed by [`Reason`].
     left_out: [u64; Reason::ALL.len()],
-    /// For each machine, the compared terms on which its figure is a lower bound.
+    /// For each machine, the number of compared terms on which its figure is a lower bound.
     cut: [u64; 2],
-    /// The sums of the logarithms of the exact ratios, and of the bounds.
+    /// The fixed-point sum of the logarithms of the exact ratios.
     exact_sum: i128,
+    /// The fixed-point sum of the logarithms of the ratios that are only bounds.
     bound_sum: i128,
 }
 
@@ -92,6 +124,7 @@ impl Tally {
         }
     }
 
+    /// Counts one term, given the result of [`compare`] on it.
     fn add(&mut self, ratio: &Result<Ratio, Reason>) {
         let ratio = match ratio {
             Ok(ratio) => ratio,
@@ -115,7 +148,9 @@ impl Tally {
         self.timing = self.timing.or(ratio.timing);
     }
 
+    /// Adds the terms of another tally of the same machines and cost.
     fn merge(&mut self, other: &Self) {
+        debug_assert_eq!(self.cost, other.cost);
         self.less += other.less;
         self.more += other.more;
         self.equal += other.equal;
@@ -142,20 +177,23 @@ impl Tally {
         }
     }
 
+    /// Returns the number of terms that were compared, including the undecided ones.
     pub(crate) fn compared(&self) -> u64 {
         self.less + self.more + self.equal + self.undecided
     }
 
+    /// Returns the number of terms that could not be compared.
     pub(crate) fn left_out(&self) -> u64 {
         self.left_out.iter().sum()
     }
 
-    /// Returns each reason for which terms are left out, with their number.
+    /// Returns each reason for which terms were left out, with the number of such terms.
     pub(crate) fn reasons(&self) -> impl Iterator<Item = (Reason, u64)> {
         let all = Reason::ALL.into_iter().zip(self.left_out);
         all.filter(|&(_, terms)| terms > 0)
     }
 
+    /// Returns the geometric mean of the ratios, or `None` if no term contributes to it.
     pub(crate) fn mean(&self) -> Option<Mean> {
         let whole_sum = self.exact_sum.saturating_add(self.bound_sum);
         let (sum, terms, bound) = match self.cut {
@@ -170,7 +208,8 @@ impl Tally {
         })
     }
 
-    /// Returns on which side of 1 the mean of the whole runs is known to lie.
+    /// Returns how the mean of the whole runs compares with 1, or `None` if the bounds leave that
+    /// open.
     fn order_by_mean(&self) -> Option<Ordering> {
         let Mean { log, bound } = self.mean()?;
         let margin = match self.cost {
@@ -185,7 +224,8 @@ impl Tally {
         }
     }
 
-    /// Returns which machine takes less on more terms, however the undecided ones turn out.
+    /// Returns `Less` if the first machine takes less on more terms than the second does, and
+    /// `Greater` for the reverse. It is `None` if the undecided terms could change the answer.
     fn order_by_terms(&self) -> Option<Ordering> {
         if self.less > self.more + self.undecided {
             Some(Ordering::Less)
@@ -196,14 +236,16 @@ impl Tally {
         }
     }
 
+    /// Returns how the first machine does against the second.
+    ///
     /// A machine wins if it takes less on more terms than the other, and the mean does not show the
-    /// opposite.
+    /// opposite. The machines tie if both the terms and the mean are even.
     pub(crate) fn outcome(&self) -> Outcome {
         use Ordering::{Equal, Greater, Less};
         match (self.order_by_terms(), self.order_by_mean()) {
             _ if self.compared() == 0 => Outcome::NotCompared,
             (Some(Equal), Some(Equal)) => Outcome::Ties,
-            // Some times always differ by chance.
+            // Some times always differ by chance, so an even mean is enough for a tie in time.
             (_, Some(Equal)) if self.cost == Cost::Time => Outcome::Ties,
             (Some(Less), mean) if mean != Some(Greater) => Outcome::Wins,
             (Some(Greater), mean) if mean != Some(Less) => Outcome::Loses,
@@ -212,20 +254,24 @@ impl Tally {
     }
 }
 
-/// The term on which one machine saves the most space against another.
+/// The term on which one machine saves the largest factor of space against another, and what that
+/// costs in steps.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Saving {
     pub(crate) term: String,
-    /// The logarithm of the other machine's space over its own.
+    /// The logarithm of the other machine's space divided by the saving machine's. It is positive.
     pub(crate) space: f64,
-    /// The logarithm of its own steps over the other machine's.
+    /// The logarithm of the saving machine's steps divided by the other machine's.
     pub(crate) steps: f64,
 }
 
-/// All costs of two machines.
+/// The comparison of two machines by all costs.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Matchup {
+    /// The tally of each cost, in the order of [`Cost::ALL`].
     tallies: [Tally; 3],
+    /// The best saving of the first machine and of the second, among the terms with exact ratios of
+    /// steps and space.
     savings: [Option<Saving>; 2],
 }
 
@@ -249,14 +295,14 @@ impl Matchup {
             && [steps.bound, space.bound] == [Bound::Exact; 2]
         {
             let [steps, space] = [steps.value.log, space.value.log];
-            self.note_saving(0, term, -space, steps);
-            self.note_saving(1, term, space, -steps);
+            self.update_saving(0, term, -space, steps);
+            self.update_saving(1, term, space, -steps);
         }
     }
 
-    /// Of equal savings, the one with the fewest steps and then the first name is kept, so that the
-    /// order of the terms does not matter.
-    fn note_saving(&mut self, side: usize, term: &str, space: f64, steps: f64) {
+    /// Keeps a saving of machine `side` (0 or 1) if it is the best so far. Ties go to the lower
+    /// ratio of steps and then to the first name, so that the order of the terms does not matter.
+    fn update_saving(&mut self, side: usize, term: &str, space: f64, steps: f64) {
         let is_better =
             |best: &Saving| (-space, steps, term) < (-best.space, best.steps, &best.term);
         if space > 0.0 && self.savings[side].as_ref().is_none_or(is_better) {
@@ -265,20 +311,21 @@ impl Matchup {
         }
     }
 
-    /// Adds terms on which only one of the machines was run.
+    /// Counts `terms` further terms on which only one of the machines was run.
     pub(super) fn add_unpaired(&mut self, terms: u64) {
         for tally in &mut self.tallies {
             tally.left_out[Reason::NotRun as usize] += terms;
         }
     }
 
+    /// Adds the terms of another matchup of the same two machines, in the same order.
     pub(super) fn merge(&mut self, other: &Self) {
         for (ours, theirs) in self.tallies.iter_mut().zip(&other.tallies) {
             ours.merge(theirs);
         }
         for (side, saving) in other.savings.iter().enumerate() {
             if let Some(saving) = saving {
-                self.note_saving(side, &saving.term, saving.space, saving.steps);
+                self.update_saving(side, &saving.term, saving.space, saving.steps);
             }
         }
     }

@@ -1,31 +1,46 @@
-//! The rows of a report, kept small enough for millions.
+//! [`Dataset`], which groups the rows of one or more results files by machine, term and family.
+//!
+//! `src/cli/report.rs` builds a data set, and the page, the plots and the tables read it. There may
+//! be millions of rows, so each is reduced to a compact [`Run`], and only the first [`MAX_LISTED`]
+//! are also kept whole. A *run* is one machine on one term, and is *cut* if a limit stopped it. A
+//! *prediction* gives the counts of a whole run without running it, and a *family* is a set of
+//! terms that differ in one numeric parameter. [The parent module](super) defines the other terms.
+//!
+//! A data set is built in two phases. [`Dataset::add`] takes each row, and [`Dataset::finish`] then
+//! does the work that needs all rows: it joins the predictions to their runs, builds the families
+//! and sorts the runs. No row may be added after `finish`, and terms, runs and families may not be
+//! read before it.
 
 use std::collections::BTreeMap;
 
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::details::{Details, Vocabulary};
-use super::families::{Families, Family, Member};
+use super::families::{Family, FamilyBuilder, Membership};
+pub(crate) use super::ids::{MachineId, TermId};
 use super::names::Name;
 use super::observation::{Evidence, Metric, Observation};
 use super::run::Run;
 use super::settings;
 use crate::engine::Count;
-use crate::report::text::units;
 use crate::results::Row;
 use crate::rules::kept;
 
-/// The most rows that a report lists one by one.
+/// The maximum number of rows that are kept whole, for the table that lists rows one by one.
 const MAX_LISTED: usize = 5000;
 
-/// A machine at a depth.
+/// What a report treats as one machine. Rows that differ in any of these fields are shown as
+/// different machines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Runner {
+    /// The machine's name, with its parameters.
     pub(crate) machine: String,
+    /// The `--depth` of its runs: how many leading abstractions of the result they evaluate under.
     pub(crate) depth: u32,
-    /// That of its rule file, or empty.
+    /// The label from the machine's rule file or from [`Labels`](super::labels::Labels). It may be
+    /// empty.
     pub(crate) label: String,
 }
 
@@ -38,6 +53,7 @@ impl Runner {
         }
     }
 
+    /// Returns the name to show in legends and tables, which includes the depth unless that is 0.
     pub(crate) fn label(&self) -> String {
         let title = settings::title(&self.machine, &self.label);
         if self.depth == 0 {
@@ -48,74 +64,67 @@ impl Runner {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct TermId(pub(crate) u32);
-entity_impl!(TermId, "term");
-
-impl TermId {
-    /// Returns its entry in a list that has one for each term.
-    pub(crate) fn of<T>(self, list: &[T]) -> &T {
-        &list[self.index()]
-    }
-}
-
-/// The index of a [`Runner`].
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct MachineId(pub(crate) u32);
-entity_impl!(MachineId, "machine");
-
-impl MachineId {
-    /// Returns its entry in a list that has one for each machine.
-    pub(crate) fn of<T>(self, list: &[T]) -> &T {
-        &list[self.index()]
-    }
-}
-
-/// The runs of one machine. The members of families come first, in the order of their parameters.
+/// The runs of one machine, by term. After [`Dataset::finish`], the members of families come first,
+/// ordered by family and then by parameter. The other terms follow in order of first appearance.
 pub(crate) type Runs = IndexMap<TermId, Run, FxBuildHasher>;
 
+/// The rows of a report, grouped by machine, term and family.
 #[derive(Default)]
 pub(crate) struct Dataset {
-    /// By name and hash, so that terms of one name from two studies stay apart.
+    /// The name and the hash of each term, indexed by [`TermId`]. The hash keeps apart different
+    /// terms that have the same name in two results files.
     pub(crate) terms: IndexSet<(String, String), FxBuildHasher>,
+    /// Each machine with its runs, indexed by [`MachineId`].
     pub(crate) runners: IndexMap<Runner, Runs>,
+    /// The families, by name. Other code refers to a family by its index in this map.
     pub(crate) families: IndexMap<String, Family>,
-    /// For each term, the index of the first family that has it.
+    /// For each term, the index of the first family that contains it, or `None` if no family does.
     family_of_term: Vec<Option<usize>>,
+    /// The names of all counters in the rows. A *counter* is a total that a rule file declares and
+    /// its rules add to.
     pub(crate) counters: IndexSet<&'static str>,
-    /// Whether to keep each figure that a measure can name. It must be set before the first row.
+    /// Whether to keep each row's [`Details`], which only measures need. It must be set before the
+    /// first row is added.
     pub(crate) keeps_details: bool,
-    /// The names of those figures, for each machine.
-    pub(super) vocabularies: IndexMap<Runner, Vocabulary>,
-    /// What the families' parameter is called, if one was asked for.
+    /// For each machine, the names that a measure may use. It stays empty unless `keeps_details` is
+    /// set.
+    pub(crate) vocabularies: IndexMap<Runner, Vocabulary>,
+    /// The name of the families' parameter, if the user chose one (as with `--along`) and some row
+    /// has it.
     pub(crate) parameter: Option<String>,
-    /// The number of rows for each computer, release and flags.
+    /// The number of rows for each combination of the columns `[computer, release, flags]`.
     pub(crate) origins: IndexMap<[String; 3], u64>,
+    /// The first [`MAX_LISTED`] rows, unchanged.
     pub(crate) listed: Vec<Row>,
+    /// The number of rows that have been added.
     pub(crate) rows: u64,
-    /// The rows that repeat an earlier run.
+    /// The number of rows with measured figures for a run that already had some.
     pub(crate) repeats: u64,
-    /// For each machine that has any, the rows that have failed their check.
-    failed: IndexMap<Runner, u64>,
+    /// The number of rows whose result failed its check, for each machine that has such rows.
+    failed_rows: IndexMap<Runner, u64>,
     /// The machines that are rule files.
     rule_files: FxHashSet<Runner>,
-    /// The families, until all rows are known.
-    unfinished: Families,
-    /// The rows of `predict`, until all runs are known that they may belong to.
-    predictions: Vec<Entry>,
+    /// The families under construction. `finish` moves them to `families`.
+    family_builder: FamilyBuilder,
+    /// The rows of `goibench predict`. They wait here until `finish`, because the runs that they
+    /// belong to may come later.
+    predictions: Vec<PendingRun>,
 }
 
-/// What is kept of a row.
-struct Entry {
+/// A row that has been reduced to a [`Run`], but not yet assigned to a term.
+struct PendingRun {
+    /// The term's name.
     name: String,
+    /// The term's hash, which is empty if the row has none.
     hash: String,
-    member: Option<Member>,
+    /// `None` if the term is in no family.
+    member: Option<Membership>,
     machine: MachineId,
     run: Run,
 }
 
 impl Dataset {
-    /// Adds a row of the results file that has the number `file`.
+    /// Adds a row. `file` is the index of its results file among the files that are loaded.
     pub(crate) fn add(&mut self, row: Row, file: usize) {
         self.rows += 1;
         self.listed
@@ -127,7 +136,8 @@ impl Dataset {
             entry
                 .or_insert_with(|| Vocabulary::new(&row.machine))
                 .add(&details);
-            // The first observation is the row's own. Any other predicts the rest of a cut run.
+            // The details belong to the first observation, which has the row's own figures. A
+            // second observation would be the prediction for the whole of a cut run.
             if let Some(own) = run.observations_mut().next() {
                 own.set_details(details);
             }
@@ -135,7 +145,7 @@ impl Dataset {
         self.counters
             .extend(row.counters().map(|(name, _)| kept(name)));
         if row.has_failed() {
-            *self.failed.entry(runner.clone()).or_default() += 1;
+            *self.failed_rows.entry(runner.clone()).or_default() += 1;
         }
         if !row.rules_hash.is_empty() && !self.rule_files.contains(&runner) {
             self.rule_files.insert(runner.clone());
@@ -148,10 +158,10 @@ impl Dataset {
             .entry([row.computer, row.release, row.flags])
             .or_default() += 1;
         let param = row.param.filter(|_| !row.family.is_empty());
-        let entry = Entry {
+        let entry = PendingRun {
             name: row.term,
             hash: row.hash,
-            member: param.map(|param| Member {
+            member: param.map(|param| Membership {
                 file,
                 family: row.family,
                 param,
@@ -163,16 +173,18 @@ impl Dataset {
         if is_predicted {
             self.predictions.push(entry);
         } else {
-            self.enter(entry, None);
+            self.insert_run(entry, None);
         }
     }
 
-    /// Adds a row, to a `known` term or to the one that it names.
-    fn enter(&mut self, entry: Entry, known: Option<TermId>) {
+    /// Records `entry` as a run on the term `known`. If `known` is `None`, the term is the one with
+    /// the entry's name and hash, and is created if necessary. A second row for a run is merged by
+    /// [`Run::update`].
+    fn insert_run(&mut self, entry: PendingRun, known: Option<TermId>) {
         let key = (entry.name, entry.hash);
         let term = known.unwrap_or_else(|| TermId::new(self.terms.insert_full(key).0));
         if let Some(member) = entry.member {
-            self.unfinished.add(member, term);
+            self.family_builder.add(member, term);
         }
         let runs = &mut self.runners[entry.machine.index()];
         if let Some(run) = runs.get_mut(&term) {
@@ -183,22 +195,32 @@ impl Dataset {
         }
     }
 
-    /// A term has another name if its file was named in another way, so predictions join the runs
-    /// by hash.
+    /// Assigns each waiting prediction to a term.
+    ///
+    /// A term's name contains the path of its file as the user typed it, so a prediction and a run
+    /// may name the same term differently. A prediction therefore goes to the first of these that
+    /// exists:
+    ///
+    /// 1. The term with the same name and hash.
+    /// 2. For a member of a family, the term with the same parameter in the measured family that
+    ///    has the same terms. For any other term, the first term with the same hash.
+    /// 3. A new term.
     fn join_predictions(&mut self) {
         let predictions = std::mem::take(&mut self.predictions);
         if predictions.is_empty() {
             return;
         }
         let mut families = FxHashMap::<&str, BTreeMap<u64, &str>>::default();
-        for Entry { hash, member, .. } in &predictions {
-            if let Some(Member { family, param, .. }) = member {
+        for PendingRun { hash, member, .. } in &predictions {
+            if let Some(Membership { family, param, .. }) = member {
                 families.entry(family).or_default().insert(*param, hash);
             }
         }
-        self.unfinished.join_files();
+        self.family_builder.merge_files();
         let hash = |term: TermId| &self.terms[term.index()].1[..];
-        let counterparts = self.unfinished.counterparts(families, hash);
+        let counterparts = self.family_builder.counterparts(families, hash);
+        // The terms are inserted in reverse, so that the first term with each hash is the one that
+        // stays.
         let by_hash: FxHashMap<_, _> = (0..self.terms.len())
             .rev()
             .map(TermId::new)
@@ -206,7 +228,7 @@ impl Dataset {
             .map(|term| (hash(term).to_owned(), term))
             .collect();
         for mut entry in predictions {
-            let is_named = self
+            let has_same_name = self
                 .terms
                 .contains(&(entry.name.clone(), entry.hash.clone()));
             let known = match &mut entry.member {
@@ -216,14 +238,14 @@ impl Dataset {
                 }),
                 None => by_hash.get(&entry.hash).copied(),
             };
-            self.enter(entry, known.filter(|_| !is_named));
+            self.insert_run(entry, known.filter(|_| !has_same_name));
         }
     }
 
-    /// It must follow the last row.
+    /// Completes the data set. It must be called exactly once, after the last row has been added.
     pub(crate) fn finish(&mut self) {
         self.join_predictions();
-        self.families = std::mem::take(&mut self.unfinished).finish();
+        self.families = std::mem::take(&mut self.family_builder).finish();
         self.sort_runs();
         for (runner, runs) in &mut self.runners {
             fill_in_old_rows(runs);
@@ -233,17 +255,22 @@ impl Dataset {
         }
     }
 
+    /// Puts each machine's runs in the order that [`Runs`] describes, and fills in
+    /// `family_of_term`.
     fn sort_runs(&mut self) {
-        let mut places = vec![None; self.terms.len()];
+        // For each term, the index of its first family and its parameter in that family.
+        let mut positions = vec![None; self.terms.len()];
         for (index, family) in self.families.values().enumerate() {
             for (&param, term) in &family.members {
-                places[term.index()].get_or_insert((index, param));
+                positions[term.index()].get_or_insert((index, param));
             }
         }
         for runs in self.runners.values_mut() {
-            runs.sort_by_cached_key(|&term, _| (term.of(&places).unwrap_or((usize::MAX, 0)), term));
+            runs.sort_by_cached_key(|&term, _| {
+                (term.of(&positions).unwrap_or((usize::MAX, 0)), term)
+            });
         }
-        self.family_of_term = places.into_iter().map(|it| Some(it?.0)).collect();
+        self.family_of_term = positions.into_iter().map(|it| Some(it?.0)).collect();
     }
 
     pub(crate) fn machines(&self) -> impl Iterator<Item = MachineId> + use<> {
@@ -259,31 +286,37 @@ impl Dataset {
         &self.runners[machine.index()]
     }
 
-    pub(super) fn runs_mut(&mut self, machine: MachineId) -> &mut Runs {
+    pub(crate) fn runs_mut(&mut self, machine: MachineId) -> &mut Runs {
         &mut self.runners[machine.index()]
     }
 
+    /// Returns the name to show for each machine, indexed by [`MachineId`].
     pub(crate) fn labels(&self) -> Vec<String> {
         self.runners.keys().map(Runner::label).collect()
     }
 
+    /// Returns the full name of a term.
     pub(crate) fn name(&self, term: TermId) -> &str {
         &self.terms[term.index()].0
     }
 
+    /// Returns the name of the family at `index`, or an empty string if there is no such family.
     pub(crate) fn family_name(&self, index: usize) -> &str {
         self.families.get_index(index).map_or("", |(name, _)| name)
     }
 
+    /// Returns the index of the first family that contains `term`, if any does.
     pub(crate) fn family_of(&self, term: TermId) -> Option<usize> {
         *term.of(&self.family_of_term)
     }
 
-    /// Returns the folder of each term.
+    /// Returns the folder in each term's name, indexed by [`TermId`]. It is empty for a name
+    /// without a `/`.
     pub(crate) fn folders(&self) -> Vec<&str> {
         let names = self.terms.iter().map(|(name, _)| Name::of(name).folder());
         let mut folders: Vec<_> = names.collect();
-        // A predicted member that has joined a family lies in that family's folder.
+        // A predicted term that joined a measured family may be named by another path. All members
+        // therefore take the folder of the member that was added first.
         for Family { members, .. } in self.families.values() {
             let first = members.values().min().map_or("", |term| *term.of(&folders));
             members
@@ -297,23 +330,28 @@ impl Dataset {
         self.rows == 0
     }
 
-    /// Puts the machines in this order, and any others after them.
+    /// Puts the machines in the order of `names`, and any others after them. This renumbers the
+    /// machines, so it invalidates every [`MachineId`] obtained earlier.
     pub(crate) fn sort_machines(&mut self, names: &[String]) {
-        let place = |runner: &Runner| {
+        let rank = |runner: &Runner| {
             names
                 .iter()
                 .position(|name| *name == runner.machine)
                 .unwrap_or(names.len())
         };
         self.runners
-            .sort_by(|one, _, other, _| place(one).cmp(&place(other)));
+            .sort_by(|one, _, other, _| rank(one).cmp(&rank(other)));
     }
 
-    /// Returns the machine that the others are compared with: the one that has `name` as its label
-    /// or its name, or else the KAM or the last.
+    /// Returns the *base* machine, which is the denominator of the ratios in a report.
+    ///
+    /// `name` is the value of `--against`. It is looked up among the labels and then among the
+    /// machines' names, and it is an error if neither has it. Without a `name`, the base is the KAM
+    /// or else the last machine, and is `None` if there are fewer than two machines.
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
-            let find = |fits: &dyn Fn(&Runner) -> bool| self.runners.keys().position(fits);
+            let find =
+                |predicate: &dyn Fn(&Runner) -> bool| self.runners.keys().position(predicate);
             let index = find(&|it| it.label() == name).or_else(|| find(&|it| it.machine == name));
             index.map(MachineId::new)
         };
@@ -327,7 +365,8 @@ impl Dataset {
         }
     }
 
-    /// Returns all terms, by family and parameter. Those of no family come last.
+    /// Returns all terms, each with the index of its family, ordered by family and parameter. Terms
+    /// in no family come last. A term in several families is returned once for each.
     pub(crate) fn ordered(&self) -> impl Iterator<Item = (Option<usize>, TermId)> {
         let members = self
             .families
@@ -344,46 +383,11 @@ impl Dataset {
         members.chain(others.map(|term| (None, term)))
     }
 
-    /// The figures behind a marker.
-    pub(crate) fn describe(&self, runner: &Runner, term: TermId, evidence: Evidence) -> String {
-        let run = self.runners[runner].get(&term);
-        let figures = (run.into_iter().flat_map(Run::observations))
-            .filter(|it| {
-                (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound)
-            })
-            .take(1)
-            .flat_map(|it| {
-                let count =
-                    |measure, unit| Some(format!("{} {unit}", units::count(it.get(measure)?)));
-                let time = it
-                    .get(Metric::Time)
-                    .map(|time| units::time(10f64.powf(time.log10())) + &it.timing.marks());
-                let rough = it.rough_steps.map(|log| units::rough(log) + " steps");
-                let kind = match it.evidence {
-                    Evidence::Measured => None,
-                    Evidence::LowerBound => Some("hit a limit".into()),
-                    _ => Some("predicted".into()),
-                };
-                [
-                    count(Metric::Steps, "steps").or(rough),
-                    count(Metric::Cells, "cells"),
-                    count(Metric::Space, "bits"),
-                    time,
-                    kind,
-                ]
-            });
-        format!(
-            "{} on {}: {}",
-            self.name(term),
-            runner.label(),
-            figures.flatten().collect::<Vec<_>>().join(", ")
-        )
-    }
-
-    /// Says which rows are left out for their results, if any are.
+    /// Returns a sentence that counts each machine's rows with a failed check, or `None` if there
+    /// are no such rows.
     pub(crate) fn failures(&self) -> Option<String> {
         let counts = self
-            .failed
+            .failed_rows
             .iter()
             .map(|(runner, rows)| format!("{rows} of {}", runner.label()));
         let counts = counts.reduce(|all, next| format!("{all}, {next}"))?;
@@ -392,7 +396,8 @@ impl Dataset {
         ))
     }
 
-    /// Says why there is nothing to report, if there is not.
+    /// Checks that there is something to report, which takes at least one finished or predicted
+    /// run. The error is a message for the user.
     pub(crate) fn check(&self) -> Result<(), String> {
         let finished = self
             .runners
@@ -414,19 +419,25 @@ impl Dataset {
     }
 }
 
-/// Returns true if a machine has space 0 in each row, however long it runs.
+/// Returns true if the machine took steps but has no space above 0 in any row. That is how the rows
+/// show a rule file that gives nothing a cost.
 fn counts_no_space(runs: &Runs) -> bool {
-    let is_zero = |it: &Observation, measure| it.get(measure).is_none_or(|count| count.0.is_zero());
-    let seen = || runs.values().flat_map(Run::observations);
-    seen().any(|it| !is_zero(it, Metric::Steps)) && seen().all(|it| is_zero(it, Metric::Space))
+    let is_zero = |it: &Observation, metric| it.get(metric).is_none_or(|count| count.0.is_zero());
+    let observations = || runs.values().flat_map(Run::observations);
+    observations().any(|it| !is_zero(it, Metric::Steps))
+        && observations().all(|it| is_zero(it, Metric::Space))
 }
 
-/// A row of an earlier release lacks the counters at 0, and if it was cut, does not show whether a
-/// rule file is strong. This takes both from the other rows of the same machine.
+/// Completes the rows that earlier releases wrote, from the other `runs` of the same machine. Such
+/// a row omits the counters that are 0. If its run was cut, it also does not show whether the rule
+/// file is strong, that is, computes full normal forms.
 fn fill_in_old_rows(runs: &mut Runs) {
     let is_strong = runs.values().filter_map(|run| run.work.is_strong).max();
-    let seen = runs.values().flat_map(Run::observations);
-    let names: IndexSet<_> = seen.flat_map(|it| &it.counters).map(|it| it.0).collect();
+    let observations = runs.values().flat_map(Run::observations);
+    let names: IndexSet<_> = observations
+        .flat_map(|it| &it.counters)
+        .map(|it| it.0)
+        .collect();
     for run in runs.values_mut() {
         run.work.is_strong = run.work.is_strong.or(is_strong);
         for Observation { counters, .. } in run.observations_mut() {

@@ -1,5 +1,13 @@
-//! The figures of a row that only a [`Measure`](crate::measure::Measure) can name: its β-steps,
-//! counters, parameters and rules.
+//! The figures of a row that only a user's [`Measure`](crate::measure::Measure) can refer to.
+//!
+//! These are the β-steps, the rule file's counters, the parameters of the machine and the term, and
+//! how often each rule fired. They take much memory, so a data set keeps them only if a measure
+//! needs them. The gate also uses them, to judge the claims of `--holds`.
+//!
+//! A row does not list everything. It omits rules that never fired, and parameters that have their
+//! default values. A name is therefore looked up in the row's [`Details`] together with its
+//! machine's [`Vocabulary`], which tells a figure that is 0 from one that does not exist. All rows
+//! of a machine must have been added to its vocabulary before the first lookup.
 
 use indexmap::IndexSet;
 
@@ -10,17 +18,22 @@ use crate::measure::{Number, Quantity};
 use crate::results::Row;
 use crate::run::Machine;
 
-/// Splits a list such as `sea=3 beta=2`.
+/// Splits a list such as `sea=3 beta=2` into `(name, value)` pairs, and skips any item without a
+/// `=`.
 fn entries(text: &str, separator: char) -> impl Iterator<Item = (&str, &str)> {
     text.split(separator).filter_map(|it| it.rsplit_once('='))
 }
 
+/// The named figures of one row. The lists stay as text, and are parsed at each lookup.
 pub(crate) struct Details {
+    /// The number of β-steps, if the row has that column.
     beta: Option<Count>,
+    /// The rule file's counters, as in `copies=3 hits=0`.
     counts: String,
-    /// The parameters of the machine and then of the term, each after a `:`.
+    /// The parameters of the machine and then of the term, as in `:k=3:n=5`.
     parameters: String,
-    /// It is `None` if the row does not say how often the rules fired, as a prediction does not.
+    /// How often each rule fired, as in `sea=3 beta=2`. It is `None` if the row does not say, as in
+    /// a prediction.
     rules: Option<String>,
 }
 
@@ -36,17 +49,23 @@ impl Details {
         }
     }
 
+    /// Returns all `(name, value)` pairs. If a name occurs twice, the first pair is the one that
+    /// counts.
     fn entries(&self) -> impl Iterator<Item = (&str, &str)> {
         let rules = entries(self.rules.as_deref().unwrap_or_default(), ' ');
         let parameters = entries(&self.parameters, ':');
         entries(&self.counts, ' ').chain(parameters).chain(rules)
     }
 
-    /// Returns the β-steps or a named figure. `vocabulary` is that of the row's machine.
+    /// Returns the β-steps or a named figure, or `None` for any other quantity and for a figure
+    /// that is unknown. `vocabulary` must be that of the row's machine.
+    ///
+    /// A name that the row omits has its default value if it is a parameter. It is 0 if it is one
+    /// of the machine's rules or counters, provided that the row lists its rules at all.
     pub(crate) fn value(&self, quantity: &Quantity, vocabulary: &Vocabulary) -> Option<Number> {
-        let named = |name: &str| match self.entries().find(|(its, _)| *its == name) {
+        let named = |name: &str| match self.entries().find(|(key, _)| *key == name) {
             Some((_, value)) => value.parse().ok().map(Number::Exact),
-            None => (vocabulary.defaults.iter().find(|(its, _)| *its == name))
+            None => (vocabulary.defaults.iter().find(|(key, _)| *key == name))
                 .map(|&(_, value)| value.into())
                 .or_else(|| {
                     let is_zero = self.rules.is_some() && vocabulary.totals.contains(name);
@@ -54,11 +73,12 @@ impl Details {
                 }),
         };
         match quantity {
-            // The releases from before the column `beta` have only the rule.
+            // A row without the column `beta`, as from an earlier release, gives the sum over the
+            // β-rules.
             Quantity::Beta => self.beta.as_ref().map(Number::from).or_else(|| {
-                let mut betas = vocabulary.betas().peekable();
-                betas.peek()?;
-                betas.try_fold(Number::ZERO, |sum, rule| sum.plus(&named(rule)?))
+                let mut beta_rules = vocabulary.beta_rules().peekable();
+                beta_rules.peek()?;
+                beta_rules.try_fold(Number::ZERO, |sum, rule| sum.plus(&named(rule)?))
             }),
             Quantity::Named(name) => named(name),
             _ => None,
@@ -66,20 +86,22 @@ impl Details {
     }
 }
 
-/// The names that the rows of one machine give values to.
+/// The names that a measure may use on the rows of one machine.
 #[derive(Default)]
 pub(crate) struct Vocabulary {
     /// The machine, if it is built in.
     machine: Option<Machine>,
-    /// Its counters and rules. One that a row leaves out is 0 there.
+    /// The names of the machine's counters and rules.
     totals: IndexSet<String>,
+    /// The names of the parameters of the machine, and of the terms that it was run on.
     parameters: IndexSet<String>,
-    /// The values that a built-in machine's parameters have unless its name sets them.
+    /// The default value of each parameter of a built-in machine.
     defaults: Vec<(&'static str, i64)>,
 }
 
 impl Vocabulary {
-    /// Starts with the rules of a built-in machine, as some of them may fire in no row.
+    /// Creates the vocabulary of the machine with this name. A built-in machine starts with all its
+    /// rules and parameters, because some of them may appear in no row.
     pub(crate) fn new(machine: &str) -> Self {
         let name = settings::split_machine(machine).0;
         let machine = Machine::all().find(|it| it.name() == name);
@@ -94,6 +116,7 @@ impl Vocabulary {
         }
     }
 
+    /// Adds the names that one row uses.
     pub(crate) fn add(&mut self, details: &Details) {
         let rules = details.rules.as_deref().unwrap_or_default();
         let totals = entries(&details.counts, ' ').chain(entries(rules, ' '));
@@ -103,7 +126,8 @@ impl Vocabulary {
             .extend(parameters.map(|(name, _)| name.into()));
     }
 
-    fn betas(&self) -> impl Iterator<Item = &str> {
+    /// Returns the names of the rules that are β-steps.
+    fn beta_rules(&self) -> impl Iterator<Item = &str> {
         let is_beta = |rule: &&str| match &self.machine {
             Some(machine) => machine.is_beta(rule),
             None => crate::rules::is_beta(rule),
@@ -111,7 +135,8 @@ impl Vocabulary {
         self.totals.iter().map(String::as_str).filter(is_beta)
     }
 
-    /// Returns each name that a measure may use on the rows of any of these machines.
+    /// Returns each name that a measure may use on any of the machines in `all`, starting with the
+    /// common ones such as `steps`.
     pub(crate) fn names<'a>(all: impl Iterator<Item = &'a Self>) -> Vec<&'a str> {
         let own = all.flat_map(|it| it.totals.iter().chain(&it.parameters));
         let common = Quantity::COMMON.map(|(name, _)| name).into_iter();

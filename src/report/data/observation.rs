@@ -1,4 +1,13 @@
-//! The figures of one row, and what they may be taken for.
+//! [`Observation`], one set of figures of a run, and [`Evidence`], which says how far they can be
+//! trusted.
+//!
+//! A [`Run`](super::run::Run) holds up to two observations: a measured one and a predicted one. A
+//! run is *cut* if a limit stopped it, and its measured figures are then only lower bounds. A row
+//! with an error or a failed check gives no observation, which is what keeps it out of every mean
+//! and plot.
+//!
+//! Predicted counts can exceed the range of an `f64`. Figures are therefore stored as exact big
+//! integers, and plots and means work on their logarithms. All logarithms are to base 10.
 
 use super::details::{Details, Vocabulary};
 use super::timing::Timing;
@@ -8,39 +17,50 @@ use crate::results::Row;
 use crate::rules::kept;
 use crate::run::{Method, Status};
 
-/// What a figure may be taken for. Where a run has several rows, the last kind wins.
+/// How a figure is known. The variants are ordered from the weakest to the strongest, and callers
+/// rely on that order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Evidence {
-    /// The run hit a limit.
+    /// A limit cut the run, so the figure covers only its start.
     LowerBound,
-    /// Predicted, with steps that are not exact.
+    /// A predicted number of steps of which only the logarithm is known. Only
+    /// [`Observation::value`] returns this variant, because the peaks of the same observation count
+    /// as `Predicted`.
     Approximate,
+    /// Computed for the whole run without running the machine.
     Predicted,
+    /// Measured on a run that finished.
     Measured,
 }
 
-/// What an axis or a column shows.
+/// Selects one figure of an observation, for an axis of a plot or a column of a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Metric {
     Steps,
+    /// The median time, in nanoseconds.
     Time,
+    /// The peak number of cells.
     Cells,
+    /// The peak space, in bits.
     Space,
+    /// The value of the family's parameter.
     Param,
+    /// The number of nodes in the term.
     Size,
-    /// One of a rule file.
+    /// A counter that a rule file declares, by its name.
     Counter(&'static str),
-    /// A user's measure, by its text.
+    /// A user's measure, by its text. `Dataset::metric` computes its values.
     Derived(&'static str),
 }
 
 impl Metric {
-    /// Whether it is the term's, and so the same on all machines.
+    /// Returns true if the metric is a property of the term, and so is the same on all machines.
     pub(crate) fn is_given(self) -> bool {
         matches!(self, Self::Param | Self::Size)
     }
 
-    /// Returns the metric of a figure that every observation keeps.
+    /// Returns the metric for a name in a measure, or `None` if that name must be looked up in
+    /// [`Details`].
     pub(crate) fn of(quantity: &Quantity) -> Option<Self> {
         match quantity {
             Quantity::Steps => Some(Self::Steps),
@@ -60,21 +80,24 @@ pub(crate) struct Derived {
     pub(crate) number: Number,
     /// The weakest evidence of the runs that it was computed from.
     pub(crate) evidence: Evidence,
-    /// How those were timed, if the measure uses a time.
-    pub(super) timing: Option<Timing>,
+    /// The caveats of the times in the measure, or `None` if it uses no time.
+    pub(crate) timing: Option<Timing>,
 }
 
-/// What an observation keeps only if the user has given a measure.
+/// The data that only measures need. It is boxed, so that other observations stay small.
 #[derive(Default)]
-struct Extra {
+struct MeasureData {
     details: Option<Details>,
+    /// The value of each measure that has been computed, by the measure's text.
     derived: Vec<(&'static str, Derived)>,
 }
 
-/// The logarithm of a value, and those of the ends of its spread.
+/// A figure or a ratio, as its logarithm.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Value {
     pub(crate) log: f64,
+    /// The logarithms of the lower and the upper end of its error bar. Only times and their ratios
+    /// have one.
     pub(crate) spread: Option<[f64; 2]>,
 }
 
@@ -84,45 +107,57 @@ impl From<f64> for Value {
     }
 }
 
+/// The measured or the predicted figures of one run.
 pub(crate) struct Observation {
     pub(crate) evidence: Evidence,
+    /// The steps, time, cells, space, parameter and size, in that order. A figure that the row
+    /// lacks is `None`.
     figures: [Option<Count>; 6],
-    /// The logarithms of the steps, the time and the space, which each comparison needs.
+    /// The logarithms of the steps, the time and the space, cached because every comparison needs
+    /// them. An entry is meaningful only if `figures` has that figure.
     logs: [f64; 3],
-    /// A counter that is negative has no figure.
+    /// The name and the total of each counter. A negative total is `None`, because a [`Count`]
+    /// cannot hold it.
     pub(super) counters: Vec<(&'static str, Option<Count>)>,
-    /// The least time, and the 90th percentile.
+    /// The minimum and the 90th percentile of the times, in nanoseconds, if they are positive and
+    /// differ.
     spread: Option<(u64, u64)>,
-    pub(super) rough_steps: Option<f64>,
+    /// The logarithm of the steps, if only an approximation is known. `figures` then has no steps.
+    pub(crate) rough_steps: Option<f64>,
     pub(crate) timing: Timing,
-    extra: Option<Box<Extra>>,
+    measure_data: Option<Box<MeasureData>>,
 }
 
 impl Observation {
     pub(super) fn set_details(&mut self, details: Details) {
-        self.extra.get_or_insert_default().details = Some(details);
+        self.measure_data.get_or_insert_default().details = Some(details);
     }
 
-    pub(super) fn set_derived(&mut self, measure: &'static str, derived: Derived) {
-        self.extra
+    /// Stores the value of the measure whose text is `measure`.
+    pub(crate) fn set_derived(&mut self, measure: &'static str, derived: Derived) {
+        self.measure_data
             .get_or_insert_default()
             .derived
             .push((measure, derived));
     }
 
+    /// Returns the stored value of a [`Metric::Derived`]. It is `None` for any other metric, and if
+    /// the measure has no value here.
     pub(crate) fn derived(&self, metric: Metric) -> Option<&Derived> {
-        let mut all = self.extra.as_ref()?.derived.iter();
+        let mut all = self.measure_data.as_ref()?.derived.iter();
         Some(&all.find(|&&(text, _)| Metric::Derived(text) == metric)?.1)
     }
 
-    /// Returns the value of a name in a measure. `vocabulary` is that of the machine.
+    /// Returns the value of one name in a measure, or `None` if it has no value here. A
+    /// [folded](Timing::is_folded) time counts as having none. `vocabulary` must be that of the
+    /// run's machine.
     pub(crate) fn number(&self, quantity: &Quantity, vocabulary: &Vocabulary) -> Option<Number> {
         match Metric::of(quantity) {
             Some(Metric::Steps) if let Some(log) = self.rough_steps => Number::predicted(log),
             Some(Metric::Time) if self.timing.is_folded => None,
             Some(metric) => self.get(metric).map(Number::from),
             None => self
-                .extra
+                .measure_data
                 .as_ref()?
                 .details
                 .as_ref()?
@@ -130,16 +165,18 @@ impl Observation {
         }
     }
 
-    /// Returns the observation of a row, with all that a measure can name.
+    /// Like [`Self::of`], but also keeps the row's [`Details`].
     pub(crate) fn detailed(row: &Row) -> Option<Self> {
         let mut observation = Self::of(row)?;
         observation.set_details(Details::of(row));
         Some(observation)
     }
 
-    pub(crate) fn get(&self, measure: Metric) -> Option<&Count> {
+    /// Returns an exact figure. It is `None` for a missing figure, for approximate steps and for a
+    /// [`Metric::Derived`]; [`Self::value`] covers the last two.
+    pub(crate) fn get(&self, metric: Metric) -> Option<&Count> {
         let [steps, time, cells, space, param, size] = &self.figures;
-        match measure {
+        match metric {
             Metric::Steps => steps,
             Metric::Time => time,
             Metric::Cells => cells,
@@ -152,25 +189,26 @@ impl Observation {
         .as_ref()
     }
 
-    /// The logarithm of a figure, even if that is approximate, and what it may be taken for.
-    pub(crate) fn value(&self, measure: Metric) -> Option<(Value, Evidence)> {
+    /// Returns the logarithm of a figure, and how that figure is known. It is `None` if the figure
+    /// is missing or negative.
+    pub(crate) fn value(&self, metric: Metric) -> Option<(Value, Evidence)> {
         if let Some(Derived {
             number, evidence, ..
-        }) = self.derived(measure)
+        }) = self.derived(metric)
         {
             return (!number.is_negative()).then(|| (number.log10().into(), *evidence));
         }
         let rough = self
             .rough_steps
-            .filter(|_| measure == Metric::Steps)
+            .filter(|_| metric == Metric::Steps)
             .map(|log| (log.into(), Evidence::Approximate));
         let spread = self
             .spread
-            .filter(|_| measure == Metric::Time)
-            .map(|(least, most)| [least, most].map(|it| (it as f64).log10()));
+            .filter(|_| metric == Metric::Time)
+            .map(|(low, high)| [low, high].map(|it| (it as f64).log10()));
         rough.or_else(|| {
-            let count = self.get(measure)?;
-            let log = match measure {
+            let count = self.get(metric)?;
+            let log = match metric {
                 Metric::Steps => self.logs[0],
                 Metric::Time => self.logs[1],
                 Metric::Space => self.logs[2],
@@ -180,23 +218,26 @@ impl Observation {
         })
     }
 
-    /// Returns what sets a figure apart. A count is the same however its run was timed.
-    pub(crate) fn timing_of(&self, measure: Metric) -> Timing {
-        match measure {
+    /// Returns the caveats that apply to a figure. Only a time, or a measure that uses one, can
+    /// have any.
+    pub(crate) fn timing_of(&self, metric: Metric) -> Timing {
+        match metric {
             Metric::Time => self.timing,
             _ => self
-                .derived(measure)
+                .derived(metric)
                 .and_then(|it| it.timing)
                 .unwrap_or_default(),
         }
     }
 
+    /// Removes the peak cells and the peak space.
     pub(super) fn drop_space(&mut self) {
         let [_, _, cells, space, ..] = &mut self.figures;
         (*cells, *space) = (None, None);
     }
 
-    /// The peak space in whole X.
+    /// Returns the peak space in units of one pointer into the term (X in the papers), rounded
+    /// down.
     pub(crate) fn pointers(&self) -> Option<Count> {
         Some(Count(
             &self.get(Metric::Space)?.0
@@ -204,7 +245,9 @@ impl Observation {
         ))
     }
 
-    /// None if the row has no figures that can be trusted.
+    /// Returns the figures of a row, or `None` if they cannot be trusted. That is so if the row
+    /// failed its check, has an error or an unsupported term, is an unfinished prediction, or hit a
+    /// limit before the machine started.
     pub(super) fn of(row: &Row) -> Option<Self> {
         let evidence = match (row.status, row.is_predicted()) {
             _ if row.has_failed() => return None,
@@ -233,14 +276,15 @@ impl Observation {
             spread: row
                 .time_min_ns
                 .zip(row.time_p90_ns)
-                .filter(|&(least, most)| 0 < least && least < most),
+                .filter(|&(min, p90)| 0 < min && min < p90),
             rough_steps: row.rough_steps(),
             timing: Timing::of(row),
-            extra: None,
+            measure_data: None,
         })
     }
 
-    /// What the row of a cut run says of the whole run.
+    /// Returns the prediction for the whole run that the row of a cut run may carry in its
+    /// `predicted_*` columns.
     pub(super) fn of_prediction(row: &Row) -> Option<Self> {
         Self::of(&Row {
             engine: Some(Method::Predict),

@@ -1,9 +1,18 @@
-//! The parameters in the names of machines and terms, as in `f.rules:k=3` and `sort.lam#n=5#m=2`.
+//! Reads and rewrites the parameters in the names of machines and terms.
+//!
+//! A *setting* is a parameter with its value. A machine's settings each follow a `:`, as in
+//! `f.rules:k=3`, and a term's each follow a `#`, as in `sort.lam#n=5#m=2`.
+//!
+//! A *family* is a set of terms that differ in one parameter, whose value is in the `param` column.
+//! The family's name includes the settings of the other parameters. For `--along`, [`put_along`]
+//! rewrites rows so that another parameter takes that role. The rest of the report then needs no
+//! special case.
 
 use super::names::Name;
 use crate::results::Row;
 
-/// A machine's name without its parameters, and those, each after a `:`.
+/// Splits a machine's name before its settings: `f.rules:k=3` gives `("f.rules", ":k=3")`. Only a
+/// trailing `:name=integer` is a setting, so a path may contain `:`.
 pub(crate) fn split_machine(machine: &str) -> (&str, &str) {
     let is_setting = |text: &str| {
         text.split_once('=')
@@ -16,7 +25,8 @@ pub(crate) fn split_machine(machine: &str) -> (&str, &str) {
     machine.split_at(rest.len())
 }
 
-/// What legends and tables call a machine. Its label may be empty.
+/// Returns the name that legends and tables show for `machine`. That is its `label` followed by its
+/// settings, as in `Lazy, k=3`, or the machine's own name if `label` is empty.
 pub(crate) fn title(machine: &str, label: &str) -> String {
     match label {
         "" => machine.into(),
@@ -24,31 +34,38 @@ pub(crate) fn title(machine: &str, label: &str) -> String {
     }
 }
 
-/// Takes one parameter out of some that each follow a `mark`. Gives its value, and the others.
-fn take(settings: &str, mark: char, name: &str) -> Option<(u64, String)> {
+/// Removes the parameter `name` from `settings`, in which each setting follows a `separator`.
+/// Returns its value and the remaining settings, or `None` if the parameter is absent or its value
+/// is not a `u64`.
+fn remove_setting(settings: &str, separator: char, name: &str) -> Option<(u64, String)> {
     let value = |setting: &str| setting.strip_prefix(name)?.strip_prefix('=')?.parse().ok();
-    let all = settings.split(mark).skip(1);
+    let all = settings.split(separator).skip(1);
     let others = all
         .clone()
         .filter(|setting| value(setting).is_none())
-        .map(|setting| format!("{mark}{setting}"));
+        .map(|setting| format!("{separator}{setting}"));
     Some((all.clone().find_map(value)?, others.collect()))
 }
 
-/// Makes a row the member of a family over the named parameter of its machine or its term. Says
-/// whether it has one.
+/// Rewrites `row` as a member of the family in which `parameter` varies. Returns false, and leaves
+/// the row unchanged, if neither its machine nor its term has that parameter.
+///
+/// The machine's settings are searched first. A setting found there moves to the term's name, so
+/// that all its values count as one machine on different terms.
 pub(crate) fn put_along(row: &mut Row, parameter: &str) -> bool {
     let term_settings = Name::of(&row.term).parameters;
     let term = &row.term[..row.term.len() - term_settings.len()];
     let (machine, machine_settings) = split_machine(&row.machine);
     let (value, machine, others) = match (
-        take(machine_settings, ':', parameter),
-        take(term_settings, '#', parameter),
+        remove_setting(machine_settings, ':', parameter),
+        remove_setting(term_settings, '#', parameter),
     ) {
         (Some((value, rest)), _) => (value, format!("{machine}{rest}"), term_settings.to_owned()),
         (_, Some((value, rest))) => (value, row.machine.clone(), rest),
         _ => return false,
     };
+    // The new family is named by the old one without its settings, or by the term if it had no
+    // family.
     let stem = row
         .family
         .strip_suffix(Name::of(&row.family).parameters)
@@ -65,7 +82,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_row_goes_along_any_of_its_parameters() {
+    fn put_along_accepts_a_parameter_of_the_machine_or_the_term() {
         let along = |parameter| {
             let (term, family, machine) = (
                 "a/f.lam#2#n=5#m=7".into(),

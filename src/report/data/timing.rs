@@ -1,26 +1,40 @@
-//! Times are comparable if they are of warm, compiled code that is not folded. Any other is marked
-//! wherever it is shown. So is the code of a rule file, which takes no chain of steps at once, and
-//! so is the time of an external program.
+//! [`Timing`], the caveats that apply to a time, and the footnote marks that show them.
+//!
+//! The standard time is that of a built-in machine's compiled code, on a repeated run that is long
+//! enough to measure. Any other time is not directly comparable with it, and must carry its marks
+//! wherever the terminal, the page or a table shows it. A ratio or a mean carries the caveats of
+//! all the times in it.
+//!
+//! To add a caveat, add a field, and add an entry at the same position in [`Timing::select`] and in
+//! each array that is passed to it.
 
 use crate::engine::MAX_TRACE;
 use crate::results::Row;
 use crate::run::{Clock, Method};
 
-/// What sets a time, or any of several, apart.
+/// The caveats of one time, or of any of several times. The default, with no flag set, is the
+/// standard time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Timing {
+    /// Whether the run was so short that it may fit in one compiled trace. The compiler has then
+    /// computed its final state in advance, and the time is only that of resetting the machine.
     pub(crate) is_folded: bool,
+    /// Whether the time is of a first run, which includes the cost of mapping fresh memory.
     pub(crate) is_cold: bool,
+    /// Whether the time is of the interpreter.
     pub(crate) is_interpreted: bool,
-    /// Whether it is of code compiled from a rule file, and not folded.
+    /// Whether the time is of code compiled from a rule file, and is not folded. Unlike a built-in
+    /// machine, such code does not skip a chain of variables in one go.
     pub(crate) is_from_rules: bool,
-    /// Whether an external program reported it.
+    /// Whether an external program measured the time itself.
     pub(crate) is_self_timed: bool,
-    /// Whether it is that of a whole exchange with an external program.
+    /// Whether the time is of a whole request to an external program and its reply, with parsing
+    /// and printing.
     pub(crate) is_exchange: bool,
 }
 
 impl Timing {
+    /// Returns the caveats of a row's time. A row without a time has none.
     pub(crate) fn of(row: &Row) -> Self {
         let is_timed = row.time_ns.is_some();
         let is_folded = is_timed && row.is_folded();
@@ -35,6 +49,7 @@ impl Timing {
         }
     }
 
+    /// Returns the union of two sets of caveats.
     pub(crate) fn or(self, other: Self) -> Self {
         Self {
             is_folded: self.is_folded || other.is_folded,
@@ -46,9 +61,9 @@ impl Timing {
         }
     }
 
-    /// Returns those of six texts that apply. They are for an interpreted, a cold and a folded time,
-    /// that of a rule file, an external program's own, and that of a whole exchange.
-    fn choose<T>(self, texts: [T; 6]) -> impl Iterator<Item = T> {
+    /// Returns the entries of `texts` whose flags are set. The entries must be in the order of
+    /// `applies` below.
+    fn select<T>(self, texts: [T; 6]) -> impl Iterator<Item = T> {
         let applies = [
             self.is_interpreted,
             self.is_cold,
@@ -63,13 +78,16 @@ impl Timing {
             .filter_map(|(text, applies)| applies.then_some(text))
     }
 
+    /// Returns the footnote marks to print after the time. The standard time has none.
     pub(crate) fn marks(self) -> String {
-        self.choose(['†', '*', '‡', '§', '¶', '‖']).collect()
+        self.select(['†', '*', '‡', '§', '¶', '‖']).collect()
     }
 
+    /// Returns the caveats in words, as in `interpreted, cold`. The standard time is called
+    /// `compiled`.
     pub(crate) fn name(self) -> String {
         let words: Vec<_> = self
-            .choose([
+            .select([
                 "interpreted",
                 "cold",
                 "folded",
@@ -85,13 +103,14 @@ impl Timing {
         }
     }
 
-    /// The sentences that explain its marks, each after a space.
+    /// Returns a sentence that explains each mark. Each starts with a space, so the result can be
+    /// appended to a note.
     pub(crate) fn legend(self) -> String {
         let folded = format!(
             " ‡ marks a folded time: a compiled run of up to {MAX_TRACE} steps shows only its \
              reset."
         );
-        self.choose([
+        self.select([
             " † marks a time of the interpreter.",
             " * marks a cold time, of a first run: do not compare it.",
             &folded,

@@ -1,35 +1,52 @@
-//! The regression gate: finds what got worse between two results files.
+//! The entry point of the regression gate, which compares an old and a new set of rows.
+//!
+//! [`compare`] pairs the rows with `matching.rs`, and has `changes.rs` and `times.rs` judge the
+//! pairs. It judges by itself the rows that have no partner: an old row is missing, and a new row
+//! is a regression only if it has an error or a failed check. `goibench compare` and `history.rs`
+//! call that function directly, and users of the library call it through [`Gate::compare`].
+//!
+//! A gate that has compared nothing must not pass. If no pair can be compared and there is no
+//! regression either, the result is an error.
 
 use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
-use super::changes::Changes;
-use super::comparison::{Comparison, Severity, TimeChange};
+use super::changes::PairJudge;
+use super::comparison::{Comparison, Severity};
 use super::criteria::Gate;
 use super::ignore::Ignore;
 use super::matching::{Matched, Results, matched};
 use super::verdict;
 use crate::report::comparison::Revision;
-use crate::report::text::units;
 use crate::results::Row;
 use crate::run::Status;
-
-/// A single row is judged on time only if it is this long, and was timed this often.
-const LONG_ENOUGH_NS: u64 = 10_000_000;
-const OFTEN_ENOUGH: u64 = 3;
 
 const NO_COMMON_ROW: &str =
     "the files have no row in common: rows are matched by term, machine and depth";
 
-/// Why two sets of rows cannot be compared.
+/// The error that says why two sets of rows cannot be compared.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Incomparable(String);
 
 impl Gate {
-    /// Matches rows by machine, depth and term: within a file by its hash, or else by its name.
-    /// Several rows for one run are taken as rounds of it.
+    /// Compares the rows of an old study with those of a new one.
+    ///
+    /// Rows are matched by machine, depth and term. Within a term file, a term is identified by its
+    /// hash, or else by its name. If one set has several rows for the same run, they are taken as
+    /// repeated measurements, and the best times count.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Incomparable`] in these cases:
+    ///
+    /// - One set has two rows for the same run that differ in their term, rules or counts.
+    /// - The sets have no row in common, or limits cut all common rows at points that cannot be
+    ///   compared.
+    /// - Time is judged, and no row has a time in both sets, or two times do not cover the same
+    ///   work, or they are from different computers and
+    ///   [`across_computers`](Self::across_computers) is not set.
     pub fn compare(
         &self,
         old: impl IntoIterator<Item = Row>,
@@ -38,7 +55,12 @@ impl Gate {
         self.compare_ignoring(old, new, &[])
     }
 
-    /// The same, but the changes of a term that one of the patterns fits are only listed.
+    /// Like [`compare`](Self::compare), but accepts any change of a term that one of the `ignored`
+    /// patterns matches. Such changes are listed, and do not count as regressions.
+    ///
+    /// # Errors
+    ///
+    /// Fails in the same cases as [`compare`](Self::compare).
     pub fn compare_ignoring(
         &self,
         old: impl IntoIterator<Item = Row>,
@@ -57,8 +79,9 @@ impl Gate {
 }
 
 impl Comparison {
-    /// Notes once for each machine that its rule file has changed.
-    fn other_rules(&mut self, pairs: &[(&Row, Option<&Row>)]) {
+    /// Records one note for each machine whose rule file has changed. `pairs` has each old row with
+    /// its new row, if any.
+    fn record_changed_rules(&mut self, pairs: &[(&Row, Option<&Row>)]) {
         let mut noted = IndexSet::new();
         for &(old, new) in pairs {
             if let Some(new) = new
@@ -69,7 +92,7 @@ impl Comparison {
                     machine: old.machine.clone(),
                     ..Row::default()
                 };
-                self.note(
+                self.record(
                     Severity::Note,
                     &all,
                     "the rules differ",
@@ -79,97 +102,10 @@ impl Comparison {
             }
         }
     }
-
-    /// Accepts the changes of a term, which start at `first`.
-    pub(super) fn pass_over(&mut self, term: &str, first: usize) {
-        self.ignored.insert(term.into());
-        for change in &mut self.changes[first..] {
-            change.severity = change.severity.max(Severity::Ignored);
-        }
-    }
-
-    fn times(&mut self, pairs: &[Revision], threshold: f64, gate: &Gate) -> Result<(), String> {
-        let times = |row: &Row| {
-            Some(
-                [
-                    row.time_min_ns.or(row.time_ns)?,
-                    row.time_ns?,
-                    row.time_p90_ns.or(row.time_ns)?,
-                ]
-                .map(|ns| ns.max(1) as f64),
-            )
-        };
-        let mut least = 0.0;
-        let mut median = 0.0;
-        let mut count = 0;
-        let mut folded = 0;
-        for &Revision { old, new } in pairs.iter().filter(|pair| pair.is_same_work()) {
-            let (Some(before), Some(after)) = (times(old), times(new)) else {
-                continue;
-            };
-            if old.computer != new.computer && !gate.across_computers {
-                return Err(format!(
-                    "the times are from different computers, `{}` and `{}`; pass \
-                     --across-computers to compare them anyway",
-                    old.computer, new.computer
-                ));
-            }
-            if old.clock != new.clock {
-                return Err(format!(
-                    "the times of {} on `{}` do not cover the same work, as the column `clock` \
-                     differs; make a new baseline",
-                    new.machine, new.term
-                ));
-            }
-            if old.is_folded() || new.is_folded() {
-                folded += 1;
-                continue;
-            }
-            least += (after[0] / before[0]).ln();
-            median += (after[1] / before[1]).ln();
-            count += 1;
-            // Even the best new run must be well behind nearly all the old ones.
-            let is_judged =
-                after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
-            if is_judged && after[0] > before[2] * threshold {
-                self.note(
-                    Severity::Regression,
-                    old,
-                    "time",
-                    [before[1], after[1]].map(units::time),
-                    Some(after[1] / before[1]),
-                );
-            }
-        }
-        if count + folded == 0 {
-            return Err(
-                "no row has times in both files, so --time-threshold has nothing to judge".into(),
-            );
-        }
-        // A slowdown shows in the best runs and in the medians alike; noise seldom does.
-        let ratio = (f64::min(least, median) / count.max(1) as f64).exp();
-        self.time = Some(TimeChange {
-            ratio,
-            rows: count,
-            folded,
-        });
-        if ratio > threshold {
-            let all = Row {
-                term: "(all rows)".into(),
-                ..Row::default()
-            };
-            self.note(
-                Severity::Regression,
-                &all,
-                "mean time",
-                Default::default(),
-                Some(ratio),
-            );
-        }
-        Ok(())
-    }
 }
 
+/// Compares two sets of rows, and returns the findings with the worst changes first. The errors are
+/// those of [`Gate::compare`], as messages.
 pub(crate) fn compare(
     old: &Results,
     new: &Results,
@@ -181,10 +117,12 @@ pub(crate) fn compare(
         added,
         has_grown_file,
     } = matched(old, new);
+    // If a file has gained terms, its edited terms were left unmatched on purpose, and are reported
+    // below as missing.
     if pairs.iter().all(|(_, new)| new.is_none()) && !has_grown_file {
         return Err(NO_COMMON_ROW.into());
     }
-    let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
+    let is_ignored = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
     let mut comparison = Comparison {
         changes: Vec::new(),
         compared: 0,
@@ -192,30 +130,33 @@ pub(crate) fn compare(
         unchecked_outputs: 0,
         added: added.len(),
         ignored: IndexSet::new(),
-        held: Vec::new(),
+        claims: Vec::new(),
         time: None,
     };
-    comparison.other_rules(&pairs);
-    let mut judged = Vec::new();
+    comparison.record_changed_rules(&pairs);
+    // The pairs whose times are to be judged, which excludes the ignored terms.
+    let mut timed_pairs = Vec::new();
     for (before, after) in pairs {
-        let earlier = comparison.changes.len();
+        let first_change = comparison.changes.len();
         match after {
             Some(after) => {
                 let pair = Revision {
                     old: before,
                     new: after,
                 };
+                // Two runs that were cut at different points still count as compared if both have
+                // predictions.
                 match pair.mismatch().filter(|_| !pair.has_predictions()) {
                     Some(mismatch) => *comparison.uncompared.entry(mismatch).or_default() += 1,
                     None => comparison.compared += 1,
                 }
                 comparison.unchecked_outputs += usize::from(pair.has_unchecked_output());
-                Changes {
+                PairJudge {
                     pair,
                     gate,
                     comparison: &mut comparison,
                 }
-                .note_all();
+                .judge();
             }
             None => {
                 let severity = if gate.allow_missing {
@@ -223,7 +164,7 @@ pub(crate) fn compare(
                 } else {
                     Severity::Regression
                 };
-                comparison.note(
+                comparison.record(
                     severity,
                     before,
                     "row",
@@ -232,31 +173,31 @@ pub(crate) fn compare(
                 );
             }
         }
-        if is_named(before) || after.is_some_and(is_named) {
-            comparison.pass_over(&before.term, earlier);
+        if is_ignored(before) || after.is_some_and(is_ignored) {
+            comparison.ignore_changes(&before.term, first_change);
         } else {
-            judged.extend(after.map(|new| Revision { old: before, new }));
+            timed_pairs.extend(after.map(|new| Revision { old: before, new }));
         }
     }
     for row in added
         .into_iter()
         .filter(|row| row.status == Status::Error || row.has_failed())
     {
-        let earlier = comparison.changes.len();
+        let first_change = comparison.changes.len();
         let state = if row.has_failed() {
             "check failed"
         } else {
             row.status.name()
         };
-        comparison.note(
+        comparison.record(
             Severity::Regression,
             row,
             "new row",
             [String::new(), state.into()],
             None,
         );
-        if is_named(row) {
-            comparison.pass_over(&row.term, earlier);
+        if is_ignored(row) {
+            comparison.ignore_changes(&row.term, first_change);
         }
     }
     // A gate that has compared nothing must not pass.
@@ -265,12 +206,12 @@ pub(crate) fn compare(
             true => NO_COMMON_ROW.into(),
             false => format!(
                 "no row can be compared: {}",
-                verdict::uncompared(&comparison)
+                verdict::uncompared_reasons(&comparison)
             ),
         });
     }
-    if let Some(threshold) = gate.time.filter(|_| !judged.is_empty()) {
-        comparison.times(&judged, threshold.factor(), gate)?;
+    if let Some(threshold) = gate.time.filter(|_| !timed_pairs.is_empty()) {
+        comparison.judge_times(&timed_pairs, threshold.factor(), gate)?;
     }
     comparison.changes.sort_by_key(|change| change.severity);
     Ok(comparison)

@@ -1,5 +1,13 @@
-//! Finds the runs that a report's files have more than once, so that the page can show what the
-//! gate says of them.
+//! Finds the runs that occur more than once in a report's files, so that the page can show what the
+//! gate says about them.
+//!
+//! A data set keeps only the best figures of each run, so `src/cli/report.rs` also passes every row
+//! to a [`History`]. Here a *run* is identified by its term's name, its machine, its depth and
+//! whether it is predicted.
+//!
+//! Each file is split into two [`RowSet`]s: the first row of each run, and the rows that repeat a
+//! run of the same file, as when two studies were concatenated. Each set that shares a run with an
+//! earlier set is compared with the latest such set.
 
 use std::cell::OnceCell;
 use std::hash::BuildHasher;
@@ -13,48 +21,57 @@ use super::matching::{Results, matched};
 use crate::report::comparison::Revision;
 use crate::results::Row;
 
-/// A single file seldom holds two studies, so its rows are kept only up to this number.
-const MAX_ROWS_OF_ONE_FILE: usize = 50_000;
+/// The maximum number of distinct runs that are kept if there is only one file. A single file
+/// seldom holds two studies, so its rows are seldom worth the memory.
+const MAX_RUNS_OF_ONE_FILE: usize = 50_000;
 
-/// The rows of one file, or those of its rows that repeat a run of the same file.
-struct Study {
+/// Either the first row of each run in one file, or the last row of each run that the file repeats.
+struct RowSet {
+    /// What the page calls this set.
     name: String,
     results: Results,
-    /// The latest earlier study that has one of its runs.
+    /// The index of the latest earlier set that shares a run with this one, if there is any.
     earlier: Option<usize>,
 }
 
-/// The names of an old and a new study, and the gate's verdict on them.
-type Succession = ([String; 2], Result<Comparison, String>);
+/// The names of an old and a new set, and the gate's findings on them or its error message.
+type NamedComparison = ([String; 2], Result<Comparison, String>);
 
+/// The rows of a report's files, arranged for the gate.
 pub(crate) struct History {
-    /// There are two for each file.
-    studies: Vec<Study>,
-    /// For the hash of each run, the latest study that has it.
+    /// File `i` has its first rows at index `2 * i`, and its repeated rows at `2 * i + 1`.
+    sets: Vec<RowSet>,
+    /// For the hash of each run's identity, the index of the latest set that has the run.
     latest: FxHashMap<u64, usize>,
+    /// False once the limit for a single file has been reached. Only repeats of known runs are kept
+    /// after that.
     is_complete: bool,
-    comparisons: OnceCell<Vec<Succession>>,
+    /// The cached result of [`Self::comparisons`].
+    comparisons: OnceCell<Vec<NamedComparison>>,
 }
 
 impl History {
+    /// Creates an empty history for the files with these names.
     pub(crate) fn new(files: impl Iterator<Item = String>) -> Self {
         let names = files.flat_map(|name| [name.clone(), format!("the repeated rows of {name}")]);
-        let study = |name| Study {
+        let set = |name| RowSet {
             name,
             results: Results::default(),
             earlier: None,
         };
         Self {
-            studies: names.map(study).collect(),
+            sets: names.map(set).collect(),
             latest: FxHashMap::default(),
             is_complete: true,
             comparisons: OnceCell::new(),
         }
     }
 
-    /// Adds a row of the file that has the number `file`. Files must come in order.
+    /// Adds a row of the file at index `file`. The files must come in order, and all rows before
+    /// the first call of [`Self::comparisons`].
     pub(crate) fn add(&mut self, row: &Row, file: usize) {
-        if self.studies.len() == 2 && self.latest.len() == MAX_ROWS_OF_ONE_FILE {
+        debug_assert!(self.comparisons.get().is_none());
+        if self.sets.len() == 2 && self.latest.len() == MAX_RUNS_OF_ONE_FILE {
             self.is_complete = false;
         }
         let run = FxBuildHasher.hash_one((&row.term, &row.machine, row.depth, row.is_predicted()));
@@ -64,9 +81,10 @@ impl History {
         }
         let index = 2 * file + usize::from(earlier >= Some(2 * file));
         self.latest.insert(run, index);
-        let study = &mut self.studies[index];
-        study.earlier = study.earlier.max(earlier.filter(|&it| it < index));
-        study.results.replace(Row {
+        let set = &mut self.sets[index];
+        set.earlier = set.earlier.max(earlier.filter(|&it| it < index));
+        // The gate does not read these three columns, which can be long.
+        set.results.replace(Row {
             text: String::new(),
             comment: String::new(),
             flags: String::new(),
@@ -74,34 +92,35 @@ impl History {
         });
     }
 
-    /// Returns false if some rows were not kept.
+    /// Returns false if the single file was so long that some of its runs may not have been kept.
     pub(crate) fn is_complete(&self) -> bool {
         self.is_complete
     }
 
-    fn successions(&self) -> impl Iterator<Item = [&Study; 2]> {
-        let studies = self.studies.iter();
-        studies.filter_map(|new| Some([&self.studies[new.earlier?], new]))
+    /// Returns each pair of sets to compare, as `[old, new]`.
+    fn set_pairs(&self) -> impl Iterator<Item = [&RowSet; 2]> {
+        let sets = self.sets.iter();
+        sets.filter_map(|new| Some([&self.sets[new.earlier?], new]))
     }
 
-    /// Returns what `compare --allow-missing` says of each study that repeats an earlier one.
-    pub(crate) fn comparisons(&self) -> &[Succession] {
+    /// Returns what `goibench compare --allow-missing` says about each pair of sets.
+    pub(crate) fn comparisons(&self) -> &[NamedComparison] {
         let gate = Gate {
             allow_missing: true,
             ..Gate::default()
         };
-        let compared = |[old, new]: [&Study; 2]| {
+        let compared = |[old, new]: [&RowSet; 2]| {
             let comparison = compare(&old.results, &new.results, &gate, &[]);
             ([old.name.clone(), new.name.clone()], comparison)
         };
         self.comparisons
-            .get_or_init(|| self.successions().map(compared).collect())
+            .get_or_init(|| self.set_pairs().map(compared).collect())
     }
 
-    /// Returns each row that has a later one, with that one.
+    /// Returns the matched old and new rows of all those pairs of sets, for the plots of changes.
     pub(crate) fn revisions(&self) -> Vec<Revision<'_>> {
         let pairs = self
-            .successions()
+            .set_pairs()
             .flat_map(|[old, new]| matched(&old.results, &new.results).pairs);
         pairs
             .filter_map(|(old, new)| Some(Revision { old, new: new? }))

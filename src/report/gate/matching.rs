@@ -1,4 +1,14 @@
-//! Finds, for each row of an old results file, the row of a new one that continues it.
+//! Pairs each row of an old results file with the row of a new one that is about the same run.
+//!
+//! [`Results`] holds one file, with one row for each run. [`matched`] pairs two of them, for
+//! `compare.rs`, `history.rs` and the JSON output.
+//!
+//! Two rows can match only if they have the same machine and depth, and are both measured or both
+//! predicted. Their terms are harder to identify. A term is named by its file, its number in that
+//! file and its parameters, as in `sort.lam#2#n=5`. Inserting a term changes the names of those
+//! below it, and editing a term changes its hash. So the rows are matched in several passes, from
+//! the most certain key to the least. Each pass sees only the rows that are still unmatched, and no
+//! row is matched twice.
 
 use std::collections::VecDeque;
 use std::hash::Hash;
@@ -10,15 +20,16 @@ use crate::report::data::names::Name;
 use crate::results::Row;
 use crate::run::Status;
 
-/// What a row is of, but for its term.
+/// The part of a row's identity that is not its term. `S` is `String` in a stored key, and `&str`
+/// in a temporary one.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Runner<S> {
+struct MachineKey<S> {
     machine: S,
     depth: u32,
     is_predicted: bool,
 }
 
-impl<'a, S: From<&'a str>> From<&'a Row> for Runner<S> {
+impl<'a, S: From<&'a str>> From<&'a Row> for MachineKey<S> {
     fn from(row: &'a Row) -> Self {
         Self {
             machine: row.machine[..].into(),
@@ -28,19 +39,26 @@ impl<'a, S: From<&'a str>> From<&'a Row> for Runner<S> {
     }
 }
 
-/// The rows of a file, one for each run.
+/// The rows of one results file, one for each run, keyed by the term's name and a [`MachineKey`].
 #[derive(Default)]
-pub(crate) struct Results(IndexMap<(String, Runner<String>), Row>);
+pub(crate) struct Results(IndexMap<(String, MachineKey<String>), Row>);
 
 impl Results {
-    /// Rows for one run are rounds of it. Noise only adds time, so the best round's times count.
+    /// Adds a row. Several rows for one run are repeated measurements, and are merged. If their
+    /// statuses are the same, the best times are kept, since noise only adds time. Otherwise the
+    /// row with the worse status is kept.
+    ///
+    /// Returns an error message if two such rows have different terms or rules, or both finished
+    /// with different counts or results.
     pub(crate) fn add(&mut self, row: Row) -> Result<(), String> {
-        let key = (row.term.clone(), Runner::from(&row));
+        let key = (row.term.clone(), MachineKey::from(&row));
         let Some(known) = self.0.get_mut(&key) else {
             self.0.insert(key, row);
             return Ok(());
         };
-        let exact = |row: &Row| {
+        // The figures on which all finished rows of a run must agree. Counters at 0 are skipped,
+        // because earlier releases omitted them.
+        let deterministic_figures = |row: &Row| {
             (row.status == Status::Ok).then(|| {
                 (
                     row.result.clone(),
@@ -60,7 +78,11 @@ impl Results {
                 row.term, row.machine
             ));
         }
-        if known.hash != row.hash || exact(known).zip(exact(&row)).is_some_and(|(a, b)| a != b) {
+        if known.hash != row.hash
+            || deterministic_figures(known)
+                .zip(deterministic_figures(&row))
+                .is_some_and(|(a, b)| a != b)
+        {
             return Err(format!(
                 "`{}` on {} has two rows with different figures",
                 row.term, row.machine
@@ -82,7 +104,8 @@ impl Results {
 
     /// Adds a row in place of any earlier one for the same run.
     pub(super) fn replace(&mut self, row: Row) {
-        self.0.insert((row.term.clone(), Runner::from(&row)), row);
+        self.0
+            .insert((row.term.clone(), MachineKey::from(&row)), row);
     }
 
     pub(crate) fn rows(&self) -> impl ExactSizeIterator<Item = &Row> {
@@ -90,35 +113,38 @@ impl Results {
     }
 }
 
+/// The state of the matching between two passes.
 struct Matcher<'a> {
     /// Each old row, with its match so far.
     pairs: Vec<(&'a Row, Option<&'a Row>)>,
-    /// The new rows that have no match yet.
-    free: Vec<Option<&'a Row>>,
+    /// The new rows, in order. A row is replaced by `None` when it is matched.
+    unmatched: Vec<Option<&'a Row>>,
 }
 
 impl<'a> Matcher<'a> {
-    /// Matches the rows of one runner that have the same key, in their order.
-    fn by<K: Hash + Eq>(&mut self, key: impl Fn(&'a Row) -> Option<K>) {
-        let key = |row: &'a Row| Some((key(row)?, Runner::<&str>::from(row)));
+    /// Runs one pass, which matches the unmatched rows that have the same `key` and [`MachineKey`].
+    /// Rows with equal keys are paired in order, and a row whose `key` is `None` is skipped.
+    fn match_by<K: Hash + Eq>(&mut self, key: impl Fn(&'a Row) -> Option<K>) {
+        let key = |row: &'a Row| Some((key(row)?, MachineKey::<&str>::from(row)));
         let mut candidates = FxHashMap::<_, VecDeque<usize>>::default();
-        for (place, row) in self.free.iter().enumerate() {
+        for (index, row) in self.unmatched.iter().enumerate() {
             if let Some(key) = row.and_then(key) {
-                candidates.entry(key).or_default().push_back(place);
+                candidates.entry(key).or_default().push_back(index);
             }
         }
         for (old, new) in self.pairs.iter_mut().filter(|(_, new)| new.is_none()) {
-            let place = key(old).and_then(|key| candidates.get_mut(&key)?.pop_front());
-            *new = place.and_then(|place| self.free[place].take());
+            let index = key(old).and_then(|key| candidates.get_mut(&key)?.pop_front());
+            *new = index.and_then(|index| self.unmatched[index].take());
         }
     }
 
-    /// The files that have more terms without a match among the new rows than among the old. An old
-    /// term there could have become any of the new ones.
+    /// Returns the term files that have unmatched old terms, and even more unmatched new terms. In
+    /// such a file, an old term could have become any of several new ones, so its name cannot be
+    /// trusted.
     fn grown_files(&self) -> FxHashSet<&'a str> {
         let old = self.pairs.iter().map(|&(row, new)| (row, new.is_some()));
         let taken = self.pairs.iter().filter_map(|&(_, new)| Some((new?, true)));
-        let new = taken.chain(self.free.iter().flatten().map(|&row| (row, false)));
+        let new = taken.chain(self.unmatched.iter().flatten().map(|&row| (row, false)));
         let [before, after] = [unmatched_terms(old), unmatched_terms(new)];
         let grown = before
             .into_iter()
@@ -127,7 +153,9 @@ impl<'a> Matcher<'a> {
     }
 }
 
-/// For each file, how many of its terms as written have no row with a match.
+/// Counts, for each term file, the terms of which no row is matched. `rows` gives each row with
+/// whether it is matched. All members of a family count as one term, as they are written once in
+/// the file.
 fn unmatched_terms<'a>(rows: impl Iterator<Item = (&'a Row, bool)>) -> FxHashMap<&'a str, usize> {
     let mut terms = FxHashMap::<_, bool>::default();
     for (row, is_matched) in rows {
@@ -141,28 +169,34 @@ fn unmatched_terms<'a>(rows: impl Iterator<Item = (&'a Row, bool)>) -> FxHashMap
     files
 }
 
+/// The result of [`matched`].
 pub(super) struct Matched<'a> {
-    /// Each old row, with its new one.
+    /// Each old row, with its new row, or `None` if it is missing from the new file.
     pub(super) pairs: Vec<(&'a Row, Option<&'a Row>)>,
-    /// The new rows that continue none.
+    /// The new rows that match no old row.
     pub(super) added: Vec<&'a Row>,
-    /// Whether both have a file in which the names could not be trusted.
+    /// Whether some term file had gained terms, so that its remaining rows were not matched by
+    /// name.
     pub(super) has_grown_file: bool,
 }
 
-/// A term that is added to a file renumbers those below it, so within a file the hash decides
-/// first, and then the name.
+/// Pairs the rows of `old` with those of `new`.
 pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     let pairs = old.rows().map(|row| (row, None)).collect();
     let mut matcher = Matcher {
         pairs,
-        free: new.rows().map(Some).collect(),
+        unmatched: new.rows().map(Some).collect(),
     };
     let hash = |row: &'a Row| Some(&row.hash).filter(|hash| !hash.is_empty());
-    matcher.by(|row| Some((&row.term, &row.hash)));
-    matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file, row.param)));
-    matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file)));
-    // Without hashes there are only names to go by.
+    // Terms that are unchanged.
+    matcher.match_by(|row| Some((&row.term, &row.hash)));
+    // Terms that have moved within their file. Members of a family may have the same hash, so the
+    // parameter is tried first.
+    matcher.match_by(|row| Some((hash(row)?, Name::of(&row.term).file, row.param)));
+    matcher.match_by(|row| Some((hash(row)?, Name::of(&row.term).file)));
+    // What is left has been edited, and is matched by name, except in a file that has gained terms.
+    // If either side has no hashes, names are all there is to go by, and they are trusted in every
+    // file.
     let has_hashes = [old, new]
         .iter()
         .all(|results| results.rows().any(|row| hash(row).is_some()));
@@ -171,10 +205,10 @@ pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     } else {
         FxHashSet::default()
     };
-    matcher.by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
+    matcher.match_by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
     Matched {
         pairs: matcher.pairs,
-        added: matcher.free.into_iter().flatten().collect(),
+        added: matcher.unmatched.into_iter().flatten().collect(),
         has_grown_file: !grown.is_empty(),
     }
 }

@@ -1,20 +1,32 @@
-//! Prints a comparison.
+//! Formats the findings of the regression gate, for `goibench compare` and for the HTML page.
+//!
+//! The output is a table of the changes, followed by a [`headline`] that sums them up. The headline
+//! must also account for everything that was not judged, so that a pass is not taken to mean more
+//! than it does. A *folded* time, which is one such thing, is that of a run too short to time.
+//!
+//! [`json`](fn@json) is different: it lists the new figures for a tool that tracks them, and judges
+//! nothing.
 
 use serde_json::{Value, json};
 
 use super::comparison::{Comparison, Severity, TimeChange};
 use super::matching::{Results, matched};
+use crate::report::data::dataset::Runner;
 use crate::report::text::sentences::counted;
 use crate::report::text::table::{Style, Table};
 use crate::report::text::{escape, units};
+use crate::results::Row;
 use crate::run::Status;
 
-/// A comment on a pull request has room for about this many lines.
+/// The maximum number of changes in Markdown. A comment on a pull request has room for about this
+/// many lines.
 const MAX_LINES: usize = 200;
 
-/// The most terms that the headline names.
+/// The maximum number of ignored terms that the headline names.
 const MAX_NAMED: usize = 10;
 
+/// Formats a ratio of new to old as a signed percentage, or from 100 on as "N times". A ratio that
+/// is not finite, as after growth from 0, gives an empty string.
 fn percent(ratio: f64) -> String {
     match ratio {
         _ if !ratio.is_finite() => String::new(),
@@ -23,13 +35,15 @@ fn percent(ratio: f64) -> String {
     }
 }
 
-/// Says why rows that both files have were not compared.
-pub(super) fn uncompared(comparison: &Comparison) -> String {
+/// Returns a clause for each reason why pairs of rows could not be compared, joined by semicolons.
+pub(super) fn uncompared_reasons(comparison: &Comparison) -> String {
     let clauses = (comparison.uncompared.iter())
         .map(|(why, &rows)| format!("in {}, {}", counted(rows as u64, "row"), why.clause()));
     Vec::from_iter(clauses).join("; ")
 }
 
+/// Returns the sentences that sum up a comparison: the number of regressions, and what was and was
+/// not judged. The text contains names of terms, and is not escaped.
 pub(crate) fn headline(comparison: &Comparison) -> String {
     let Comparison {
         compared,
@@ -86,7 +100,7 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
         0 => String::new(),
         rows => format!(
             " {rows} more were not compared: {}.",
-            uncompared(comparison)
+            uncompared_reasons(comparison)
         ),
     };
     let outputs = match *unchecked_outputs {
@@ -97,19 +111,19 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
             counted(rows as u64, "row")
         ),
     };
-    let held = String::from_iter(comparison.held.iter().map(|held| {
+    let claims = String::from_iter(comparison.claims.iter().map(|coverage| {
         let judged = format!(
             " `{}` was judged on {}",
-            held.claim,
-            counted(held.rows as u64, "row")
+            coverage.claim,
+            counted(coverage.rows as u64, "row")
         );
-        match held.left_out {
+        match coverage.left_out {
             0 => judged + ".",
             rows => format!("{judged}, and not on {rows} that did not finish or give it no value."),
         }
     }));
     format!(
-        "{verdict} in {compared} rows compared{added}.{cut}{outputs}{held}{}{ignored}",
+        "{verdict} in {compared} rows compared{added}.{cut}{outputs}{claims}{}{ignored}",
         time.unwrap_or_default()
     )
 }
@@ -120,25 +134,28 @@ impl std::fmt::Display for Comparison {
     }
 }
 
+/// Returns the table of changes followed by the headline, or only the headline if nothing has
+/// changed.
 pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
     if comparison.changes.is_empty() {
         return escape::visible(&headline(comparison)) + "\n";
     }
-    let shown = if style == Style::Markdown {
+    let limit = if style == Style::Markdown {
         MAX_LINES
     } else {
         usize::MAX
     };
-    let mut table = changes(comparison, shown);
+    let mut table = changes(comparison, limit);
     table.note = format!("{} {}", headline(comparison), table.note)
         .trim_end()
         .into();
     table.render(style)
 }
 
-/// Returns the first `shown` changes, the worst first.
-pub(crate) fn changes(comparison: &Comparison, shown: usize) -> Table {
-    let rows = comparison.changes.iter().take(shown).map(|change| {
+/// Returns a table of the first `limit` changes, which are the worst. Its note says how many more
+/// there are.
+pub(crate) fn changes(comparison: &Comparison, limit: usize) -> Table {
+    let rows = comparison.changes.iter().take(limit).map(|change| {
         let severity = match change.severity {
             Severity::Regression => "regression",
             Severity::Ignored => "ignored",
@@ -158,7 +175,7 @@ pub(crate) fn changes(comparison: &Comparison, shown: usize) -> Table {
         .map(String::from)
         .into()
     });
-    let note = match comparison.changes.len().saturating_sub(shown) {
+    let note = match comparison.changes.len().saturating_sub(limit) {
         0 => String::new(),
         more => format!("{more} more changes are not shown."),
     };
@@ -173,15 +190,18 @@ pub(crate) fn changes(comparison: &Comparison, shown: usize) -> Table {
     }
 }
 
-/// The finished runs, in the `customSmallerIsBetter` format of github-action-benchmark.
+/// Returns the steps and the peak space of each finished run in `new`, in the
+/// `customSmallerIsBetter` format of github-action-benchmark. An entry also mentions its value in
+/// `old`, if there is one. Times that are not folded are included if `with_times` is set.
 pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
     let mut entries = Vec::new();
+    // The arguments are swapped, so that the pairs list every new row with its old row.
     for (row, before) in matched(new, old)
         .pairs
         .into_iter()
         .filter(|(row, _)| row.status == Status::Ok && !row.has_failed())
     {
-        let figures = |row: &crate::results::Row| {
+        let figures = |row: &Row| {
             let time = row.time_ns.filter(|_| with_times && !row.is_folded());
             [
                 row.steps.clone(),
@@ -193,7 +213,7 @@ pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
             .filter(|row| row.status == Status::Ok)
             .map(figures)
             .unwrap_or_default();
-        let machine = crate::report::data::dataset::Runner::of(row).label();
+        let machine = Runner::of(row).label();
         for (((what, unit), value), before) in
             [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
                 .into_iter()

@@ -1,4 +1,16 @@
-//! The summary under the table of a run. It is gathered as rows finish, in bounded memory.
+//! The summary that is printed at the end of a study: which machine wins by each cost, each
+//! machine's worst terms, the mean ratios by folder, and the distributions of a large study.
+//!
+//! A study may have millions of terms, so a [`Conclusion`] keeps no rows. It adds each term to
+//! running totals, one set for each folder up to a limit. `src/cli/output.rs` adds the terms that
+//! reach it, and calls [`Conclusion::render`].
+//!
+//! If the study prints no table, its workers add the small terms themselves, each to a `Conclusion`
+//! of its own in [`Shares`], and those are merged at the end. Every total must therefore be
+//! mergeable, and independent of the order of the terms.
+//!
+//! A run is *cut* if a limit stopped it. Every vector here that has an entry for each machine is in
+//! the order of the study's machines, and a [`MachineId`] is an index into it.
 
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
@@ -22,24 +34,25 @@ use crate::report::text::{escape, fit};
 use crate::results::Row;
 use crate::run::{Machine, Status};
 
-/// The most lines of the summary's tables.
+/// The maximum number of lines in the tables of ratios and of distributions together.
 const MAX_LINES: usize = 25;
 
-/// The most rows of the table of worst terms, which has two for each machine.
+/// The maximum number of rows in the table of worst terms, which has two for each machine.
 const MAX_WORST: usize = 100;
 
-/// The sentences on a cost set its winner against this many machines, the closest first.
+/// The number of other machines, the closest first, that get a sentence under the winner of each
+/// cost.
 const MAX_RIVALS: usize = 3;
 
-/// What the machines did on the terms of one folder.
+/// The running totals for the terms of one folder, or of several together.
 #[derive(Clone)]
-struct Totals {
-    /// For each machine, its runs, and those of them that a limit cut.
+struct FolderTotals {
+    /// For each machine, the number of its runs and the number of those that were cut.
     runs: Vec<[u64; 2]>,
     standings: Standings,
 }
 
-impl Totals {
+impl FolderTotals {
     fn merge(&mut self, other: &Self) {
         let counts = self.runs.iter_mut().flatten();
         counts
@@ -49,45 +62,57 @@ impl Totals {
     }
 }
 
+/// The summary of the terms that have been added so far.
 pub(crate) struct Conclusion {
     labels: Vec<String>,
+    /// For each machine, whether it counts space. A rule file that gives nothing a cost does not.
     counts_space: Vec<bool>,
-    /// The machine that the table's ratios are to: the KAM, or else the last.
+    /// The denominator of the ratios in the table: the KAM, or else the last machine.
     base: MachineId,
-    empty: Totals,
-    folders: IndexMap<String, Totals>,
-    /// The terms of all further folders, once there are too many to show.
-    others: Option<Totals>,
-    /// The most folders that are kept apart.
-    most_folders: usize,
+    /// The totals of no terms, which are cloned for each new folder.
+    empty: FolderTotals,
+    /// The totals of each folder, in order of first appearance.
+    folders: IndexMap<String, FolderTotals>,
+    /// The joint totals of the folders that came after `folders` was full, if there were any.
+    others: Option<FolderTotals>,
+    /// The maximum number of entries in `folders`.
+    max_folders: usize,
+    /// For each machine, the distributions of the figures of its finished runs.
     spreads: Vec<Spread>,
     worst: Vec<Worst>,
-    /// The runs of the present term. The buffer is reused, as a term may take under a microsecond.
+    /// A scratch buffer for the runs of one term. It is reused because a term may take under a
+    /// microsecond.
     runs: Vec<Run>,
 }
 
-/// The summaries that the workers of a study gather, one for each.
+/// The partial summaries of a study, one for each worker thread, so that the workers do not contend
+/// for a lock.
 #[derive(Debug)]
 pub(crate) struct Shares {
     labels: Vec<String>,
     machines: Vec<Machine>,
-    shares: Vec<Share>,
+    /// The summaries, by the worker's index in the rayon pool.
+    shares: Vec<WorkerSummary>,
 }
 
-/// It has a cache line of its own, as one thread locks it for each term.
+/// One worker's summary, which is `None` until its first term. The worker locks it for every term,
+/// so it is aligned to have a cache line of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct Share(Mutex<Option<Conclusion>>);
+struct WorkerSummary(Mutex<Option<Conclusion>>);
 
-impl std::fmt::Debug for Share {
+impl std::fmt::Debug for WorkerSummary {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str("Share")
+        f.write_str("WorkerSummary")
     }
 }
 
 impl Shares {
+    /// Creates the summaries. `workers` must be at least the number of threads in the study's pool.
     pub(crate) fn new(labels: Vec<String>, machines: Vec<Machine>, workers: usize) -> Self {
-        let shares = (0..workers.max(1)).map(|_| Share::default()).collect();
+        let shares = (0..workers.max(1))
+            .map(|_| WorkerSummary::default())
+            .collect();
         Self {
             labels,
             machines,
@@ -95,12 +120,15 @@ impl Shares {
         }
     }
 
+    /// Returns a summary of no terms, for the same machines.
     pub(crate) fn empty(&self) -> Conclusion {
         Conclusion::new(self.labels.clone(), &self.machines)
     }
 
+    /// Merges every worker's summary into `whole`. It does not clear them, so it must be called
+    /// only once.
     pub(crate) fn add_to(&self, whole: &mut Conclusion) {
-        for Share(share) in &self.shares {
+        for WorkerSummary(share) in &self.shares {
             let share = share.lock().unwrap_or_else(PoisonError::into_inner);
             share.iter().for_each(|part| whole.merge(part));
         }
@@ -109,19 +137,21 @@ impl Shares {
 
 impl Summariser for Shares {
     fn add(&self, term: &[Measured]) {
-        let Share(share) = &self.shares[rayon::current_thread_index().unwrap_or(0)];
+        let WorkerSummary(share) = &self.shares[rayon::current_thread_index().unwrap_or(0)];
         let mut share = share.lock().unwrap_or_else(PoisonError::into_inner);
-        // Only the whole summary knows which folders are shown.
+        // A worker keeps all folders apart, because only the merged summary knows which of them are
+        // shown.
         let part = share.get_or_insert_with(|| Conclusion {
-            most_folders: usize::MAX,
+            max_folders: usize::MAX,
             ..self.empty()
         });
         part.add(term);
     }
 }
 
-/// The command that plots a results file, after the words that lead to it.
-fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
+/// Returns the closing hint, which gives the command that plots the results file `csv`. If there is
+/// no such file, the hint says how to write one.
+fn plot_hint(csv: Option<&Path>, width: Option<usize>) -> String {
     let (lead, file) = match csv.map(|path| escape::visible(&path.to_string_lossy())) {
         Some(file) if file.starts_with('-') => ("To make the plots:", format!("./{file}")),
         Some(file) => ("To make the plots:", file),
@@ -130,8 +160,8 @@ fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
             "r.csv".into(),
         ),
     };
-    // Only a zero byte cannot be quoted, and that has been spelt out. A broken line could not be
-    // pasted.
+    // Quoting fails only on a zero byte, which `visible` has escaped. The command is not wrapped,
+    // so that it can be pasted.
     let file = shlex::try_quote(&file).unwrap_or_default();
     format!(
         "{}  goibench report {file} --out report\n",
@@ -140,7 +170,10 @@ fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
 }
 
 impl Conclusion {
+    /// Creates an empty summary. There must be at least one machine, and a label for each. With
+    /// more than [`MAX_PAIRED`] machines, each is compared only with the base machine.
     pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
+        debug_assert_eq!(labels.len(), machines.len());
         let kam = machines.iter().position(|it| it.name() == "kam");
         let base = MachineId::new(kam.unwrap_or(machines.len() - 1));
         let all: Vec<_> = (0..machines.len()).map(MachineId::new).collect();
@@ -152,27 +185,28 @@ impl Conclusion {
             labels,
             counts_space: machines.iter().map(|it| it.counts_space()).collect(),
             base,
-            empty: Totals {
+            empty: FolderTotals {
                 runs: vec![[0; 2]; machines.len()],
                 standings: Standings::new(all, contenders, |_| Matchup::default()),
             },
             folders: IndexMap::new(),
             others: None,
-            most_folders: MAX_LINES,
+            max_folders: MAX_LINES,
             worst: vec![Worst::default(); machines.len()],
             spreads: vec![Spread::default(); machines.len()],
             runs: Vec::new(),
         }
     }
 
-    /// Returns the index of a folder, or `None` if its terms count among the others.
-    fn index_of(&mut self, folder: &str) -> Option<usize> {
+    /// Returns the index of `folder` in `folders`, and adds it if there is room. `None` means that
+    /// its terms belong in `others`.
+    fn folder_index(&mut self, folder: &str) -> Option<usize> {
         // Most terms are in the folder of the term before them.
         if self.folders.last().is_some_and(|it| it.0 == folder) {
             return Some(self.folders.len() - 1);
         }
         self.folders.get_index_of(folder).or_else(|| {
-            let has_room = self.folders.len() < self.most_folders;
+            let has_room = self.folders.len() < self.max_folders;
             has_room.then(|| {
                 self.folders
                     .insert_full(folder.into(), self.empty.clone())
@@ -181,9 +215,11 @@ impl Conclusion {
         })
     }
 
+    /// Adds the terms of a worker's summary, which has kept all its folders apart.
     fn merge(&mut self, other: &Self) {
+        debug_assert!(other.others.is_none());
         for (folder, totals) in &other.folders {
-            match self.index_of(folder) {
+            match self.folder_index(folder) {
                 Some(index) => self.folders[index].merge(totals),
                 None => self
                     .others
@@ -197,7 +233,7 @@ impl Conclusion {
         }
     }
 
-    /// Takes the rows of one term, in the order of the machines.
+    /// Adds one term. `term` must have a row for each machine, in the order of the machines.
     pub(crate) fn add(&mut self, term: &[Measured]) {
         let name = &term[0].row.term;
         let folder = if name.contains('/') {
@@ -205,7 +241,7 @@ impl Conclusion {
         } else {
             ""
         };
-        let totals = match self.index_of(folder) {
+        let totals = match self.folder_index(folder) {
             Some(index) => &mut self.folders[index],
             None => self.others.get_or_insert_with(|| self.empty.clone()),
         };
@@ -234,22 +270,25 @@ impl Conclusion {
         }
     }
 
-    fn merged<'a>(&self, parts: impl Iterator<Item = &'a Totals>) -> Totals {
+    /// Returns the sum of `parts`.
+    fn merged<'a>(&self, parts: impl Iterator<Item = &'a FolderTotals>) -> FolderTotals {
         let mut sum = self.empty.clone();
         parts.for_each(|part| sum.merge(part));
         sum
     }
 
-    fn all(&self) -> Totals {
+    /// Returns the totals of all terms.
+    fn all(&self) -> FolderTotals {
         self.merged(self.folders.values().chain(&self.others))
     }
 
-    /// Says which machine wins by each cost, and on how many terms.
+    /// Returns the opening paragraphs, unescaped. For each cost, they name the winner and compare
+    /// it with its closest rivals. The last gives the best saving of space, if there is one.
     fn answer(&self, standings: &Standings) -> Vec<String> {
         let labels = &self.labels;
         let names = |pair: [MachineId; 2]| pair.map(|machine| &machine.of(labels)[..]);
         let mut sweeps = Sweeps::default();
-        // Folders that were added up cannot be told apart.
+        // Once some folders have been merged into `others`, nothing can be said about every folder.
         for folder in self.folders.values().filter(|_| self.others.is_none()) {
             sweeps.add(&folder.standings);
         }
@@ -261,7 +300,7 @@ impl Conclusion {
                     false => format!(
                         "{} does not win in {}. The report compares the other machines too.",
                         self.base.of(labels),
-                        cost.measure().name()
+                        cost.noun()
                     ),
                 });
                 continue;
@@ -283,9 +322,11 @@ impl Conclusion {
         lines
     }
 
-    /// Returns at most `most` groups of terms: all of them, and then the folders. The last group
-    /// takes in the folders that have no room.
-    fn groups(&self, most: usize) -> Vec<(&str, Totals)> {
+    /// Returns the names and totals of the groups of terms that the table of ratios shows: `(all)`,
+    /// and then the folders. If that would make more than `limit` groups, the last folders are
+    /// merged as `(others)`, or only `(all)` is returned. A study of one folder has just that
+    /// folder.
+    fn groups(&self, limit: usize) -> Vec<(&str, FolderTotals)> {
         let folders = (self.folders.iter()).map(|(name, totals)| {
             (
                 if name.is_empty() { "." } else { &name[..] },
@@ -296,9 +337,9 @@ impl Conclusion {
             return folders.collect();
         }
         let mut groups = vec![("(all)", self.all())];
-        if self.folders.len() < most {
+        if self.folders.len() < limit {
             groups.extend(folders);
-        } else if let Some(shown @ 1..) = most.checked_sub(2) {
+        } else if let Some(shown @ 1..) = limit.checked_sub(2) {
             groups.extend(folders.take(shown));
             let rest = self.folders.values().skip(shown).chain(&self.others);
             groups.push(("(others)", self.merged(rest)));
@@ -306,7 +347,9 @@ impl Conclusion {
         groups
     }
 
-    /// Returns a table of at most `room` rows, and the tallies that it shows.
+    /// Returns the table of each machine's ratios to the base machine, in at most `room` rows, and
+    /// the tallies behind it for its legend. `room` must be at least 1. With one machine, the table
+    /// only counts the runs.
     fn ratios(&self, room: usize) -> (Table, Vec<Tally>) {
         let is_alone = self.labels.len() == 1;
         let machines = self.empty.standings.machines().iter().copied();
@@ -320,7 +363,8 @@ impl Conclusion {
                 if !is_alone {
                     let tallies =
                         Cost::ALL.map(|it| totals.standings.tally([machine, self.base], it));
-                    // An external program may have a time and no steps.
+                    // The column `compared` is for the first cost with any compared terms, because
+                    // an external program may have a time but no steps.
                     let mut compared = tallies.iter().map(Tally::compared);
                     row.push(compared.find(|&terms| terms > 0).unwrap_or(0).to_string());
                     row.extend(tallies.map(|it| sentences::mean_cell(&it, Digits::Short)));
@@ -341,12 +385,13 @@ impl Conclusion {
         (Table::new("", header, 2, rows), shown)
     }
 
-    /// Returns the table of each machine's worst terms, and an empty line.
+    /// Returns the table of each machine's worst terms followed by an empty line, or an empty
+    /// string if there is nothing to show.
     fn worst_terms(&self, width: Option<usize>) -> String {
         let labels = self.labels.iter().map(String::as_str);
         let mut table = worst::table(labels.zip(&self.worst));
         table.rows.truncate(MAX_WORST);
-        // The only term of a run is no news.
+        // If only one term was run, it is trivially the worst.
         let has_several = self.all().runs.iter().any(|runs| runs[0] > 1);
         if has_several && !table.rows.is_empty() {
             table.fitted(width, &[]) + "\n"
@@ -355,7 +400,9 @@ impl Conclusion {
         }
     }
 
-    /// The summary, under the `legend` of the table.
+    /// Returns the whole summary, after `legend`, which is the legend of the table printed above
+    /// it. `csv` is the study's results file, if it has one, and `width` is the width of the
+    /// terminal, if lines must fit it.
     pub(crate) fn render(
         &self,
         legend: String,
@@ -365,19 +412,19 @@ impl Conclusion {
         let paragraph = |text: &str| fit::paragraph(&escape::visible(text.trim_end()), width);
         let labels = self.labels.iter().map(String::as_str);
         let mut spreads = spread::table(labels.zip(&self.spreads), Digits::Short);
-        // The ratios of all folders together come first. Each table has a header, and an empty line
-        // parts them.
+        // The distributions get the lines that are left after one row of ratios for each machine,
+        // two headers and an empty line.
         spreads
             .rows
             .truncate(MAX_LINES.saturating_sub(self.labels.len() + 3));
-        let (spreads, taken) = match spreads.rows.len() {
+        let (spreads, lines_used) = match spreads.rows.len() {
             0 => (String::new(), 0),
             rows => {
                 let table = spreads.fitted(width, &["runs", "least", "90%", "99%"]);
                 (format!("\n{table}"), rows + 2)
             }
         };
-        let (ratios, tallies) = self.ratios(MAX_LINES - 1 - taken);
+        let (ratios, tallies) = self.ratios(MAX_LINES - 1 - lines_used);
         let start = if self.labels.len() == 1 {
             paragraph("Summary") + &self.worst_terms(width)
         } else {
@@ -391,6 +438,9 @@ impl Conclusion {
             format!("{answer}\n{}{}", self.worst_terms(width), paragraph(&title))
         };
         let ratios = ratios.fitted(width, &["runs", "compared", "cut"]);
-        format!("{legend}\n{start}{ratios}{spreads}\n{}", advice(csv, width))
+        format!(
+            "{legend}\n{start}{ratios}{spreads}\n{}",
+            plot_hint(csv, width)
+        )
     }
 }

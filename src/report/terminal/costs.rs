@@ -1,4 +1,14 @@
-//! Shows the steps of each definition: as a table, as CSV, or folded for a flame graph.
+//! Formats the profile of steps of `goibench profile`: as a table, as CSV, or as folded stacks for
+//! a flame graph.
+//!
+//! [`crate::watch::costs`] charges each step of a run to the definition that contains the machine's
+//! current node. A [`Costs`] holds the steps of one machine, and the [`Nesting`] says how the
+//! term's definitions enclose each other.
+//!
+//! *Folded stacks* are the input format of flame graph viewers: each line is a stack of names
+//! joined by `;`, then a space and a count. Their size can be quadratic in the depth of the
+//! nesting, so `src/cli/profile.rs` calls [`check`] before it opens the output and calls
+//! [`write()`].
 
 use std::io::{self, Write};
 
@@ -8,9 +18,10 @@ use crate::results::text_line;
 use crate::run::Status;
 use crate::watch::costs::{Charge, Costs, Nesting};
 
-/// The most bytes of a folded profile. No viewer opens one that is larger.
-const MAX_FOLDED: u64 = 64 << 20;
+/// The maximum size of the folded stacks, in bytes. No viewer opens a larger file.
+const MAX_FOLDED_BYTES: u64 = 64 << 20;
 
+/// The output format. The comments on the variants are the text of `--help`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
@@ -22,6 +33,7 @@ pub(crate) enum Format {
     Folded,
 }
 
+/// Returns a table of one machine's steps by definition, the most costly first.
 fn table(nesting: &Nesting, costs: &Costs) -> String {
     let charges = nesting.by_definition(costs);
     let total: u64 = charges.iter().map(|charge| charge.steps).sum();
@@ -47,6 +59,7 @@ fn table(nesting: &Nesting, costs: &Costs) -> String {
     .render(Style::Plain)
 }
 
+/// Returns the CSV lines of one machine, without the header.
 fn csv(nesting: &Nesting, costs: &Costs) -> String {
     let line = |Charge { name, steps }: Charge<&str>| {
         text_line(&[costs.machine.name(), name, &steps.to_string()])
@@ -54,13 +67,15 @@ fn csv(nesting: &Nesting, costs: &Costs) -> String {
     nesting.by_definition(costs).into_iter().map(line).collect()
 }
 
+/// Escapes a name for a folded stack, in which `;` and the space are separators.
 fn frame(name: &str) -> String {
     visible(name).replace([';', ' '], "_")
 }
 
-/// The bytes of the names in the lines of [`folded`]. They grow as the square of the depth of the
-/// definitions.
+/// Estimates the size of the output of [`folded`] in linear time, by counting the bytes of the
+/// definitions' names.
 fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
+    // The length of each stack. A stack is listed after the stack `outer` that it extends.
     let mut lengths = Vec::new();
     let mut total = 0;
     for Charge { name, steps } in nesting.by_nesting(costs) {
@@ -71,24 +86,25 @@ fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
     total
 }
 
-/// A line for each nesting: the machine and the names with `;` between them, and then the steps.
+/// Writes a line for each stack of definitions that took any steps. The outermost frame is the
+/// machine's name.
 fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<()> {
     let charges = nesting.by_nesting(costs);
     let frames: Vec<_> = charges
         .iter()
         .map(|charge| format!(";{}", frame(charge.name.label)))
         .collect();
-    for (place, charge) in charges
+    for (index, charge) in charges
         .iter()
         .enumerate()
         .filter(|(_, charge)| charge.steps > 0)
     {
-        let places: Vec<_> =
-            std::iter::successors(Some(place), |&inner| charges[inner].name.outer).collect();
-        let names: String = places
+        let stack: Vec<_> =
+            std::iter::successors(Some(index), |&inner| charges[inner].name.outer).collect();
+        let names: String = stack
             .into_iter()
             .rev()
-            .map(|place| &frames[place][..])
+            .map(|index| &frames[index][..])
             .collect();
         writeln!(
             out,
@@ -100,16 +116,17 @@ fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<(
     Ok(())
 }
 
-/// Refuses an output that would be too large.
+/// Returns an error message if the folded stacks of `runs` would exceed [`MAX_FOLDED_BYTES`]. The
+/// other formats always pass.
 pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result<(), String> {
     if format == Format::Folded
         && runs
             .iter()
             .map(|costs| folded_bytes(nesting, costs))
             .sum::<u64>()
-            > MAX_FOLDED
+            > MAX_FOLDED_BYTES
     {
-        let limit = MAX_FOLDED >> 20;
+        let limit = MAX_FOLDED_BYTES >> 20;
         return Err(format!(
             "the definitions are nested so deep that the folded profile would pass the limit of \
              {limit} MiB; --format table and --format csv name each only once"
@@ -118,6 +135,7 @@ pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result
     Ok(())
 }
 
+/// Writes the profiles of `runs`, one for each machine, and flushes `out`.
 pub(crate) fn write(
     nesting: &Nesting,
     runs: &[Costs],
@@ -127,12 +145,12 @@ pub(crate) fn write(
     if format == Format::Csv {
         out.write_all(text_line(&["machine", "definition", "steps"]).as_bytes())?;
     }
-    for (place, costs) in runs.iter().enumerate() {
+    for (index, costs) in runs.iter().enumerate() {
         match format {
             Format::Table => write!(
                 out,
                 "{}{}",
-                if place > 0 { "\n" } else { "" },
+                if index > 0 { "\n" } else { "" },
                 table(nesting, costs)
             )?,
             Format::Csv => out.write_all(csv(nesting, costs).as_bytes())?,

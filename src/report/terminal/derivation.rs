@@ -1,9 +1,15 @@
-//! Prints a tree type derivation.
+//! Lays out a tree type derivation for `goibench types`, as indented text or as LaTeX.
+//!
+//! `analysis/show.rs` turns the derivation into [`Line`]s, one for each judgment. Both functions
+//! here rely on the lines being in pre-order: the conclusion comes first, and each judgment is
+//! followed by the derivations of its premises, whose `depth` is one greater. Neither function
+//! recurses, so a deep derivation cannot overflow the stack.
 
 use crate::analysis::show::Line;
 use crate::report::text::escape::latex;
 
-/// The conclusion first, and each premise indented under what it supports.
+/// Returns a line for each judgment, with the premises indented below the judgment that they
+/// support.
 pub(crate) fn text(lines: &[Line]) -> String {
     let line = |Line {
                     depth,
@@ -23,9 +29,12 @@ pub(crate) fn text(lines: &[Line]) -> String {
     lines.iter().map(line).collect()
 }
 
-/// A `prooftree` of the `ebproof` package, which takes premises before their conclusion.
+/// Returns a `prooftree` for the LaTeX package `ebproof`. That package takes the premises before
+/// their conclusion, so the lines are emitted in post-order.
 pub(crate) fn ebproof(lines: &[Line]) -> String {
     let mut out = String::from("{\\sbox0{\\begin{prooftree}\n");
+    // The judgments whose premises have not all been emitted. A judgment is complete when the next
+    // line is no deeper than it, and the final `None` completes all that remain.
     let mut open = Vec::<&Line>::new();
     for next in lines.iter().map(Some).chain([None]) {
         while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth))
@@ -33,6 +42,7 @@ pub(crate) fn ebproof(lines: &[Line]) -> String {
             let [rule, environment, subject, ty] =
                 [line.rule, &line.environment, &line.subject, &line.ty].map(latex);
             let premises = line.premises;
+            // `X` in a weight stands for the size of a pointer.
             let weight = line.weight.replace('X', "\\mathsf{X}");
             out += &format!(
                 "\\infer{premises}[{rule}]{{\\mbox{{{environment}}} \\vdash^{{{weight}}} \
@@ -41,7 +51,8 @@ pub(crate) fn ebproof(lines: &[Line]) -> String {
         }
         open.extend(next);
     }
-    // With `graphicx`, a tree that is wider than the text shrinks to fit.
+    // The tree is set in a box. If `graphicx` is loaded, a box that is wider than the text is
+    // scaled down to fit.
     out + "\\end{prooftree}}\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
            linewidth}{!}{\\usebox0}}\\fi\\fi\\usebox0}%\n"
 }

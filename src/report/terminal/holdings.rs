@@ -1,4 +1,13 @@
-//! Shows what a run holds: at its peak as a table or as CSV, and over the run as CSV.
+//! Formats the space profiles of `goibench profile`, for `src/cli/profile.rs`.
+//!
+//! A [`Survey`] breaks down the space of some states of one run, including its peak. The objects of
+//! each state are grouped, for example by the data structure that holds them, and a [`Share`] is
+//! the total of one group. Space is counted in *cells*, which are pointers into the term, and in
+//! *marks*, which take one bit each. The *space* is the bits of both.
+//!
+//! A [`SpaceCurve`] has no breakdown, and gives only the total space over the course of a run.
+//!
+//! The CSV headers are part of the command's interface.
 
 use crate::explore::Share;
 use crate::explore::peak::{Snapshot, Survey};
@@ -7,9 +16,11 @@ use crate::results::text_line;
 use crate::run::Status;
 use crate::watch::profile::SpaceCurve;
 
-/// `group` is what the objects are grouped by, such as `part`.
+/// Returns the breakdown of a run's peak as a plain table. `group` is the heading of the first
+/// column, and says what the objects are grouped by, such as `part`.
 pub(crate) fn table(group: &'static str, Survey { machine, peak, .. }: &Survey) -> String {
     let row = |share: &Share| {
+        // The division is done on logarithms, because a count may be too large for an `f64`.
         let fraction = if share.space.0.is_zero() {
             0.0
         } else {
@@ -36,7 +47,8 @@ pub(crate) fn table(group: &'static str, Survey { machine, peak, .. }: &Survey) 
     Table::new(&title, &[group, "cells", "marks", "bits", "share"], 1, rows).render(Style::Plain)
 }
 
-/// A line for each group of each state that was surveyed.
+/// Returns CSV with a line for each group in each surveyed state. `group` is the heading of the
+/// column of group names.
 pub(crate) fn csv(group: &str, surveys: &[Survey]) -> String {
     let mut text = text_line(&["machine", group, "cells", "marks", "step"]);
     for Survey { machine, curve, .. } in surveys {
@@ -58,7 +70,8 @@ pub(crate) fn csv(group: &str, surveys: &[Survey]) -> String {
     text
 }
 
-/// A line for each stretch of each run: the step that ends it, and the most bits within it.
+/// Returns CSV with a line for each bucket of consecutive steps: its last step, and the peak space
+/// within it, in bits.
 pub(crate) fn space_csv(curves: &[SpaceCurve]) -> String {
     let mut text = text_line(&["machine", "step", "space"]);
     for SpaceCurve {

@@ -1,7 +1,16 @@
-//! The table of a run. It is printed as rows finish, so its columns have fixed widths.
+//! The table that a study prints while it runs, with the figures of each term on each machine.
 //!
-//! The terms come in groups, each under a header and above its remarks: the terms of one file, or
-//! the one-term files of one folder.
+//! `src/cli/output.rs` calls [`Live::term`] as each term finishes, and at the end
+//! [`Live::end_group`] and [`Live::legend`]. Lines are printed before the later terms have been
+//! read. So the layout and the widths of the columns are fixed in advance, from the names of the
+//! files and the machines, and names are shortened to fit.
+//!
+//! The terms come in *groups*: the terms of one file, or the one-term files of one folder. Each
+//! group has a header, and is followed by its *remarks*, which name the runs that failed a check or
+//! were *cut* by a limit.
+//!
+//! A *cell* is the text of one machine's figures on one term. It must be as wide as
+//! [`Live::headings`] for the columns to align. All widths are in terminal columns.
 
 use std::fmt::Write as _;
 
@@ -14,50 +23,68 @@ use crate::report::text::{escape, fit, units};
 use crate::results::Row;
 use crate::run::Status;
 
-/// With no width to fit, more machines than this get a line each.
-const SIDE_BY_SIDE: usize = 4;
+/// The maximum number of machines that stand side by side when there is no width to fit, as in a
+/// pipe.
+const MAX_SIDE_BY_SIDE: usize = 4;
 
-/// A longer group gets its header again.
-const GROUP_LINES: usize = 60;
+/// The number of lines after which a group is ended, so that the header is repeated.
+const MAX_GROUP_LINES: usize = 60;
 
-/// The terms are not read yet, so names get room for a parameter such as `#n=1000`.
+/// The room that is added to the longest file name, for a suffix such as `#n=1000`.
 const PARAMETER_WIDTH: usize = 8;
 
-/// Machines stand side by side only if that leaves so much of a name, and beside a name only if it
-/// leaves so much.
-const GOOD_NAME_WIDTH: usize = 24;
-const LEAST_NAME_WIDTH: usize = 12;
+/// The room for names that [`Layout::SideBySide`] must leave, unless the names need less.
+const MIN_SIDE_BY_SIDE_NAME_WIDTH: usize = 24;
+/// The room for names that [`Layout::Stacked`] must leave, unless the names need less. A remark
+/// also keeps this much of a name.
+const MIN_NAME_WIDTH: usize = 12;
 
+/// The width of the column that gives the term's size in nodes.
 const SIZE_WIDTH: usize = 6;
 const BAR: &str = "│";
 
+/// How the cells of one term are arranged. The first layout that fits is used, but predictions are
+/// never side by side.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Layout {
+    /// One line, with the term's name and then all cells.
     SideBySide,
-    /// A line for each machine.
+    /// A line for each machine, the first of which starts with the term's name.
     Stacked,
-    /// The same, under a line for the term.
+    /// A line for the term's name, and then a line for each machine.
     Narrow,
 }
 
+/// The state of the table between two terms.
 pub(crate) struct Live {
+    /// The label of each machine, in the order of a term's rows.
     machines: Vec<&'static str>,
-    /// The columns of the terminal, if lines must fit them.
+    /// The width of the terminal, or `None` if lines may be of any length.
     width: Option<usize>,
     layout: Layout,
+    /// The width of the column of term names.
     name_width: usize,
+    /// The width of the column of machine labels, which the side-by-side layout does not have.
     machine_width: usize,
     /// Whether the rows are predictions, which have no times.
     predicting: bool,
-    /// The file or folder of the present group, and its lines so far.
+    /// The file or folder of the current group, and the number of its lines so far. It is `None`
+    /// between groups.
     group: Option<(String, usize)>,
+    /// The remarks to print at the end of the current group.
     remarks: String,
+    /// Whether the mark `≥` has been printed. The legend explains only the marks that were used.
     has_bounds: bool,
+    /// Whether the mark `~` has been printed.
     has_predicted_space: bool,
+    /// Whether the mark `≈` has been printed.
     has_rough: bool,
+    /// The caveats of all times that have been printed.
     timing: Timing,
 }
 
+/// Returns the name of a term's group. That is its file if its name has a number or parameters, and
+/// otherwise its folder.
 fn group_of(term: &str) -> &str {
     match Name::of(term) {
         name if name.file.len() < term.len() => name.file,
@@ -66,6 +93,8 @@ fn group_of(term: &str) -> &str {
 }
 
 impl Live {
+    /// Creates the table. `files` are the names of the input files, and `predicting` is true for
+    /// `goibench predict`.
     pub(crate) fn new<'a>(
         machines: Vec<&'static str>,
         files: impl Iterator<Item = &'a str>,
@@ -95,25 +124,29 @@ impl Live {
         live
     }
 
+    /// Sets `layout`, and narrows `name_width` and `machine_width` to fit the terminal.
     fn choose_layout(&mut self) {
-        let (figures, count) = (self.headings().width(), self.machines.len());
+        let (cell_width, count) = (self.headings().width(), self.machines.len());
         let Some(width) = self.width else {
-            if count <= SIDE_BY_SIDE && !self.predicting {
+            if count <= MAX_SIDE_BY_SIDE && !self.predicting {
                 self.layout = Layout::SideBySide;
             }
             return;
         };
         self.machine_width = self
             .machine_width
-            .min(width.saturating_sub(figures + 2).max("machine".len()));
-        // The size has a space on each side, and a bar one behind it.
+            .min(width.saturating_sub(cell_width + 2).max("machine".len()));
+        // The size has a space on each side. Each cell follows a bar and a space, and a machine's
+        // label takes one more space.
         let room = width.saturating_sub(SIZE_WIDTH + 2);
-        let beside = room.saturating_sub(count * (figures + 2));
-        let stacked = room.saturating_sub(self.machine_width + figures + 3);
-        let (layout, room) = if !self.predicting && beside >= GOOD_NAME_WIDTH.min(self.name_width) {
-            (Layout::SideBySide, beside)
-        } else if stacked >= LEAST_NAME_WIDTH.min(self.name_width) {
-            (Layout::Stacked, stacked)
+        let room_side_by_side = room.saturating_sub(count * (cell_width + 2));
+        let room_stacked = room.saturating_sub(self.machine_width + cell_width + 3);
+        let (layout, room) = if !self.predicting
+            && room_side_by_side >= MIN_SIDE_BY_SIDE_NAME_WIDTH.min(self.name_width)
+        {
+            (Layout::SideBySide, room_side_by_side)
+        } else if room_stacked >= MIN_NAME_WIDTH.min(self.name_width) {
+            (Layout::Stacked, room_stacked)
         } else {
             (Layout::Narrow, room)
         };
@@ -121,6 +154,8 @@ impl Live {
         self.name_width = self.name_width.min(room);
     }
 
+    /// Returns the headings over one cell. In a measured cell, the last two columns are for the
+    /// time's footnote marks.
     fn headings(&self) -> String {
         if self.predicting {
             format!(
@@ -132,16 +167,18 @@ impl Live {
         }
     }
 
-    /// One line. The name gives way if the rest is wider than its columns.
+    /// Appends one line: `name`, `size`, and then `rest`. The name is shortened further if `rest`
+    /// leaves too little room for its column.
     fn line(&self, out: &mut String, name: &str, size: &str, rest: &str) {
         let rest = rest.trim_end();
         let room = self.width.map_or(usize::MAX, |width| {
             width.saturating_sub(SIZE_WIDTH + 2 + rest.width())
         });
         let columns = self.name_width.min(room);
-        // A name may push the figures aside in a window that has room for them all.
-        let is_roomy = self.name_width + PARAMETER_WIDTH <= room;
-        let name = fit::shortened(name, if is_roomy { room } else { columns });
+        // If the terminal has room to spare, a long name overflows its column and pushes the
+        // figures to the right.
+        let may_overflow = self.name_width + PARAMETER_WIDTH <= room;
+        let name = fit::shortened(name, if may_overflow { room } else { columns });
         out.push_str(&name);
         fit::pad(
             out,
@@ -150,7 +187,8 @@ impl Live {
         out.extend([size, if rest.is_empty() { "" } else { " " }, rest, "\n"]);
     }
 
-    /// The lines of a term, or of the header: its name and size, and the cells of each machine.
+    /// Appends the lines of one term or of the header, in the current layout. `cells` has each
+    /// machine's label and cell.
     fn lines(&self, out: &mut String, name: &str, size: &str, cells: &[(&str, String)]) {
         let labelled = |(machine, figures): &(&str, String)| {
             let machine = escape::visible(machine);
@@ -187,6 +225,7 @@ impl Live {
         }
     }
 
+    /// Appends the header of a group. Side by side, it has an extra line with the machines' labels.
     fn header(&self, out: &mut String) {
         if self.layout != Layout::SideBySide {
             return self.lines(out, "term", "size", &[("machine", self.headings())]);
@@ -207,7 +246,9 @@ impl Live {
         self.lines(out, "term", "size", &headings);
     }
 
-    fn measured(&mut self, row: &Row) -> String {
+    /// Returns the cell of a run, and records the marks that it uses. A run with an error or
+    /// without a time shows its status instead.
+    fn measured_cell(&mut self, row: &Row) -> String {
         let Some(time) = row.time_ns.filter(|_| row.status != Status::Error) else {
             return format!("{:>23}  ", row.status);
         };
@@ -223,8 +264,8 @@ impl Live {
         // An external program may leave a figure out.
         let marked =
             |mark, count: Option<_>| count.map_or(("", "-".into()), |it| (mark, units::count(it)));
-        // A large run makes this cell as often as it runs a tiny term, and `format!` would take
-        // longer.
+        // The cell is built by hand, because `format!` would take longer than the run of a tiny
+        // term.
         let mut cell = String::with_capacity(32);
         for ((mark, figure), width) in [
             (marked(bound, row.steps.as_ref()), 6usize),
@@ -232,8 +273,8 @@ impl Live {
             ((bound, units::time(time as f64)), 9),
         ] {
             let used = figure.chars().count() + usize::from(!mark.is_empty());
-            let least = usize::from(!cell.is_empty());
-            fit::pad(&mut cell, width.saturating_sub(used).max(least));
+            let min_gap = usize::from(!cell.is_empty());
+            fit::pad(&mut cell, width.saturating_sub(used).max(min_gap));
             cell.extend([mark, &figure]);
         }
         let marks = timing.marks();
@@ -242,7 +283,9 @@ impl Live {
         cell
     }
 
-    fn predicted(&mut self, row: &Row) -> String {
+    /// Returns the cell of a prediction, and records the marks that it uses. A prediction without
+    /// steps shows its status instead.
+    fn predicted_cell(&mut self, row: &Row) -> String {
         self.has_rough |= row.rough_steps().is_some();
         let steps = row
             .steps
@@ -257,54 +300,51 @@ impl Live {
         )
     }
 
-    /// Notes a failed check, or why a run was cut. The step limit goes without saying, unless there
-    /// is more to say.
+    /// Adds a remark if the row failed its check or a limit cut its run. The legend covers the step
+    /// limit, so that limit gets a remark only if there are predicted steps to add.
     fn remark(&mut self, Measured { row, .. }: &Measured) {
-        let foreseen = row.predicted_steps_log10;
-        let is_plain =
-            !row.status.is_limit() || row.status == Status::StepLimit && foreseen.is_none();
+        let predicted_log = row.predicted_steps_log10;
+        let needs_no_remark =
+            !row.status.is_limit() || row.status == Status::StepLimit && predicted_log.is_none();
         let why = match row.has_failed() {
             true => "check failed, so it is in no mean",
-            false if is_plain || self.predicting => return,
+            false if needs_no_remark || self.predicting => return,
             false => row.status.name(),
         };
         let mut remark = format!(" on {}: {why}", escape::visible(&row.machine));
-        if let Some(log) = foreseen {
+        if let Some(log) = predicted_log {
             let steps = row
                 .predicted_steps()
                 .map_or_else(|| units::magnitude(log), |it| units::count(&it));
             _ = write!(remark, " (predicted: {steps} steps)");
         }
-        let room = |width: usize| {
-            width
-                .saturating_sub(remark.width() + 2)
-                .max(LEAST_NAME_WIDTH)
-        };
+        let room = |width: usize| width.saturating_sub(remark.width() + 2).max(MIN_NAME_WIDTH);
         let name = escape::visible(&row.term);
         let name = fit::shortened(&name, self.width.map_or(usize::MAX, room));
         self.remarks += &fit::paragraph(&format!("  {name}{remark}"), self.width);
     }
 
-    /// Adds the lines of one term, after those that end a group and begin the next.
+    /// Appends the lines of one term to `out`, after ending the current group and starting another
+    /// if necessary. `rows` must have one row for each machine, in order.
     pub(crate) fn term(&mut self, rows: &[Measured], out: &mut String) {
         let first = &rows[0].row;
         let group = group_of(&first.term);
         if self
             .group
             .as_ref()
-            .is_none_or(|(present, lines)| present != group || *lines >= GROUP_LINES)
+            .is_none_or(|(current, lines)| current != group || *lines >= MAX_GROUP_LINES)
         {
             *out += &self.end_group();
             self.header(out);
         }
         let mut cells = Vec::with_capacity(rows.len());
-        for (place, measured @ Measured { row, .. }) in rows.iter().enumerate() {
+        for (index, measured @ Measured { row, .. }) in rows.iter().enumerate() {
             cells.push((
-                self.machines[place],
+                self.machines[index],
                 if self.predicting {
-                    self.predicted(row)
+                    self.predicted_cell(row)
                 } else {
-                    self.measured(row)
+                    self.measured_cell(row)
                 },
             ));
             self.remark(measured);
@@ -313,6 +353,7 @@ impl Live {
             .size
             .map_or(String::new(), |size| units::count(&size.into()));
         self.lines(out, &escape::visible(&first.term), &size, &cells);
+        // A rule file's counters go on a line of their own.
         for (machine, Measured { row, .. }) in self
             .machines
             .iter()
@@ -330,7 +371,8 @@ impl Live {
         };
     }
 
-    /// The remarks on the present group, and an empty line.
+    /// Ends the current group, and returns its remarks followed by an empty line. Returns an empty
+    /// string if no group is open.
     pub(crate) fn end_group(&mut self) -> String {
         self.group
             .take()
@@ -338,7 +380,7 @@ impl Live {
             .unwrap_or_default()
     }
 
-    /// Explains the columns, and the marks that were used.
+    /// Returns the paragraph that explains the columns, and the marks that have been used.
     pub(crate) fn legend(&self) -> String {
         let text = if self.predicting {
             let rough = if self.has_rough {

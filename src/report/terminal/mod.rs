@@ -1,4 +1,18 @@
-//! What commands print for a person at a terminal.
+//! The text that subcommands print to standard output. Some files also write the same data as CSV,
+//! JSON or LaTeX.
+//!
+//! | File | Prints |
+//! |---|---|
+//! | `live.rs` | The table of a study, line by line as its terms finish |
+//! | `conclusion.rs`, `worst.rs` | The summary at the end of a study |
+//! | `trace.rs` | The states of a run, for `trace` |
+//! | `costs.rs` | The steps by definition, for `profile` |
+//! | `holdings.rs` | The space of a run, for `profile` |
+//! | `derivation.rs` | A type derivation, for `types` |
+//! | `separations.rs` | The families that `search` has found |
+//!
+//! The callers in `src/cli/` own the output streams. These files only return strings, or write to a
+//! stream that they are given.
 
 pub(crate) mod conclusion;
 pub(crate) mod costs;

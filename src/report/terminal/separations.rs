@@ -1,4 +1,12 @@
-//! Shows what a search has found.
+//! Formats the findings of `goibench search` as text or CSV, for `src/cli/search.rs`.
+//!
+//! A search looks for [`Separation`]s. Each is a *family* of terms, with a parameter `n`, on which
+//! a figure such as the steps grows faster on the first machine than on the second. The family's
+//! *members* are the terms for the values of `n` that were tried.
+//!
+//! If `search.unbounded` is set, the search is instead for families on which the first machine's
+//! figure grows without bound. The second machine's figures must then be left out: the text omits
+//! them, and the CSV leaves their columns empty.
 
 use crate::explore::{Member, Search, Searched, Separation};
 use crate::report::text::escape::visible;
@@ -6,15 +14,19 @@ use crate::report::text::table::{Style, Table};
 use crate::report::text::units;
 use crate::results::text_line;
 
-/// The members whose parameter is a power of two, and the last.
-fn figures(search: &Search, members: &[Member]) -> String {
+/// Returns an indented table of the members' figures. It shows the last member, and those whose `n`
+/// is a power of two above 1.
+fn members_table(search: &Search, members: &[Member]) -> String {
     let is_shown = |it: &&Member| it.n.is_power_of_two() && it.n > 1 || Some(*it) == members.last();
     let machines = if search.unbounded { 1 } else { 2 };
     let row = |it: &Member| {
-        let figure = |at: usize| match it.decimals[at].bytes().all(|it| it.is_ascii_digit()) {
-            true => units::count(&it.figures[at]),
-            false => it.decimals[at].clone(),
-        };
+        // An integer is abbreviated like any count. A measure with a fraction or a sign is shown as
+        // it is.
+        let figure =
+            |machine: usize| match it.decimals[machine].bytes().all(|it| it.is_ascii_digit()) {
+                true => units::count(&it.figures[machine]),
+                false => it.decimals[machine].clone(),
+            };
         [it.n.to_string(), it.size.to_string()]
             .into_iter()
             .chain((0..machines).map(figure))
@@ -34,6 +46,8 @@ fn figures(search: &Search, members: &[Member]) -> String {
         .collect()
 }
 
+/// Returns a numbered entry for each separation, with its formulas and figures, and then a sentence
+/// that sums up the search.
 pub(crate) fn text(
     search: &Search,
     Searched {
@@ -71,7 +85,7 @@ pub(crate) fn text(
         format!(
             "{number}. {}\n   {family}\n{formulas}\n{}\n",
             visible(&search.finding(*orders)),
-            figures(search, members)
+            members_table(search, members)
         )
     };
     let ending = if separations.is_empty() && search.unbounded {
@@ -93,7 +107,8 @@ pub(crate) fn text(
     separations.iter().zip(1..).map(entry).collect::<String>() + &ending + "\n"
 }
 
-/// A line for each family, with the figures of its largest member.
+/// Returns CSV with a line for each separation, which gives the figures of its largest member. Each
+/// separation must have a member, or the later cells would shift.
 pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
     let mut text = text_line(&[
         "a",
@@ -146,7 +161,8 @@ pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
                 .map(|it| it.as_ref().map(ToString::to_string).unwrap_or_default()),
         );
         if search.unbounded {
-            // These are the columns of the second machine.
+            // These are the indices of `b`, `growth_b`, `figure_b` and `formula_b` in the header
+            // above.
             for column in [1, 4, 9, 11] {
                 cells[column].clear();
             }

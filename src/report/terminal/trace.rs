@@ -1,4 +1,13 @@
-//! Prints the states of a run as they come.
+//! Prints the states of a run for `goibench trace`, as aligned text, JSON lines or a LaTeX table.
+//!
+//! `src/cli/trace.rs` passes each state to [`Trace::state`], and must call [`Trace::finish`] at the
+//! end. A run may be endless, so the output is streamed. Only the text format buffers anything: its
+//! first [`LOOKAHEAD`] states, from which it takes the widths of the columns. A later cell that is
+//! wider widens its column from that line on.
+//!
+//! The header is taken from the first state, so all states of a run must have the same columns.
+//!
+//! A *trace* here is this listing, and has nothing to do with the traces of the compiler.
 
 use std::io::{self, Write};
 
@@ -8,6 +17,7 @@ use crate::engine::{Count, Direction, View};
 use crate::report::tables::tabular;
 use crate::report::text::escape;
 
+/// The output format. The comments on the variants are the text of `--help`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
@@ -21,27 +31,38 @@ pub(crate) enum Format {
     Latex,
 }
 
-/// This many rows are held back to fix the widths of the columns.
+/// The number of states that the text format buffers before it prints its first line.
 const LOOKAHEAD: usize = 64;
 
+/// One state of a run, which becomes one line of the output.
 pub(crate) struct State {
+    /// The number of steps from the initial state.
     pub(crate) step: u64,
-    /// The rule that led here.
+    /// The name of the rule that led to this state, or `None` if no step has been taken yet.
     pub(crate) rule: Option<&'static str>,
+    /// The index of the node at which the machine stands, if it stands at one. Only JSON shows it.
     pub(crate) node: Option<u32>,
+    /// The term and the machine's data structures, as text.
     pub(crate) view: View,
+    /// The space of the state, in bits.
     pub(crate) space: Count,
 }
 
+/// Writes the states of one run to `out`.
 pub(crate) struct Trace<W> {
     out: W,
     format: Format,
+    /// Whether a state has been received, and with it the header. JSON has no header, and leaves
+    /// this false.
     started: bool,
-    held: Vec<Vec<String>>,
+    /// The rows of the text format that are not printed yet.
+    buffered: Vec<Vec<String>>,
+    /// The width of each column of the text format. It is empty until the first rows are printed.
     widths: Vec<usize>,
 }
 
 impl State {
+    /// Returns the heading and the text of each column.
     fn cells(self) -> Vec<(&'static str, String)> {
         let direction = self
             .view
@@ -62,14 +83,16 @@ impl State {
             .collect()
     }
 
-    /// The space is written by hand, as it may have more digits than the JSON library holds.
+    /// Returns the state as a JSON object on one line. The space is spliced into the text
+    /// afterwards, because it may be too large for a number of `serde_json`.
     fn json(self) -> String {
         let direction = self
             .view
             .direction
             .map(|way| if way == Direction::Down { "down" } else { "up" });
         let mut object = serde_json::json!({
-            "step": self.step, "rule": self.rule, "direction": direction, "node": self.node, "term": self.view.term,
+            "step": self.step, "rule": self.rule, "direction": direction,
+            "node": self.node, "term": self.view.term,
         });
         self.view
             .parts
@@ -86,11 +109,12 @@ impl<W: Write> Trace<W> {
             out,
             format,
             started: false,
-            held: Vec::new(),
+            buffered: Vec::new(),
             widths: Vec::new(),
         }
     }
 
+    /// Writes or buffers the next state. The first state also produces the header.
     pub(crate) fn state(&mut self, state: State) -> io::Result<()> {
         if self.format == Format::Jsonl {
             return writeln!(self.out, "{}", state.json());
@@ -102,16 +126,18 @@ impl<W: Write> Trace<W> {
             .unzip();
         let is_first = !std::mem::replace(&mut self.started, true);
         if self.format == Format::Latex {
-            // The term and the parts of the state share what the narrow columns leave.
+            // The term and the data structures wrap, and share equally the width that the other
+            // columns leave.
             let wraps = |name: &str| !matches!(name, "step" | "rule" | "dir" | "space");
             if is_first {
-                let part = 1.0 / names.iter().filter(|name| wraps(name)).count() as f64;
-                let kinds = names.iter().map(|name| match &name[..] {
+                let fraction = 1.0 / names.iter().filter(|name| wraps(name)).count() as f64;
+                // The other columns are allowed 12 em in all, and the gaps 0.7 em for each column.
+                let column_specs = names.iter().map(|name| match &name[..] {
                     "step" | "space" => "r".into(),
                     "rule" | "dir" => "l".into(),
-                    _ => tabular::share(part, 12.0 + 0.7 * names.len() as f64),
+                    _ => tabular::share(fraction, 12.0 + 0.7 * names.len() as f64),
                 });
-                let kinds = kinds.collect::<String>();
+                let column_specs = column_specs.collect::<String>();
                 let head = names
                     .iter()
                     .map(|name| escape::latex(name))
@@ -119,7 +145,7 @@ impl<W: Write> Trace<W> {
                     .join(" & ");
                 writeln!(
                     self.out,
-                    "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \
+                    "{}\\begin{{longtable}}{{@{{}}{column_specs}@{{}}}}\n\\toprule\n{head} \
                      \\\\\n\\midrule\n\\endhead",
                     tabular::BEGIN
                 )?;
@@ -133,25 +159,26 @@ impl<W: Write> Trace<W> {
             });
             return writeln!(self.out, "{} \\\\", cells.collect::<Vec<_>>().join(" & "));
         }
-        self.held
+        self.buffered
             .extend(is_first.then_some(names).into_iter().chain([cells]));
-        if self.held.len() > LOOKAHEAD || !self.widths.is_empty() {
-            self.release()
+        if self.buffered.len() > LOOKAHEAD || !self.widths.is_empty() {
+            self.print_buffered()
         } else {
             Ok(())
         }
     }
 
-    fn release(&mut self) -> io::Result<()> {
+    /// Prints the buffered rows, after widening the columns to fit them.
+    fn print_buffered(&mut self) -> io::Result<()> {
         self.widths
-            .resize(self.held.first().map_or(self.widths.len(), Vec::len), 0);
-        for row in &self.held {
+            .resize(self.buffered.first().map_or(self.widths.len(), Vec::len), 0);
+        for row in &self.buffered {
             self.widths
                 .iter_mut()
                 .zip(row)
                 .for_each(|(width, cell)| *width = cell.width().max(*width));
         }
-        for row in self.held.drain(..) {
+        for row in self.buffered.drain(..) {
             let padded = row
                 .iter()
                 .zip(&self.widths)
@@ -165,9 +192,10 @@ impl<W: Write> Trace<W> {
         Ok(())
     }
 
-    /// `end` is the result or the status.
+    /// Prints any buffered rows and the closing line, and flushes the output. `end` is the run's
+    /// result or its status. JSON has no closing line.
     pub(crate) fn finish(mut self, end: &str) -> io::Result<()> {
-        self.release()?;
+        self.print_buffered()?;
         match self.format {
             Format::Text => writeln!(self.out, "-- {end}")?,
             Format::Latex if self.started => writeln!(self.out, "{}% {end}", tabular::END)?,

@@ -1,4 +1,8 @@
-//! The terms on which a machine takes the most steps and the most space.
+//! Finds the terms on which each machine takes the most steps and the most space, for the summary
+//! in `conclusion.rs`.
+//!
+//! Worker threads add rows in any order, and their partial results are merged. The result must not
+//! depend on that order, so a tie goes to the term that comes first in the input.
 
 use std::cmp::Reverse;
 
@@ -7,24 +11,28 @@ use crate::report::text::table::Table;
 use crate::report::text::units;
 use crate::results::Row;
 
+/// The largest figure seen so far, and the term that has it.
 #[derive(Clone)]
-struct Record {
+struct Maximum {
     figure: Count,
+    /// The term's position in the input, which breaks ties.
     position: Option<u64>,
     term: String,
 }
 
-/// The records of one machine's finished runs, in steps and in space.
+/// One machine's maximum of steps, at index 0, and of peak space, at index 1. Each is `None` until
+/// a row has that figure.
 #[derive(Clone, Default)]
-pub(super) struct Worst([Option<Record>; 2]);
+pub(super) struct Worst([Option<Maximum>; 2]);
 
 impl Worst {
-    /// Of equal figures the first in the input is kept, so the order of the calls does not matter.
-    fn offer(&mut self, index: usize, figure: &Count, position: Option<u64>, term: &str) {
+    /// Replaces the maximum at `index` if `figure` is larger, or is equal and belongs to an earlier
+    /// term.
+    fn update(&mut self, index: usize, figure: &Count, position: Option<u64>, term: &str) {
         let is_worse =
-            |it: &Record| (figure, Reverse(position)) > (&it.figure, Reverse(it.position));
+            |it: &Maximum| (figure, Reverse(position)) > (&it.figure, Reverse(it.position));
         if self.0[index].as_ref().is_none_or(is_worse) {
-            self.0[index] = Some(Record {
+            self.0[index] = Some(Maximum {
                 figure: figure.clone(),
                 position,
                 term: term.into(),
@@ -32,6 +40,8 @@ impl Worst {
         }
     }
 
+    /// Adds the row of a finished run. `counts_space` is false for a machine that gives nothing a
+    /// cost, whose space is then ignored.
     pub(super) fn add(&mut self, row: &Row, counts_space: bool) {
         let figures = [
             row.steps.as_ref(),
@@ -39,26 +49,28 @@ impl Worst {
         ];
         for (index, figure) in figures.into_iter().enumerate() {
             if let Some(figure) = figure {
-                self.offer(index, figure, row.position, &row.term);
+                self.update(index, figure, row.position, &row.term);
             }
         }
     }
 
+    /// Adds the maxima that another thread has found for the same machine.
     pub(super) fn merge(&mut self, other: &Self) {
-        for (index, record) in other.0.iter().enumerate() {
-            if let Some(it) = record {
-                self.offer(index, &it.figure, it.position, &it.term);
+        for (index, maximum) in other.0.iter().enumerate() {
+            if let Some(it) = maximum {
+                self.update(index, &it.figure, it.position, &it.term);
             }
         }
     }
 }
 
-/// A table with a row for each machine and measure that has a record.
+/// Returns a table with a row for each maximum. `machines` gives each machine's label with its
+/// maxima.
 pub(super) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Worst)>) -> Table {
     let mut rows = Vec::new();
     for (machine, worst) in machines {
-        for (measure, record) in ["steps", "space"].into_iter().zip(&worst.0) {
-            rows.extend(record.iter().map(|it| {
+        for (measure, maximum) in ["steps", "space"].into_iter().zip(&worst.0) {
+            rows.extend(maximum.iter().map(|it| {
                 vec![
                     machine.into(),
                     measure.into(),

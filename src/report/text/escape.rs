@@ -1,14 +1,21 @@
-//! Keeps users' text as text, in each format that it goes into.
+//! Escapes users' text, such as the names of terms and machines, for each output format.
+//!
+//! A name can hold any character. It must not be able to move a terminal's cursor, add markup to a
+//! Markdown comment, or run a LaTeX command. [`visible`] handles the characters that are unsafe in
+//! every format, and the other functions apply it first. HTML and SVG need only `visible`, because
+//! their templates escape the markup.
+//!
+//! Escape a text only once for Markdown or LaTeX, as a second pass would escape the escapes.
 
-use super::units::RAISED;
+use super::units::SUPERSCRIPTS;
 
-/// Spells out the characters that would move a terminal's cursor, or that XML forbids.
+/// Replaces unsafe characters by Rust escapes such as `\n` and `\u{1b}`. These are the control
+/// characters, the controls of bidirectional text, and the two noncharacters that XML forbids.
 pub(crate) fn visible(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control()
-            || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{FFFE}' | '\u{FFFF}')
-        {
+        let is_bidi_control = matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+        if c.is_control() || is_bidi_control || matches!(c, '\u{FFFE}' | '\u{FFFF}') {
             out.extend(c.escape_default());
         } else {
             out.push(c);
@@ -17,6 +24,8 @@ pub(crate) fn visible(text: &str) -> String {
     out
 }
 
+/// Escapes text for a paragraph or a table cell of GitHub's Markdown, where `$`, `#` and `@` are
+/// special too.
 pub(super) fn markdown(text: &str) -> String {
     let mut out = String::new();
     for c in visible(text).chars() {
@@ -33,10 +42,13 @@ pub(super) fn markdown(text: &str) -> String {
     out
 }
 
+/// The LaTeX commands for the letters `α` to `ω`, in the order of their code points. Omicron has no
+/// command of its own.
 const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi \
                      mathit{o} pi rho varsigma sigma tau upsilon varphi chi psi omega";
 
-/// For text mode. The symbols of terms and states need only the `amssymb` package.
+/// Escapes text for LaTeX's text mode. Greek letters, subscript and superscript digits and
+/// [`SYMBOLS`] are set in math mode, and need only the `amssymb` package. `<-` becomes an arrow.
 pub(crate) fn latex(text: &str) -> String {
     let mut out = String::new();
     for c in visible(text).replace("<-", "←").chars() {
@@ -46,7 +58,7 @@ pub(crate) fn latex(text: &str) -> String {
                 .nth(c as usize - 'α' as usize)
                 .map(|name| format!("\\{name}")),
             '₀'..='₉' => Some(format!("_{}", c as u32 - '₀' as u32)),
-            _ if let Some(digit) = RAISED.iter().position(|&it| it == c) => {
+            _ if let Some(digit) = SUPERSCRIPTS.iter().position(|&it| it == c) => {
                 Some(format!("^{digit}"))
             }
             _ => SYMBOLS
@@ -58,13 +70,15 @@ pub(crate) fn latex(text: &str) -> String {
             (Some(math), _) => out += &format!("\\ensuremath{{{math}}}"),
             (_, '#' | '$' | '%' | '&' | '_' | '{' | '}') => out.extend(['\\', c]),
             (_, '\\') => out.push_str("\\textbackslash{}"),
-            // Two would be joined into a dash.
+            // LaTeX would join two hyphens into a dash.
             (_, '-') if out.ends_with('-') => out.push_str("{}-"),
             (_, '^') => out.push_str("\\textasciicircum{}"),
             (_, '~') => out.push_str("\\textasciitilde{}"),
-            // The `\\` that ends a row would take these for its own options.
+            // At the start of a table row, the `\\` before would take these characters for its own
+            // options.
             (_, '[' | ']' | '*') => out.extend(['{', c, '}']),
-            // pdfLaTeX stops at a character that its fonts lack.
+            // pdfLaTeX stops at a character that its fonts lack, so it gets the code point. XeTeX
+            // and LuaTeX, which define `\Umathcode`, get the character itself.
             (_, c) if !matches!(c, ' '..='~' | 'À'..='ÿ') || "ÐÞðþ".contains(c) => {
                 out += &format!(
                     "{{\\ifdefined\\Umathcode {c}\\else[U+{:04X}]\\fi}}",
@@ -77,13 +91,16 @@ pub(crate) fn latex(text: &str) -> String {
     out
 }
 
+/// The math-mode LaTeX for each symbol that terms, states and footnote marks use.
 #[rustfmt::skip]
 const SYMBOLS: &[(char, &str)] = &[
-    ('<', "<"), ('>', ">"), ('|', "|"), ('•', "\\bullet"), ('∘', "\\circ"), ('◇', "\\diamond"), ('□', "\\square"),
-    ('·', "\\cdot"), ('…', "\\ldots"), ('★', "\\star"), ('→', "\\to"), ('←', "\\leftarrow"), ('↓', "\\downarrow"),
-    ('↑', "\\uparrow"), ('⟨', "\\langle"), ('⟩', "\\rangle"), ('′', "'"), ('⊗', "\\otimes"), ('⅋', "\\wp"),
-    ('≤', "\\leq"), ('⁻', "^-"), ('§', "\\S"), ('¶', "\\P"), ('‖', "\\Vert"),
-    ('≥', "\\geq"), ('≈', "\\approx"), ('†', "\\dagger"), ('‡', "\\ddagger"), ('µ', "\\mu"), ('−', "-"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
+    ('<', "<"), ('>', ">"), ('|', "|"), ('•', "\\bullet"), ('∘', "\\circ"), ('◇', "\\diamond"),
+    ('□', "\\square"), ('·', "\\cdot"), ('…', "\\ldots"), ('★', "\\star"), ('→', "\\to"),
+    ('←', "\\leftarrow"), ('↓', "\\downarrow"), ('↑', "\\uparrow"), ('⟨', "\\langle"),
+    ('⟩', "\\rangle"), ('′', "'"), ('⊗', "\\otimes"), ('⅋', "\\wp"), ('≤', "\\leq"), ('⁻', "^-"),
+    ('§', "\\S"), ('¶', "\\P"), ('‖', "\\Vert"), ('≥', "\\geq"), ('≈', "\\approx"),
+    ('†', "\\dagger"), ('‡', "\\ddagger"), ('µ', "\\mu"), ('−', "-"), ('Θ', "\\Theta"),
+    ('Ω', "\\Omega"),
 ];
 
 #[cfg(test)]

@@ -1,27 +1,41 @@
-//! Puts comparisons into words, for the terminal, the page and the tables alike.
+//! Puts the results of [`comparison`](crate::report::comparison) into words.
+//!
+//! The terminal, the page and the tables all take their wording from here, so that they say the
+//! same. This file decides nothing about who wins. Its strings contain the names of machines and
+//! terms unescaped, so callers must escape them.
+//!
+//! A [`Tally`] compares a first machine (`ours`) with a second (`theirs`) by one cost, over many
+//! terms. A run is *cut* if a limit stopped it, which makes a mean only a bound. A *contender* is a
+//! machine that is compared with all others, its *rivals*.
+//!
+//! On the page, the reader can hide machines, and the script composes no text. A [`headline`] is
+//! therefore a list of fragments, each with the [`Condition`] under which it is shown.
 
 use super::units::{self, Digits};
 use crate::report::comparison::{Bound, Contender, Cost, Mean, Outcome, Saving, Tally};
 use crate::report::data::dataset::MachineId;
 
-/// A headline names at most this many machines of a tie.
+/// The maximum number of tied machines that a headline names, including the contender.
 const MAX_TIED: usize = 4;
 
-/// The words for one cost.
-struct Words {
+/// The words that go with one cost, as in "fewer steps" but "less space".
+struct CostWords {
     noun: &'static str,
+    /// "fewer" or "less".
     less: &'static str,
+    /// "fewest" or "least".
     least: &'static str,
+    /// "many" or "much".
     much: &'static str,
 }
 
-fn words(cost: Cost) -> Words {
+fn words(cost: Cost) -> CostWords {
     let (less, least, much) = match cost {
         Cost::Steps => ("fewer", "fewest", "many"),
         Cost::Space | Cost::Time => ("less", "least", "much"),
     };
-    Words {
-        noun: cost.measure().name(),
+    CostWords {
+        noun: cost.noun(),
         less,
         least,
         much,
@@ -33,15 +47,16 @@ pub(crate) fn counted(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// Joins some phrases, as in "a, b and c".
-fn listed(phrases: &[String]) -> String {
+/// Joins phrases into a list, as in "a, b and c".
+fn join_with_and(phrases: &[String]) -> String {
     match phrases {
         [first @ .., last] if !first.is_empty() => format!("{} and {last}", first.join(", ")),
         _ => phrases.concat(),
     }
 }
 
-fn rounded(Mean { log, bound }: Mean) -> String {
+/// Formats a mean. A bound is rounded in the direction in which it stays true.
+fn format_mean(Mean { log, bound }: Mean) -> String {
     match bound {
         Some(Bound::AtLeast) => units::rounded_ratio(log, f64::floor),
         Some(Bound::AtMost) => units::rounded_ratio(log, f64::ceil),
@@ -49,12 +64,14 @@ fn rounded(Mean { log, bound }: Mean) -> String {
     }
 }
 
-/// Returns the mean of a tally for a table. With bare digits, it needs [`bound_cell`] beside it.
+/// Returns the mean of a tally as a table cell. A bound is marked with `≥` or `≤`, and a mean that
+/// omits the cut runs is in brackets. [`Digits::Bare`] has no marks, so such a table also needs a
+/// column of [`bound_cell`].
 pub(crate) fn mean_cell(tally: &Tally, digits: Digits) -> String {
     let Some(mean) = tally.mean() else {
         return digits.none();
     };
-    let figure = rounded(mean) + &tally.timing.marks();
+    let figure = format_mean(mean) + &tally.timing.marks();
     match mean.bound {
         _ if digits == Digits::Bare => units::scientific(mean.log),
         Some(Bound::Exact) => figure,
@@ -64,7 +81,8 @@ pub(crate) fn mean_cell(tally: &Tally, digits: Digits) -> String {
     }
 }
 
-/// Says for a program how a mean is to be read.
+/// Returns the CSV cell that says whether the tally's mean is exact or a bound. It is empty if
+/// there is no mean.
 pub(crate) fn bound_cell(tally: &Tally) -> String {
     let word = |mean: Mean| match mean.bound {
         Some(Bound::Exact) => "exact",
@@ -75,7 +93,8 @@ pub(crate) fn bound_cell(tally: &Tally) -> String {
     tally.mean().map_or("", word).into()
 }
 
-/// Explains the marks of [`mean_cell`] that some tallies have. Each sentence follows a space.
+/// Returns a sentence for each kind of mark that [`mean_cell`] gives any of `tallies`. Each
+/// sentence starts with a space.
 pub(crate) fn bounds_legend(tallies: impl IntoIterator<Item = Tally>) -> String {
     let means = tallies.into_iter().filter_map(|tally| tally.mean());
     let bounds: Vec<_> = means.map(|mean| mean.bound).collect();
@@ -94,10 +113,10 @@ pub(crate) fn reasons(tally: &Tally) -> String {
     let phrases = tally
         .reasons()
         .map(|(it, terms)| format!("{terms} {}", it.phrase()));
-    listed(&Vec::from_iter(phrases))
+    join_with_and(&Vec::from_iter(phrases))
 }
 
-/// Returns a sentence on the terms that are left out, or nothing if there are none.
+/// Returns a sentence about the terms that are left out, or an empty string if there are none.
 pub(crate) fn left_out(tally: &Tally) -> String {
     match tally.left_out() {
         0 => String::new(),
@@ -105,9 +124,10 @@ pub(crate) fn left_out(tally: &Tally) -> String {
     }
 }
 
-/// Says on how many terms the first machine takes less than the second.
+/// Returns a sentence that says on how many terms the first machine takes less than the second,
+/// more, and the same.
 pub(crate) fn terms([ours, theirs]: [&str; 2], tally: &Tally) -> String {
-    let Words { noun, less, .. } = words(tally.cost);
+    let CostWords { noun, less, .. } = words(tally.cost);
     let all = counted(tally.compared(), "term");
     if tally.compared() == 0 {
         return format!("{ours} and {theirs} cannot be compared in {noun}.");
@@ -125,13 +145,14 @@ pub(crate) fn terms([ours, theirs]: [&str; 2], tally: &Tally) -> String {
         parts.extend((terms > 0).then(|| format!("{words} on {terms}")));
     }
     match tally.undecided {
-        0 => format!("{}.", listed(&parts)),
-        terms => format!("{}; a limit left {terms} undecided.", listed(&parts)),
+        0 => format!("{}.", join_with_and(&parts)),
+        terms => format!("{}; a limit left {terms} undecided.", join_with_and(&parts)),
     }
 }
 
-/// Says how much the second machine takes on average, if that is known. The ratio is the middle
-/// one of the three parts of the sentence.
+/// Returns a sentence that gives the second machine's mean cost as a multiple of the first's, or
+/// `None` if there is no mean. It is split into the text before the ratio, the ratio and the text
+/// after, so that the caller can emphasise the ratio.
 pub(crate) fn mean([ours, theirs]: [&str; 2], tally: &Tally) -> Option<[String; 3]> {
     let mean = tally.reversed().mean()?;
     let (lead, bound) = match mean.bound {
@@ -142,12 +163,13 @@ pub(crate) fn mean([ours, theirs]: [&str; 2], tally: &Tally) -> Option<[String; 
     };
     Some([
         format!("{lead} {theirs} takes "),
-        format!("{bound}{}{} times", rounded(mean), tally.timing.marks()),
+        format!("{bound}{}{} times", format_mean(mean), tally.timing.marks()),
         format!(" as {} as {ours}.", words(tally.cost).much),
     ])
 }
 
-/// Says where the first machine saves the most space against the second.
+/// Returns a sentence about the term on which the first machine saves the most space against the
+/// second.
 pub(crate) fn saving([ours, theirs]: [&str; 2], saving: &Saving) -> String {
     format!(
         "At best {ours} takes {} times less space than {theirs}, on {}, where it takes {} times \
@@ -158,14 +180,19 @@ pub(crate) fn saving([ours, theirs]: [&str; 2], saving: &Saving) -> String {
     )
 }
 
-/// When a part of a headline holds. On the page, that depends on the machines that are chosen.
+/// When a fragment of a headline is shown, in terms of the machines that the reader of the page has
+/// chosen.
 pub(crate) enum Condition {
     Always,
+    /// Shown if at least one of these machines is chosen.
     AnyOf(Vec<MachineId>),
+    /// Shown if none of these machines is chosen.
     NoneOf(Vec<MachineId>),
 }
 
 impl Condition {
+    /// Returns true if the fragment is shown when every machine is chosen, as is always so in the
+    /// terminal.
     pub(crate) fn holds_of_all_machines(&self) -> bool {
         match self {
             Self::Always => true,
@@ -175,16 +202,20 @@ impl Condition {
     }
 }
 
-/// What a headline says beyond the contender's own comparisons.
+/// The facts for a headline that the contender's own tallies do not hold.
 #[derive(Default)]
 pub(crate) struct Scope {
     /// The machines that were not run on any of the terms.
     pub(crate) absent: Vec<MachineId>,
-    /// If there are several folders, the rivals that the contender does not beat in every one.
+    /// The rivals that the contender does not beat in every folder. If it is `None`, the headline
+    /// does not mention folders.
     pub(crate) exceptions: Option<Vec<MachineId>>,
 }
 
-/// Returns the parts of the sentence that gives a contender's verdict.
+/// Returns the fragments of the sentence that announces `verdict` for a contender. The caller
+/// concatenates those whose conditions hold. `verdict` is a parameter because the page needs the
+/// sentence for each verdict that a choice of machines can lead to. `labels` is indexed by
+/// [`MachineId`].
 pub(crate) fn headline(
     contender: &Contender,
     verdict: Outcome,
@@ -192,7 +223,7 @@ pub(crate) fn headline(
     labels: &[String],
 ) -> Vec<(Condition, String)> {
     use Condition::{Always, AnyOf, NoneOf};
-    let Words { noun, least, .. } = words(contender.cost);
+    let CostWords { noun, least, .. } = words(contender.cost);
     let name = contender.machine.of(labels);
     let uncompared = contender.rivals_with(Outcome::NotCompared);
     let uncompared = uncompared.chain(scope.absent.iter().copied()).collect();
@@ -229,7 +260,7 @@ pub(crate) fn headline(
     parts
 }
 
-/// The headline for when each contender loses to some machine.
+/// Returns the headline for the case in which every contender loses to some machine.
 pub(crate) fn no_leader(cost: Cost) -> String {
     format!(
         "No machine wins against all others in {}.",

@@ -1,42 +1,58 @@
-//! A table that is whole before it is printed.
+//! [`Table`], a table of strings that is built in full and then rendered as plain text, Markdown or
+//! CSV.
+//!
+//! `tables/`, `terminal/` and the gate build such tables. `tables/tabular.rs` renders the same type
+//! as LaTeX, and `page/tables.rs` as HTML.
+//!
+//! The cells are unescaped, and each renderer escapes them for its own format. Every row must have
+//! as many cells as the header. The columns of names come first and are aligned to the left, and
+//! the columns of figures follow.
 
 use unicode_width::UnicodeWidthStr;
 
 use super::{escape, fit};
 use crate::results::text_line;
 
-/// A name is shortened no further.
-const LEAST_NAME_WIDTH: usize = 8;
+/// [`Table::fitted`] does not shorten a name to fewer terminal columns than this.
+const MIN_NAME_WIDTH: usize = 8;
 
+/// The format that [`Table::render`] produces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Style {
+    /// Columns aligned with spaces, for a terminal.
     Plain,
     Markdown,
-    /// It has no title and no note.
+    /// The header and the rows only, without the title and the note.
     Csv,
 }
 
-/// A heading over some columns.
+/// A heading over several adjacent columns.
 pub(crate) struct Span {
     pub(crate) heading: &'static str,
+    /// The number of columns under the heading.
     pub(crate) columns: usize,
 }
 
 pub(crate) struct Table {
+    /// The title above the table. It may be empty.
     pub(crate) title: String,
     pub(crate) header: Vec<String>,
-    /// They cover the last columns.
+    /// Headings over the last columns, from left to right. The last span ends at the last column.
     pub(crate) spans: Vec<Span>,
-    /// The columns from this one on hold figures, and align to the right.
+    /// The index of the first column of figures. That column and all later ones are aligned to the
+    /// right.
     pub(crate) figures: usize,
     pub(crate) rows: Vec<Vec<String>>,
     /// Whether LaTeX shows the first column as a heading over the rows that share it.
     pub(crate) is_grouped: bool,
-    /// What a reader must know to trust it.
+    /// A paragraph below the table, which explains its marks and what it leaves out. It may be
+    /// empty.
     pub(crate) note: String,
 }
 
 impl Table {
+    /// Creates a table without spans or a note. `figures` is the index of the first column of
+    /// figures.
     pub(crate) fn new(
         title: &str,
         header: &[&'static str],
@@ -54,7 +70,8 @@ impl Table {
         }
     }
 
-    /// The same without the columns of these headings.
+    /// Returns the table without the columns that have these `headings`, and ignores a heading that
+    /// it lacks. It does not adjust `spans`, so the columns must not be under one.
     pub(crate) fn without(mut self, headings: &[&str]) -> Self {
         for heading in headings {
             let Some(column) = self.header.iter().position(|name| name == heading) else {
@@ -69,14 +86,16 @@ impl Table {
         self
     }
 
-    /// The header and the rows, within a width: first names are shortened, and then the `spare`
-    /// columns go.
-    pub(crate) fn fitted(self, width: Option<usize>, spare: &[&str]) -> String {
+    /// Renders the header and the rows as plain text, within `width` terminal columns if it can. It
+    /// first shortens the names, column by column. While the table is still too wide, it then drops
+    /// the columns headed `spare`, in that order. A `width` of `None` means no limit.
+    pub(crate) fn fitted(self, width: Option<usize>, optional: &[&str]) -> String {
         let mut table = Self {
             title: String::new(),
             note: String::new(),
             ..self
         };
+        // The number of terminal columns by which the widest line is too wide.
         let excess = |table: &Self| {
             let widest = table
                 .render(Style::Plain)
@@ -97,11 +116,10 @@ impl Table {
             let widest = names.iter().map(|name| name.width()).max().unwrap_or(0);
             for (row, name) in table.rows.iter_mut().zip(names) {
                 row[column] =
-                    fit::shortened(&name, widest.saturating_sub(excess).max(LEAST_NAME_WIDTH))
-                        .into();
+                    fit::shortened(&name, widest.saturating_sub(excess).max(MIN_NAME_WIDTH)).into();
             }
         }
-        for heading in spare {
+        for heading in optional {
             if excess(&table) > 0 {
                 table = table.without(&[heading]);
             }
@@ -109,6 +127,7 @@ impl Table {
         table.render(Style::Plain)
     }
 
+    /// Returns the table in `style`, with every line ended by a line break.
     pub(crate) fn render(&self, style: Style) -> String {
         let paragraph = |text: String, before: &str, after: &str| {
             if text.is_empty() {
@@ -117,7 +136,8 @@ impl Table {
                 format!("{before}{text}{after}")
             }
         };
-        // Only LaTeX has headings over several columns.
+        // These styles have no headings over several columns, so a span's heading is appended to
+        // the heading of each of its columns.
         let mut header = self.header.clone();
         let spanned = self
             .spans
@@ -144,12 +164,16 @@ impl Table {
                 let rows: Vec<Vec<_>> = rows
                     .map(|row| row.iter().map(|cell| escape::visible(cell)).collect())
                     .collect();
-                let widths = (0..header.len())
-                    .map(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
+                let widths = (0..header.len()).map(|column| {
+                    rows.iter()
+                        .map(|row| row[column].width())
+                        .max()
+                        .unwrap_or(0)
+                });
                 let widths: Vec<_> = widths.collect();
-                let padded = |(at, cell): (usize, &String)| {
-                    let room = " ".repeat(widths[at] - cell.width());
-                    if at < self.figures {
+                let padded = |(column, cell): (usize, &String)| {
+                    let room = " ".repeat(widths[column] - cell.width());
+                    if column < self.figures {
                         format!("{cell}{room}  ")
                     } else {
                         format!("{room}{cell}  ")

@@ -1,10 +1,19 @@
-//! Figures for people to read, to three significant digits.
+//! Formats counts, times and ratios for every kind of report.
+//!
+//! People get about three significant digits, with a unit or an SI prefix. Programs, which read CSV
+//! tables, get bare numbers; [`Digits`] chooses between the two.
+//!
+//! Predicted counts can exceed the range of an `f64`. So most functions take the logarithm to base
+//! 10 of the number, in a parameter called `log`, and must not convert a large one back. A number
+//! that rounds up to the next power of ten must still have three digits: 999,500 is `1.00M`, and
+//! not `1000k`.
 
 use crate::engine::Count;
 
-/// The digits as superscripts.
-pub(super) const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+/// The superscript forms of the digits 0 to 9.
+pub(super) const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
+/// Formats a `value` from 1 to below 999.5 with three significant digits.
 fn three_digits(value: f64) -> String {
     let decimals = [9.995, 99.95]
         .iter()
@@ -13,7 +22,8 @@ fn three_digits(value: f64) -> String {
     format!("{value:.decimals$}")
 }
 
-/// The number whose logarithm is given, with one of `units` for each factor of 1000.
+/// Formats a number with the suffix `units[i]`, where the number is about 1000ⁱ to 1000ⁱ⁺¹. A
+/// number beyond the last unit gets an exponent instead, as in `1.74e34`.
 fn scaled(log: f64, units: &[&str]) -> String {
     // 999.5 rounds up to the next unit.
     let exponent = (log - 0.9995f64.log10()).floor().max(0.0);
@@ -27,12 +37,13 @@ fn scaled(log: f64, units: &[&str]) -> String {
     }
 }
 
+/// Formats a number with an SI prefix, as in `12.3M`.
 pub(crate) fn magnitude(log: f64) -> String {
     scaled(log, &["", "k", "M", "G", "T"])
 }
 
-/// A number's first digits, rounded to `decimals` decimals, and its power of ten. 9.9996 rounds up
-/// to the next power.
+/// Returns a number's mantissa, rounded to `decimals` places, and its power of ten. The mantissa is
+/// always below 10.
 fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
     let scale = 10f64.powi(decimals);
     let mantissa = (10f64.powf(log - log.floor()) * scale).round() / scale;
@@ -43,22 +54,23 @@ fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
     }
 }
 
-/// Writes the ratio whose logarithm is given, as in 0.464, 211, 2,614 or 1.83·10¹⁰.
+/// Formats a ratio, rounded to the nearest, as in 0.464, 211, 2,614 or 1.83·10¹⁰.
 pub(crate) fn ratio(log: f64) -> String {
     rounded_ratio(log, f64::round)
 }
 
-/// `round` gives a whole number. A bound must be rounded to the side on which it stays true.
+/// Like [`ratio`], but rounds the last digit with `round`. Pass `f64::floor` for a lower bound and
+/// `f64::ceil` for an upper bound, so that the printed bound stays true.
 pub(crate) fn rounded_ratio(log: f64, round: fn(f64) -> f64) -> String {
     let mut exponent = log.floor();
-    // From 1,000 on, a ratio that is written out has all its digits.
+    // A ratio from 1,000 to 999,999 is written with all its integer digits.
     let decimals = if (3.0..6.0).contains(&exponent) {
         exponent
     } else {
         2.0
     };
     let digits = 10f64.powf(log - exponent + decimals);
-    // An exact bound, such as 2, must not be rounded away for the error of its logarithm.
+    // An exact bound, such as 2, must not become 1.99 through the rounding error in its logarithm.
     let is_whole = (digits - digits.round()).abs() < 1e-9 * digits;
     let mut mantissa = if is_whole {
         digits.round()
@@ -76,19 +88,22 @@ pub(crate) fn rounded_ratio(log: f64, round: fn(f64) -> f64) -> String {
             format!("{},{:03}", whole / 1000, whole % 1000)
         }
         _ => {
-            let raised = |c: char| c.to_digit(10).map_or('⁻', |digit| RAISED[digit as usize]);
-            let power: String = exponent.to_string().chars().map(raised).collect();
+            let superscript = |c: char| {
+                c.to_digit(10)
+                    .map_or('⁻', |digit| SUPERSCRIPTS[digit as usize])
+            };
+            let power: String = exponent.to_string().chars().map(superscript).collect();
             format!("{mantissa:.2}·10{power}")
         }
     }
 }
 
-/// An approximate count, by its logarithm.
+/// Formats an approximate count, as in `≈12.3M`.
 pub(crate) fn rough(log: f64) -> String {
     format!("≈{}", magnitude(log))
 }
 
-/// Exact below 100,000.
+/// Formats a count: exactly below 100,000, and otherwise as [`magnitude`] does.
 pub(crate) fn count(count: &Count) -> String {
     if count.to_u64().is_some_and(|small| small < 100_000) {
         count.to_string()
@@ -97,6 +112,7 @@ pub(crate) fn count(count: &Count) -> String {
     }
 }
 
+/// Formats a time in the largest unit, up to seconds, in which it is at least 1.
 pub(crate) fn time(nanoseconds: f64) -> String {
     match nanoseconds {
         ..999.5 => format!("{nanoseconds:.0} ns"),
@@ -105,22 +121,23 @@ pub(crate) fn time(nanoseconds: f64) -> String {
     }
 }
 
-/// Who reads the figures of a table.
+/// How the figures of a table are formatted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Digits {
-    /// People, who get units and marks.
+    /// For people: rounded numbers with units and footnote marks.
     Short,
-    /// A program, which gets bare numbers, with times in nanoseconds.
+    /// For programs: bare numbers, with times in nanoseconds.
     Bare,
 }
 
-/// The number whose logarithm is given, as a program reads it.
+/// Formats a number for a program to parse, as in `1.830000e10`.
 pub(crate) fn scientific(log: f64) -> String {
     let (mantissa, exponent) = mantissa_and_exponent(log, 6);
     format!("{mantissa:.6}e{exponent}")
 }
 
 impl Digits {
+    /// Formats an approximate count.
     pub(crate) fn rough(self, log: f64) -> String {
         if self == Self::Bare {
             scientific(log)
@@ -129,7 +146,8 @@ impl Digits {
         }
     }
 
-    /// People get it whole if it has at most `most_digits` digits.
+    /// Formats a count. `Short` prints it in full if it has at most `most_digits` digits, and
+    /// otherwise as [`count`] does.
     pub(crate) fn count(self, number: &Count, most_digits: f64) -> String {
         if self == Self::Bare || number.log10() < most_digits {
             number.to_string()
@@ -138,6 +156,7 @@ impl Digits {
         }
     }
 
+    /// Formats a time. `Short` appends the footnote `marks`, and `Bare` drops them.
     pub(crate) fn time(self, nanoseconds: &Count, marks: &str) -> String {
         if self == Self::Bare {
             nanoseconds.to_string()
@@ -146,7 +165,7 @@ impl Digits {
         }
     }
 
-    /// What stands for a figure that there is not.
+    /// Returns the cell for a missing figure.
     pub(crate) fn none(self) -> String {
         if self == Self::Bare {
             String::new()

@@ -1,23 +1,36 @@
-//! Computes a user's measure for each run of a data set.
+//! Evaluates a user's measure, such as `steps / beta`, on every run of a data set.
+//!
+//! `goibench report` and `goibench plot` call [`Dataset::metric`] for each measure. It stores the
+//! values in the runs' observations, where the plots and the tables read them like any other
+//! figure.
+//!
+//! A measure may refer to a second machine's figures on the same term, as in `steps - other.steps`.
+//! It is then a comparison, and has a value only where [`compare`] allows one. A measure is
+//! evaluated only on the figures of whole runs, measured or predicted. The figures of a run that a
+//! limit cut are lower bounds, but an arbitrary expression over lower bounds is no bound at all.
 
-use super::dataset::{Dataset, MachineId, TermId};
-use super::details::Vocabulary;
-use super::observation::{Derived, Evidence, Metric, Observation};
-use super::run::Run;
+use super::runs::{Reason, compare};
 use crate::measure::{Measure, Name, Quantity, Side};
-use crate::report::comparison;
+use crate::report::data::dataset::{Dataset, MachineId, TermId};
+use crate::report::data::details::Vocabulary;
+use crate::report::data::observation::{Derived, Evidence, Metric, Observation};
+use crate::report::data::run::Run;
 use crate::rules::kept;
 
-/// Returns the figures of the whole run, whether measured or predicted. Those of a cut run are
-/// lower bounds, but a measure of them is no bound at all.
-fn whole(run: &Run) -> Option<&Observation> {
+/// Returns the measured or predicted figures of the whole run, or `None` if there are at best lower
+/// bounds.
+fn whole_run_figures(run: &Run) -> Option<&Observation> {
     run.observations()
         .rfind(|it| it.evidence != Evidence::LowerBound)
 }
 
 impl Dataset {
-    /// Returns the metric that stands for a measure, and computes its values unless the rows
-    /// already have them. `other` is the machine of `--against`.
+    /// Returns the [`Metric`] that selects `measure`, and computes its values unless it is a plain
+    /// figure or counter. `other` is the machine of `--against`, which `other.` refers to.
+    ///
+    /// The data set must be finished, and `keeps_details` must have been set unless [`Metric::of`]
+    /// knows the measure. It is an error if the measure uses an unknown name, or uses `other.` when
+    /// `other` is `None`.
     pub(crate) fn metric(
         &mut self,
         measure: &Measure,
@@ -47,16 +60,18 @@ impl Dataset {
             let values: Vec<_> = self.runs(machine).keys().map(derive).collect();
             for (run, derived) in self.runs_mut(machine).values_mut().zip(values) {
                 if let Some(derived) = derived {
-                    let kept = run
+                    let observations = run
                         .observations_mut()
                         .filter(|it| it.evidence != Evidence::LowerBound);
-                    kept.for_each(|it| it.set_derived(name, derived.clone()));
+                    observations.for_each(|it| it.set_derived(name, derived.clone()));
                 }
             }
         }
         Ok(Metric::Derived(name))
     }
 
+    /// Evaluates `measure` on the run of `machine` on `term`, or returns `None` if it has no value
+    /// there. `other` must be `None` unless the measure uses `other.`.
     fn derive(
         &self,
         measure: &Measure,
@@ -71,30 +86,32 @@ impl Dataset {
         ];
         let is_timed = measure.names().any(|it| it.quantity == Quantity::Time);
         if other.is_some() {
-            // A measure of two machines is a comparison, and holds only where that is sound.
+            // The two runs must be comparable: in time if the measure uses a time, and otherwise in
+            // steps.
             let metric = if is_timed {
                 Metric::Time
             } else {
                 Metric::Steps
             };
-            match comparison::compare(runs, metric) {
-                // An external program may give no steps, and still the figures of the measure.
-                Ok(_) | Err(comparison::Reason::NoFigure) => {}
+            match compare(runs, metric) {
+                // An external program may report no steps, and still have the figures that the
+                // measure uses.
+                Ok(_) | Err(Reason::NoFigure) => {}
                 Err(_) => return None,
             }
         }
-        let seen = [whole(runs[0])?, whole(runs[1])?];
+        let observations = [whole_run_figures(runs[0])?, whole_run_figures(runs[1])?];
         let number = measure.value(&|name: &Name| {
             let side = usize::from(name.side == Side::Other);
-            seen[side].number(
+            observations[side].number(
                 &name.quantity,
                 &self.vocabularies[self.runner(machines[side])],
             )
         })?;
         Some(Derived {
             number,
-            evidence: seen[0].evidence.min(seen[1].evidence),
-            timing: is_timed.then(|| seen[0].timing.or(seen[1].timing)),
+            evidence: observations[0].evidence.min(observations[1].evidence),
+            timing: is_timed.then(|| observations[0].timing.or(observations[1].timing)),
         })
     }
 }

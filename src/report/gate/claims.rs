@@ -1,8 +1,13 @@
-//! Absolute limits: claims that each finished row of the new file must meet.
+//! Checks the new rows against a claim of `goibench compare --holds`, such as `cells <= 5000`.
+//!
+//! A claim is an absolute limit: each row is judged by itself, and the old rows play no part. Only
+//! finished runs and predictions are judged, because the figures of a run that a limit cut are not
+//! final. `src/cli/compare.rs` calls [`Comparison::hold`] for each claim, after it has compared the
+//! two files.
 
 use indexmap::IndexMap;
 
-use super::comparison::{Comparison, Severity};
+use super::comparison::{ClaimCoverage, Comparison, Severity};
 use super::ignore::Ignore;
 use super::matching::Results;
 use crate::measure::{Claim, Name, Side};
@@ -10,22 +15,20 @@ use crate::report::data::details::{Details, Vocabulary};
 use crate::report::data::observation::{Evidence, Observation};
 use crate::rules::kept;
 
-/// The rows that one claim was judged on.
-pub(super) struct Held {
-    pub(super) claim: String,
-    pub(super) rows: usize,
-    /// The rows that did not finish, or on which the claim has no value.
-    pub(super) left_out: usize,
-}
-
 impl Comparison {
-    /// Adds a regression for each row that breaks the claim. It fails if no row can be judged.
+    /// Adds a regression for each row of `new` that breaks `claim`, or an ignored change if one of
+    /// the `ignored` patterns matches the row's term.
+    ///
+    /// Returns an error message if the claim uses `other.` or a name that no row has, or if it can
+    /// be judged on no row.
     pub(crate) fn hold(
         &mut self,
         claim: &Claim,
         new: &Results,
         ignored: &[Ignore],
     ) -> Result<(), String> {
+        // A row omits the rules that never fired, so the names of each machine are first collected
+        // from all its rows.
         let mut vocabularies = IndexMap::new();
         for row in new.rows() {
             let entry = vocabularies.entry(&row.machine);
@@ -45,22 +48,24 @@ impl Comparison {
         }
         let (text, mut rows) = (kept(&claim.to_string()), 0);
         for row in new.rows() {
-            let seen = Observation::detailed(row).filter(|it| it.evidence != Evidence::LowerBound);
+            let observation =
+                Observation::detailed(row).filter(|it| it.evidence != Evidence::LowerBound);
             let figures = |name: &Name| {
-                seen.as_ref()?
+                observation
+                    .as_ref()?
                     .number(&name.quantity, &vocabularies[&row.machine])
             };
-            let Some(judged) = claim.judge(&figures).filter(|_| seen.is_some()) else {
+            let Some(judgment) = claim.judge(&figures).filter(|_| observation.is_some()) else {
                 continue;
             };
             rows += 1;
-            if !judged.holds {
+            if !judgment.holds {
                 let first = self.changes.len();
-                let [left, right] = judged.values.map(|it| it.decimal(6));
+                let [left, right] = judgment.values.map(|it| it.decimal(6));
                 let values = [String::new(), format!("{left} against {right}")];
-                self.note(Severity::Regression, row, text, values, None);
+                self.record(Severity::Regression, row, text, values, None);
                 if ignored.iter().any(|pattern| pattern.fits(&row.term)) {
-                    self.pass_over(&row.term, first);
+                    self.ignore_changes(&row.term, first);
                 }
             }
         }
@@ -68,7 +73,7 @@ impl Comparison {
             return Err("it has a value on no finished row".into());
         }
         self.changes.sort_by_key(|change| change.severity);
-        self.held.push(Held {
+        self.claims.push(ClaimCoverage {
             claim: text.into(),
             rows,
             left_out: new.rows().len() - rows,
