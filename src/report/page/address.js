@@ -1,16 +1,23 @@
-// Keeps the reader's choices in the page's address, so that they survive Back and can be sent.
+// Keeps the reader's choices in the query string of the page's address, so that Back undoes them
+// and a link reproduces them. The other modules read the choices from here each time. Setting one
+// redraws nothing: the caller must update the page.
 
 import { data } from "./data.js";
 
-/** @param {string} key */
+/**
+ * Returns all values of the query parameter `key`.
+ * @param {string} key
+ */
 export function recalled(key) {
   return new URLSearchParams(location.search).getAll(key);
 }
 
 /**
+ * Replaces the values of the query parameter `key`.
  * @param {string} key
  * @param {string[]} values
- * @param {"push" | "replace"} how Whether Back should undo it by itself.
+ * @param {"push" | "replace"} how "push" adds a history entry, so that Back undoes just this
+ *   change.
  */
 export function remember(key, values, how) {
   const address = new URL(location.href);
@@ -19,16 +26,19 @@ export function remember(key, values, how) {
   history[how === "push" ? "pushState" : "replaceState"](null, "", address);
 }
 
-/** The places of the chosen machines. An address that names none chooses all. */
+/** Returns the indices of the chosen machines. If the query names none, all are chosen. */
 export function chosenMachines() {
   const labels = new Set(recalled("machine"));
   const places = [...data.machines.keys()];
   return new Set(places.filter((place) => labels.size === 0 || labels.has(data.machines[place].label)));
 }
 
-/** @param {number[]} places */
+/**
+ * Records the chosen machines in the query, by their labels.
+ * @param {number[]} places Indices into `data.machines`.
+ */
 export function chooseMachines(places) {
   const labels = places.map((place) => data.machines[place].label);
-  // An empty name stands for no machine at all.
+  // An absent parameter means all machines, so an empty label stands for none.
   remember("machine", places.length === data.machines.length ? [] : labels.length > 0 ? labels : [""], "push");
 }

@@ -1,13 +1,15 @@
-// Shows the verdicts that hold of the chosen machines. `answer.rs` has written all that can hold,
-// with the outcome of each pair, so nothing is computed here.
+// Shows the verdicts that apply to the chosen machines. `answer.rs` writes every verdict that could
+// apply, with the outcome of each pair of machines, and documents the terms and the `data-`
+// attributes. This module only selects among them, and must select as `comparison` does in Rust.
 
 import { find } from "./data.js";
 
-/** The number of `Outcome::NotCompared`. Lower numbers are better outcomes. */
+/** `Outcome::NotCompared as u8`. The lower numbers are a win (0), a tie and no clear winner. */
 const NOT_COMPARED = 3;
 
 /**
- * @param {string | undefined} list The indices of some machines, with spaces between them.
+ * Returns true if any machine in `list` is chosen.
+ * @param {string | undefined} list Indices of machines, separated by spaces.
  * @param {Set<number>} chosen
  */
 function hasChosen(list, chosen) {
@@ -15,8 +17,9 @@ function hasChosen(list, chosen) {
 }
 
 /**
- * Returns a contender's worst outcome against a chosen rival, as `Contender::verdict` does. It is
- * infinite if the contender is not chosen, or loses.
+ * Returns a contender's worst outcome against a chosen rival that it can be compared with, as
+ * `Contender::verdict` does. Returns `Infinity` if the contender is not chosen, or loses to a
+ * chosen rival.
  * @param {HTMLElement} block
  * @param {Set<number>} chosen
  */
@@ -27,7 +30,10 @@ function verdictOf(block, chosen) {
   return outcomes.length > 0 ? Math.max(...outcomes) : NOT_COMPARED;
 }
 
-/** @param {Set<number>} chosen */
+/**
+ * In each verdict, shows only the block of the best contender and the headline that applies to it.
+ * @param {Set<number>} chosen The indices of the chosen machines.
+ */
 export function showVerdicts(chosen) {
   find("#alone", HTMLElement)[0].hidden = chosen.size > 1;
   for (const cell of find(".verdict.chosen", HTMLElement)) {

@@ -1,7 +1,25 @@
-//! The first part of the page: which machine wins, in sentences and then for each folder.
+//! The page's first section, which says which machine wins in steps, space and time: in sentences
+//! for all terms, and then in a table with a row for each folder.
 //!
-//! The reader may choose any of the machines. So each contender gets a block, with its outcome
-//! against each rival and a headline for each verdict, and `answer.js` shows the ones that hold.
+//! The winner depends on which machines the reader chooses, and the script compares nothing. So
+//! this file writes every statement that could apply, and `answer.js` shows those that do. The
+//! `hidden` attributes start out right for the choice of all machines, so the page also reads
+//! correctly without the script.
+//!
+//! A *contender* is a machine that is compared with all others, its *rivals*. It has an *outcome*
+//! against each, and its *verdict* is its worst outcome against a rival that it can be compared
+//! with. The *leader* is the contender with the best verdict, unless every contender loses to some
+//! rival. `comparison` computes all of these.
+//!
+//! `answer.js` reads these attributes, in which machines are indices separated by spaces:
+//!
+//! | Attribute | On | Holds |
+//! |---|---|---|
+//! | `data-contender` | A contender's block | The contender |
+//! | `data-beaten-by` | The same block | The rivals that it loses to |
+//! | `data-verdict` | A headline | The verdict that it states, as `Outcome as u8` |
+//! | `data-outcome` | The line about a rival | The outcome, as `Outcome as u8` |
+//! | `data-any`, `data-none` | Part of a headline | Machines of which one, or none, must be chosen |
 
 use maud::{Markup, html};
 
@@ -14,12 +32,14 @@ use crate::report::text::escape::visible;
 use crate::report::text::sentences::{self, Condition, Scope, counted};
 use crate::run::Machine;
 
-/// With more machines, a verdict at first shows only the closest rivals.
+/// With more machines than this, `page.css` shows only the three closest rivals of each leader
+/// until the reader asks for all, and the machines' full names go below the table.
 const FEW_MACHINES: usize = 4;
 
-/// The most folders in the table.
+/// The maximum number of folders in the table.
 const MAX_FOLDERS: usize = 24;
 
+/// The verdicts that get a headline. A contender that loses is never shown.
 const VERDICTS: [Outcome; 4] = [
     Outcome::Wins,
     Outcome::Ties,
@@ -27,6 +47,7 @@ const VERDICTS: [Outcome; 4] = [
     Outcome::NotCompared,
 ];
 
+/// Returns the full name of a machine, for the line that explains the labels.
 fn long_name(runner: &Runner) -> String {
     let (name, _) = settings::split_machine(&runner.machine);
     Machine::title_of(name).map_or_else(
@@ -35,19 +56,21 @@ fn long_name(runner: &Runner) -> String {
     )
 }
 
-/// Returns some machines as the value of an attribute.
+/// Formats machines as the value of a `data-` attribute: their indices, separated by spaces.
 fn indices(machines: impl IntoIterator<Item = MachineId>) -> String {
     Vec::from_iter(machines.into_iter().map(|it| it.0.to_string())).join(" ")
 }
 
-/// The comparisons of one group of terms.
+/// Writes the verdicts on one group of terms, which is either a folder or all terms.
 struct Verdicts<'a> {
     data: &'a Dataset,
+    /// The label of each machine of the data set, by index.
     labels: &'a [String],
     standings: Standings,
 }
 
 impl Verdicts<'_> {
+    /// Returns the machines that were run on none of the group's terms.
     fn absent(&self) -> Vec<MachineId> {
         let present = self.standings.machines();
         let machines = self.data.machines();
@@ -56,11 +79,14 @@ impl Verdicts<'_> {
             .collect()
     }
 
-    /// Only if all pairs are compared does the verdict follow the reader's choice.
+    /// Returns true if the verdicts can follow the reader's choice of machines. That needs the
+    /// outcome of every pair, which is not computed among more than `MAX_PAIRED` machines.
     fn follows_choice(&self) -> bool {
         self.standings.has_all_pairs()
     }
 
+    /// Returns the sentence that states `verdict` of `contender`. A part that applies only to some
+    /// choices of machines is a `span` that carries its condition.
     fn headline(&self, contender: &Contender, verdict: Outcome, scope: &Scope) -> Markup {
         html! { @for (condition, text) in sentences::headline(contender, verdict, scope, self.labels) {
             @let is_hidden = !condition.holds_of_all_machines();
@@ -72,12 +98,18 @@ impl Verdicts<'_> {
         } }
     }
 
+    /// Returns a contender's block: a headline for each verdict that some choice of machines could
+    /// give it, and a line for each rival that it does not lose to. Only the leader's block starts
+    /// out visible.
+    ///
+    /// With `sweeps`, the headlines also say whether the contender wins in every folder.
     fn block(&self, contender: &Contender, is_leader: bool, sweeps: Option<&Sweeps>) -> Markup {
         let scope = Scope {
             absent: self.absent(),
             exceptions: sweeps.and_then(|it| it.exceptions(contender)),
         };
-        // A verdict is the outcome against some rival, unless no chosen rival can be compared.
+        // A verdict is the outcome against some rival, or `NotCompared` if no chosen rival can be
+        // compared.
         let can_hold = |verdict: &Outcome| {
             *verdict == Outcome::NotCompared || contender.rivals_with(*verdict).next().is_some()
         };
@@ -111,6 +143,8 @@ impl Verdicts<'_> {
         }
     }
 
+    /// Returns the contenders' blocks for one cost, and the sentence to show if there is no leader.
+    /// The class `chosen` tells the script to update the element.
     fn verdict(&self, cost: Cost, sweeps: Option<&Sweeps>) -> Markup {
         let leader = self
             .standings
@@ -125,7 +159,9 @@ impl Verdicts<'_> {
         } }
     }
 
-    /// Returns the few sentences that the page opens with.
+    /// Returns the sentences that open the page: the verdict on each cost, and for each pair of
+    /// machines the term on which one saves the most space. `page.css` shows only the first of
+    /// those savings that applies.
     fn opening(&self, sweeps: &Sweeps) -> Markup {
         html! { #verdicts {
             p #alone hidden[self.labels.len() > 1] { "It takes two machines to compare them." }
@@ -138,6 +174,8 @@ impl Verdicts<'_> {
         } }
     }
 
+    /// Returns the group's row of the table. `headings` are in the order of `Cost::ALL`, and
+    /// `page.css` can read them from the cells.
     fn row(&self, group: &Group, headings: [&str; 3]) -> Markup {
         html! { tr {
             th scope="row" { (visible(group.name)) " " small { (counted(group.size() as u64, "term")) } }
@@ -148,7 +186,8 @@ impl Verdicts<'_> {
     }
 }
 
-/// Returns a sentence that leads to the changes, if the files have any that the gate objects to.
+/// Returns a sentence that links to the section on changes if the gate finds regressions between
+/// the files, and otherwise nothing.
 fn regressions(history: &History) -> Markup {
     let comparisons = history
         .comparisons()
@@ -160,6 +199,7 @@ fn regressions(history: &History) -> Markup {
     } }
 }
 
+/// Returns the whole section.
 pub(super) fn section(data: &Dataset, history: &History) -> Markup {
     let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
     let verdicts = |group: &Group| Verdicts {
@@ -170,6 +210,7 @@ pub(super) fn section(data: &Dataset, history: &History) -> Markup {
     let headings = ["Steps", "Space", "Time"];
     let (all, folders) = (Group::all(data), Group::folders(data));
     let (mut sweeps, mut rows) = (Sweeps::default(), Vec::new());
+    // Every folder counts towards `sweeps`, including those that get no row.
     for folder in &folders {
         let verdicts = verdicts(folder);
         sweeps.add(&verdicts.standings);

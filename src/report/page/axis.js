@@ -1,5 +1,8 @@
-// Axes that fit the points which are shown. Values come as logarithms, since counts go far past
-// any float.
+// Fits an axis to the points that are shown, for `draw.js`. Values arrive as base-10 logarithms
+// ("logs"), with `null` for zero, because counts can exceed the range of a number.
+//
+// An axis is linear, logarithmic or doubly logarithmic. This module follows `plot/axis.rs`, which
+// draws the axes of the files, and has the same constants, so change the two together.
 
 /**
  * @typedef {import("./types.js").Log} Log
@@ -7,17 +10,18 @@
  * @typedef {{ title: string, ticks: Tick[], fraction: (log: Log) => number }} Axis
  */
 
-/** A doubly logarithmic axis is like a logarithmic one up to about so many decades. */
+/** A doubly logarithmic axis is nearly logarithmic within this many decades of 1. */
 const KNEE = 3;
 /** An axis that spans more decades is doubly logarithmic. */
 const MAX_DECADES = 24;
 
 /**
- * The multiples of 1, 2 or 5 times a power of ten between two values, at most about `room` of them.
+ * Returns the multiples of a round step from `low` to `high`. The step is 1, 2 or 5 times a power
+ * of ten, and gives at most about `maxTicks` multiples.
  * @param {number} low
  * @param {number} high
  * @param {number} room
- * @param {number} least The least step.
+ * @param {number} least The smallest step allowed.
  */
 function multiples(low, high, room, least) {
   const power = 10 ** Math.floor(Math.log10((high - low) / room));
@@ -27,13 +31,17 @@ function multiples(low, high, room, least) {
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, at) => (first + at) * step);
 }
 
-/** @param {number} value */
+/**
+ * Formats a positive number, rounded to hide floating-point error.
+ * @param {number} value
+ */
 function plainNumber(value) {
   const short = Number(value.toPrecision(9));
   return short >= 1e-4 && short < 1e6 ? String(short) : short.toExponential().replace("+", "");
 }
 
 /**
+ * Returns the tick for a power of ten, which is written out from 0.001 to 1000.
  * @param {number} log
  * @returns {Tick}
  */
@@ -43,7 +51,8 @@ function powerTick(log) {
 }
 
 /**
- * Returns the powers of ten to mark on a doubly logarithmic axis. `plot/axis.rs` explains the choice.
+ * Returns the logs of the ticks of a doubly logarithmic axis. Candidates are tried from the
+ * roundest, and kept if they are far enough from those already kept, as in `plot/axis.rs`.
  * @param {number} low
  * @param {number} high
  * @param {number} room
@@ -63,6 +72,8 @@ function doubleLogTicks(low, high, room) {
 }
 
 /**
+ * Returns the ticks between the logs `low` and `high`: powers of ten, with their multiples by 2 and
+ * 5 if the axis is short.
  * @param {number} low
  * @param {number} high
  * @param {number} room
@@ -80,14 +91,17 @@ function logTicks(low, high, room) {
 }
 
 /**
+ * Returns an axis that contains all of `logs`. Times, ratios and counts over a million always get a
+ * logarithmic one.
  * @param {import("./types.js").Quantity} quantity
  * @param {Log[]} logs
- * @param {"always" | "if wide" | "if crowded"} logarithmic Parameters that crowd at the low end are
- *   spaced by factors.
- * @param {number} room How many ticks fit.
+ * @param {"always" | "if wide" | "if crowded"} logarithmic When smaller counts do too: always, if
+ *   they span over 1.5 decades, or if they also crowd at the low end.
+ * @param {number} room About how many ticks fit.
  * @returns {Axis}
  */
 export function makeAxis({ name, unit }, logs, logarithmic, room) {
+  // Times arrive in nanoseconds, and are labelled in seconds.
   const shift = unit === "time" ? 9 : 0;
   const finite = [...new Set(logs)].filter((log) => log !== null).map((log) => log - shift);
   finite.sort((a, b) => a - b);
@@ -95,7 +109,10 @@ export function makeAxis({ name, unit }, logs, logarithmic, room) {
   let high = finite.at(-1) ?? 0;
   const isCrowded = finite[finite.length >> 1] < high - 0.6;
   const isWide = logarithmic === "always" || (high - low > 1.5 && (logarithmic === "if wide" || isCrowded));
-  /** @param {number} share So that markers stay off the frame. */
+  /**
+   * Maps 0 to 1 into the axis less its margins, which keep markers clear of the frame.
+   * @param {number} share
+   */
   const inset = (share) => 0.05 + 0.9 * share;
   if (!isWide && high <= 6 && unit === "count") {
     const end = 10 ** high;
@@ -104,11 +121,13 @@ export function makeAxis({ name, unit }, logs, logarithmic, room) {
     const fraction = (/** @type {Log} */ log) => inset(((log === null ? 0 : 10 ** log) - start) / (end - start));
     return { title: name, ticks: multiples(start, end * 1.001, room, 1).map(tick), fraction };
   }
+  // Show at least the ratios from 1/2 to 2, and on any axis at least a factor of 5.
   if (unit === "ratio") [low, high] = [Math.min(low, -0.31), Math.max(high, 0.31)];
   if (high - low < 0.7) [low, high] = [(low + high - 0.7) / 2, (low + high + 0.7) / 2];
   const isDouble = high - low > MAX_DECADES;
   const coordinate = (/** @type {number} */ log) => (isDouble ? Math.asinh(log / KNEE) : log);
-  // Zero has a place of its own, and each quadrant of ratios keeps room for its name.
+  // Zero gets a position below the least value. Each side of a ratio of 1 gets at least a fifth of
+  // the axis, for the quadrants' labels.
   const end = Math.max(coordinate(high), unit === "ratio" ? -0.25 * coordinate(low) : -Infinity);
   const zero = coordinate(low) - (end - coordinate(low)) / room;
   const start = Math.min(logs.includes(null) ? zero : coordinate(low), unit === "ratio" ? -0.25 * end : Infinity);

@@ -1,4 +1,9 @@
-//! The part of the page that shows what has changed between runs of the same terms.
+//! The page's section "Change between runs", which appears when later rows repeat the runs of
+//! earlier ones, as when the report is given an old and a new results file.
+//!
+//! For each such pair of studies it shows what `goibench compare --allow-missing` would say, and
+//! then it plots each later figure over the earlier one. All verdicts come from `gate`, so that the
+//! page and that command agree.
 
 use maud::{Markup, html};
 
@@ -9,11 +14,13 @@ use crate::report::gate::history::History;
 use crate::report::gate::verdict;
 use crate::report::text::escape::visible;
 
-/// The most changes that are listed for two files.
+/// The maximum number of changes that are listed for one pair of studies.
 const MAX_CHANGES: usize = 500;
 
+/// Returns the section, which is empty if no run was repeated, and adds its plots to `page_plots`.
 pub(super) fn section(data: &Dataset, history: &History, figures: &mut Figures) -> Markup {
     let comparisons = history.comparisons();
+    // The history keeps only so many rows, and may have missed some repeated runs.
     let is_partial = !history.is_complete() && data.repeats > 0;
     html! { @if !comparisons.is_empty() || is_partial {
         h3 #change { "Change between runs" }

@@ -1,10 +1,14 @@
-// The page's data, and its elements.
+// Gives the other modules the data that `mod.rs` embeds in the page, and a typed way to find
+// elements.
+//
+// `mod.rs` joins all the modules into one scope. So top-level names must be unique across them, and
+// each import must fit on one line.
 
 /** @type {import("./types.js").Data} */
 export const data = JSON.parse(document.getElementById("data")?.textContent ?? "");
 
 /**
- * The elements of a kind that a selector finds.
+ * Returns the elements under `within` that match `selector` and are instances of `kind`.
  * @template {Element} T
  * @param {string} selector
  * @param {new () => T} kind

@@ -1,4 +1,8 @@
-// Draws a plot of the chosen machines as SVG, one unit to a pixel.
+// Draws a plot as SVG markup, for `main.js`. One unit is one pixel, and y grows downwards.
+//
+// This is a simpler counterpart of `plot/layout.rs` and `plot/svg.rs`, which draw the files. Text
+// widths are estimated from the number of characters. The markup is assigned to `innerHTML`, so
+// every name from the data must pass through `escaped`.
 
 import { makeAxis } from "./axis.js";
 import { data } from "./data.js";
@@ -12,27 +16,35 @@ import { extremes } from "./labels.js";
  */
 
 const TYPE = 12;
+/** The distance between the lines of the legend. */
 const LEADING = 18;
 
-/** Markers are described in points. */
+/**
+ * Scales the drawings in `data.markers`, which are in points, to the size at which they are shown.
+ */
 const MARKER_SCALE = 1.45;
 
-/** @param {string} words */
+/**
+ * Escapes text for an element's content or a double-quoted attribute.
+ * @param {string} words
+ */
 function escaped(words) {
   return words.replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 }
 
 /**
+ * Returns a `text` element.
  * @param {string} words
  * @param {number} x
  * @param {number} y
- * @param {string} more Further attributes.
+ * @param {string} more Further attributes, as markup.
  */
 function label(words, x, y, more = "") {
   return `<text x="${x.toFixed(1)}" y="${y.toFixed(1)}" ${more}>${escaped(words)}</text>`;
 }
 
 /**
+ * Cuts off the end of a text that is likely to be wider than `width`.
  * @param {string} words
  * @param {number} width
  */
@@ -42,7 +54,8 @@ function fitted(words, width) {
 }
 
 /**
- * @param {number} which
+ * Returns a marker that is centred on the position `at`.
+ * @param {number} which An index into `data.markers`.
  * @param {number[]} at
  * @param {string} more
  */
@@ -51,6 +64,7 @@ function marker(which, at, more = "") {
 }
 
 /**
+ * Returns an open path through the positions `corners`.
  * @param {number[][]} corners
  * @param {string} more
  */
@@ -59,6 +73,7 @@ function line(corners, more) {
 }
 
 /**
+ * Returns the position `[x, y]` of the point whose values have the logarithms `logs`.
  * @param {Frame} frame
  * @param {import("./types.js").Log[]} logs
  */
@@ -67,7 +82,7 @@ function placed({ left, right, top, bottom, axes }, logs) {
 }
 
 /**
- * The grid, its ticks, the names of the axes, and those of the quadrants.
+ * Returns what lies behind the data: the grid, ticks, frame, axis titles and quadrant labels.
  * @param {DrawnPlot} plot
  * @param {Frame} frame
  */
@@ -99,13 +114,14 @@ function backdrop(plot, frame) {
 }
 
 /**
+ * Returns one series: the lines that join each family's points, the error bars and the markers.
  * @param {DrawnSeries} series
  * @param {Frame} frame
- * @param {boolean} isFaint Whether its lines are.
+ * @param {boolean} isFaint Whether the lines are half transparent.
  */
 function track({ machine, colour, points }, frame, isFaint) {
   const pen = `stroke="${colour}" stroke-width="1.1" stroke-opacity="${isFaint ? 0.5 : 1}"`;
-  // A bound is no point of the curve.
+  // A lower bound is not a true value, so lines skip it.
   const exact = points.filter((point) => point.evidence !== "lower-bound");
   const parts = exact.slice(1).map((point, before) => {
     const pair = [exact[before], point];
@@ -124,13 +140,16 @@ function track({ machine, colour, points }, frame, isFaint) {
 }
 
 /**
- * Names the extreme terms of a trade-off. Each name stands on the inner side of its point, and moves
- * towards the middle if it would cover another name or that of a quadrant.
+ * Labels the extreme terms of a plot of ratios. Each label is on the inner side of its point, and
+ * moves towards the middle while it would overlap another label, including that of a quadrant.
  * @param {import("./types.js").Spot[]} spots
  * @param {Frame} frame
  */
 function extremeNames(spots, { left, right, top, bottom }) {
-  /** @type {number[][]} */
+  /**
+   * The labels placed so far, each as `[left, right, baseline]`. The first are the quadrants'.
+   * @type {number[][]}
+   */
   const taken = [left, right - 70].flatMap((x) => [top + 12, top + 23, bottom - 16, bottom - 5].map((y) => [x, x + 70, y]));
   const names = extremes(spots).map(({ x, y, point }) => {
     const words = fitted(data.terms.byId[point.term ?? -1].short, (right - left) / 2);
@@ -148,6 +167,8 @@ function extremeNames(spots, { left, right, top, bottom }) {
 }
 
 /**
+ * Lays out the legend in lines, the first with its baseline at `top`. Returns its markup and its
+ * bottom edge.
  * @param {{ label: string, marker: number }[]} keys
  * @param {number} width
  * @param {number} top
@@ -167,8 +188,9 @@ function legend(keys, width, top) {
 }
 
 /**
+ * Returns the markup of a plot, and its points with their positions in drawing order.
  * @param {DrawnPlot} plot
- * @param {DrawnSeries[]} shown
+ * @param {DrawnSeries[]} shown The series to draw, with at least one point among them.
  * @param {number} width
  */
 export function draw(plot, shown, width) {

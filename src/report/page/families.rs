@@ -1,4 +1,11 @@
-//! The part of the page on families: an index, and a section for each.
+//! The page's section "Families". A family is a sequence of terms with a numeric parameter.
+//!
+//! The section has an index table of how each machine's costs grow on each family, and then a
+//! subsection for each family with its growth, formulas and plots. The script shows one subsection
+//! at a time, unless the reader asks for all. The growth comes from `tables::growth`.
+//!
+//! The slices of ids and of trends that these functions take are parallel to the data set's
+//! families, but may cover only the first of them. Each family's trends are sorted by machine.
 
 use maud::{Markup, html};
 
@@ -7,11 +14,12 @@ use crate::report::Dataset;
 use crate::report::tables::growth::{Trend, Trends};
 use crate::report::text::escape::visible;
 
+/// Returns the description of a trend, followed by `~` if it rests on predictions.
 fn marked(trend: &Trend) -> Markup {
     html! { (trend.words) @if trend.is_predicted { "~" } }
 }
 
-/// Returns a line for each family, with the growth of each machine.
+/// Returns the index table, with a row for each family and a column for each machine.
 fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
     let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
     html! { .scroll { table #index {
@@ -30,7 +38,7 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
     } } }
 }
 
-/// Returns a line for each machine, with its growth on one family.
+/// Returns a list with each machine's growth and formulas on one family.
 fn growth(data: &Dataset, all: &[Trends]) -> Markup {
     html! { ul.growth { @for it in all { li data-machine=(it.machine.0) {
         b { (visible(&data.runner(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
@@ -44,7 +52,8 @@ fn growth(data: &Dataset, all: &[Trends]) -> Markup {
     } } } }
 }
 
-/// `ids` has the address of each family's section, and `trends` its growth.
+/// Returns the section, and adds its plots to `page_plots`. `ids` has the element id of each
+/// family's subsection.
 pub(super) fn section(
     data: &Dataset,
     ids: &[String],

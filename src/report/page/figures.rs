@@ -1,4 +1,14 @@
-//! The plots of a page. Each is a file, and a description from which the page's script draws it.
+//! Decides which plots the page has, and collects them while the page's sections are built.
+//!
+//! Each plot has up to three forms: a `figure` element, a JSON description from which the script
+//! draws into that element, and an SVG file of all machines. The element's `data-plot` is the index
+//! of its description. `plot::charts` chooses the points.
+//!
+//! A plot also records the flags with which `goibench plot` draws the same chart, which the page
+//! offers to the reader. Those flags must be kept in step with how the chart is built here;
+//! `tests/external/commands.py` checks that they are.
+//!
+//! A *trade-off* plots each machine's costs as ratios to those of one *base* machine.
 
 use std::collections::HashMap;
 
@@ -13,32 +23,39 @@ use crate::report::plot::{Chart, Look};
 use crate::report::text::escape::visible;
 use crate::report::{Dataset, Metric};
 
-/// The reader can choose among at most this many machines to set the others against. None is added
-/// once the page has `MAX_POINTS` points.
+/// The maximum number of base machines that the reader can choose from.
 const MAX_BASES: usize = 16;
+/// Once the page has this many points, it gets no trade-offs against further bases.
 const MAX_POINTS: usize = 150_000;
 
-/// The most families that are plotted.
+/// The maximum number of families that get plots.
 pub(super) const MAX_FAMILIES: usize = 60;
 
-/// Predictions have steps, but no time.
+/// The metrics that space is plotted against. Steps are needed beside time, because a prediction
+/// has no time.
 const COSTS: [Metric; 2] = [Metric::Steps, Metric::Time];
 
+/// An SVG file to be written beside the page.
 pub(crate) struct Plot {
-    /// A file name of letters, digits and dashes.
+    /// The file's name. It has only ASCII letters, digits, dashes and dots, as `plot_files`
+    /// requires.
     pub(crate) file: String,
     pub(crate) svg: String,
 }
 
+/// The plots that have been added to the page so far.
 pub(super) struct Figures<'a> {
     data: &'a Dataset,
-    /// How often each name for a file or a section has been asked for.
+    /// How often each file stem or element id has been requested, so that repeats can be numbered.
     stems: HashMap<String, usize>,
     pub(super) plots: Vec<Plot>,
+    /// The description of each plot, as the type `Plot` of `types.js`.
     pub(super) described: Vec<Value>,
     pub(super) shared: Shared,
 }
 
+/// Returns the first 60 characters of `text` in a form that is safe in a file name or an element
+/// id.
 fn plain(text: &str) -> String {
     text.chars()
         .take(60)
@@ -52,7 +69,8 @@ fn plain(text: &str) -> String {
         .collect()
 }
 
-/// None if there is no figure.
+/// Puts plots side by side, or returns `None` if there are none. The script expects the paragraph
+/// right after the row, and uses it to name the plots in which the chosen machines have no point.
 fn row(figures: impl IntoIterator<Item = Option<Markup>>) -> Option<Markup> {
     let figures: Vec<_> = figures.into_iter().flatten().collect();
     (!figures.is_empty())
@@ -79,6 +97,7 @@ impl<'a> Figures<'a> {
         }
     }
 
+    /// Returns `stem`, with a number appended if it has been used before.
     fn unique(&mut self, stem: String) -> String {
         let uses = self.stems.entry(stem.clone()).or_default();
         *uses += 1;
@@ -88,13 +107,17 @@ impl<'a> Figures<'a> {
         }
     }
 
-    /// Returns the address of a family's section within the page.
+    /// Returns a new element id for the section of the family called `name`.
     pub(super) fn family_id(&mut self, name: &str) -> String {
         self.unique(format!("family-{}", plain(name)))
     }
 
-    /// Adds a figure. With a `look`, it is also written as a file. `flags` make `plot` draw it, if
-    /// anything does.
+    /// Adds a plot and returns its `figure` element, or `None` if the chart is empty or cannot be
+    /// laid out.
+    ///
+    /// If `look` is given, the plot is also written as an SVG file of that size, named after
+    /// `stem`. `flags` are those with which `goibench plot` draws the chart, or `None` if that
+    /// command cannot.
     fn figure(
         &mut self,
         stem: String,
@@ -136,6 +159,8 @@ impl<'a> Figures<'a> {
         Some(markup)
     }
 
+    /// Adds the row of trade-offs against `base`. Only those against the default base get SVG
+    /// files.
     fn trade_off(&mut self, base: MachineId, is_default: bool) -> Option<Markup> {
         let label = self.data.runner(base).label();
         row(COSTS.map(|cost| {
@@ -152,7 +177,8 @@ impl<'a> Figures<'a> {
         }))
     }
 
-    /// Returns the trade-offs against `base`, and then against the other machines if they are few.
+    /// Adds the trade-offs against `base`, and then against each other machine as far as the limits
+    /// on the page's size allow. Returns each base that has a plot, with its row of plots.
     pub(super) fn trade_offs(&mut self, base: MachineId) -> Vec<(MachineId, Markup)> {
         let is_few = self.data.runners.len() <= MAX_PAIRED;
         let others = self
@@ -171,6 +197,7 @@ impl<'a> Figures<'a> {
         all
     }
 
+    /// Adds the row that plots space against steps and against time, for all terms and machines.
     pub(super) fn overview(&mut self) -> Option<Markup> {
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
@@ -181,6 +208,7 @@ impl<'a> Figures<'a> {
         }))
     }
 
+    /// Adds the row that plots how time, steps and space changed in the runs that were repeated.
     pub(super) fn changes(&mut self, revisions: &[Revision]) -> Option<Markup> {
         row([Metric::Time, Metric::Steps, Metric::Space].map(|measure| {
             let title = format!("Change in {}", measure.name());
@@ -194,7 +222,8 @@ impl<'a> Figures<'a> {
         }))
     }
 
-    /// Returns a family's steps, space, time and counters against its parameter.
+    /// Adds the row that plots steps, space, time and each counter against the parameter, for the
+    /// family with this `index`. `id` is the id of the family's section, and starts the file names.
     pub(super) fn family(&mut self, index: usize, id: &str) -> Option<Markup> {
         let (data, name) = (self.data, self.data.family_name(index));
         let view = View {

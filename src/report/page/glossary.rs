@@ -1,7 +1,11 @@
-//! The words and marks of the page, explained.
+//! The page's last section, which explains its words and marks to the reader.
+//!
+//! The text is fixed, so it must be kept in step by hand: with the rules in `comparison`, the marks
+//! on times in `data/timing.rs`, and the markers in `plot/style.rs`.
 
 use maud::{Markup, html};
 
+/// Each word or mark with its explanation, in the order in which they are shown.
 #[rustfmt::skip]
 const ENTRIES: &[(&str, &str)] = &[
     ("steps", "The transitions of a machine: how often one of its rules fired. They are exact."),

@@ -1,13 +1,16 @@
-// Finds what a drawn plot must say in words: its extreme terms, and the series that others hide.
+// Finds what a drawn plot must say in words: its extreme terms, which `draw.js` labels, and the
+// series that others hide, which `main.js` lists in the caption. Both depend on the chosen
+// machines, so they repeat algorithms of `plot/` and must be kept in step with them.
 
 /** @typedef {import("./types.js").Spot} DrawnSpot */
 
-/** A marker covers those whose centres lie within so many pixels. */
+/** A marker covers another if their centres are within this many pixels. */
 const COVER = 4;
 
 /**
- * Returns the points that lie furthest from a ratio of 1 in each direction, as `plot/labels.rs` does.
- * @param {DrawnSpot[]} spots
+ * Returns the point that lies furthest from a ratio of 1 in each of the four directions, with no
+ * term twice, as `plot/labels.rs` does.
+ * @param {DrawnSpot[]} spots At least one point.
  */
 export function extremes(spots) {
   /** @type {DrawnSpot[]} */
@@ -21,15 +24,19 @@ export function extremes(spots) {
 }
 
 /**
- * Returns a remark on each series of which at least half the markers are covered by one later
- * series, as `plot/overlap.rs` does.
- * @param {DrawnSpot[]} spots In the order in which they are drawn.
+ * Returns a sentence for each series of which at least half the markers are covered by a single
+ * later series, as `plot/overlap.rs` does.
+ * @param {DrawnSpot[]} spots The points in drawing order.
  */
 export function coveredSeries(spots) {
   const square = (/** @type {DrawnSpot} */ { x, y }, across = 0, down = 0) =>
     `${Math.floor(x / COVER) + across} ${Math.floor(y / COVER) + down}`;
+  // For each cell of a grid, the index of the last point drawn in it.
   const topmost = new Map(spots.map((spot, order) => [square(spot), order]));
-  /** @type {Map<import("./types.js").Series, Map<import("./types.js").Series, number>>} */
+  /**
+   * For each series, how many of its markers each other series covers.
+   * @type {Map<import("./types.js").Series, Map<import("./types.js").Series, number>>}
+   */
   const covers = new Map();
   for (const spot of spots) {
     const around = [-1, 0, 1].flatMap((across) => [-1, 0, 1].flatMap((down) => topmost.get(square(spot, across, down)) ?? []));

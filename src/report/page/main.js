@@ -1,4 +1,9 @@
-// Makes the whole page follow the address.
+// The entry point of the page's script, which connects the controls to the other modules.
+//
+// The page's address holds the reader's choices: the query string (see `address.js`) and, for the
+// family, the fragment. A control records its choice there and calls `showAll`, which updates the
+// whole page from the address. Back and Forward call `showAll` too. A page lacks some controls if
+// it has no families or only one machine, so those are held in arrays that may be empty.
 
 import { chooseMachines, chosenMachines, recalled, remember } from "./address.js";
 import { showVerdicts } from "./answer.js";
@@ -16,10 +21,11 @@ const switches = find("#every-family, #whole-answer", HTMLInputElement);
 const familyLists = find("#family", HTMLSelectElement);
 const baseLists = find("#against", HTMLSelectElement);
 
-/** A remark under a plot lists at most this many things. */
+/** The maximum number of items in a list under a plot. */
 const MAX_LISTED = 12;
 
 /**
+ * Joins the first items with the separator `between`, and says how many more there are.
  * @param {string[]} things
  * @param {string} between
  */
@@ -28,14 +34,20 @@ function listed(things, between) {
   return [...things.slice(0, MAX_LISTED), ...more].join(between);
 }
 
-/** @param {HTMLElement} figure */
+/**
+ * Returns a figure's plot, the chosen machines, and those of their series that have points.
+ * @param {HTMLElement} figure
+ */
 function contentsOf(figure) {
   const plot = data.plots[Number(figure.dataset.plot)];
   const chosen = chosenMachines();
   return { plot, chosen, shown: plot.series.filter((it) => chosen.has(it.machine) && it.points.length > 0) };
 }
 
-/** @param {import("./types.js").Plot["omissions"]} omissions */
+/**
+ * Returns one phrase for each reason why runs are not drawn, which lists those runs.
+ * @param {import("./types.js").Plot["omissions"]} omissions
+ */
 function byReason(omissions) {
   return [...new Set(omissions.map((it) => it.reason))].map((reason) => {
     const runs = omissions.filter((it) => it.reason === reason).map((it) => it.runs);
@@ -43,7 +55,10 @@ function byReason(omissions) {
   });
 }
 
-/** @param {HTMLElement} figure */
+/**
+ * Draws a plot at its current width, and rewrites its caption. The plot must have a point to show.
+ * @param {HTMLElement} figure
+ */
 function redraw(figure) {
   const { plot, chosen, shown } = contentsOf(figure);
   const [drawing] = find(".drawing", HTMLElement, figure);
@@ -59,7 +74,9 @@ function redraw(figure) {
   find("pre", HTMLElement, figure)[0].textContent = plotCommand(plot, chosen);
 }
 
-/** Draws the plots that can be seen. One with no point goes, and a line says so. */
+/**
+ * Redraws the plots outside hidden sections. A plot with no point is hidden, and a note names it.
+ */
 function showPlots() {
   hideTip();
   for (const row of find(".plots", HTMLElement).filter((it) => !it.closest("[hidden]"))) {
@@ -74,6 +91,9 @@ function showPlots() {
   }
 }
 
+/**
+ * Updates the check boxes, the verdicts and each `data-machine` element for the chosen machines.
+ */
 function showMachines() {
   const chosen = chosenMachines();
   boxes.forEach((box) => (box.checked = chosen.has(Number(box.value))));
@@ -86,7 +106,10 @@ function showMachines() {
   showVerdicts(chosen);
 }
 
-/** Shows the trade-offs against the machine that the address names, or else the first chosen one. */
+/**
+ * Shows the plots of ratios for one base machine: the one that the query names, or else the first
+ * that is chosen, or else the default.
+ */
 function showBase() {
   const chosen = chosenMachines();
   const parts = find("[data-base]", HTMLElement);
@@ -97,9 +120,10 @@ function showBase() {
   baseLists.forEach((list) => (list.value = String(base)));
 }
 
-/** The family of the address, or else the one that was shown last. */
+/** The section of the family that the fragment names, or else the one that was shown last. */
 let family = families[0];
 
+/** Updates the whole page from its address. */
 function showAll() {
   switches.forEach((box) => (box.checked = recalled(box.id).length > 0));
   const target = families.find((it) => `#${it.id}` === location.hash);
@@ -109,18 +133,25 @@ function showAll() {
   families.forEach((it) => (it.hidden = it !== family && recalled("every-family").length === 0));
   showMachines();
   showBase();
+  // This must follow `showMachines`, which also shows the rows that a filter hides.
   tableFollowers.forEach((apply) => apply());
   showPlots();
   if (isNew) goTo(family);
 }
 
-/** @param {HTMLElement} section */
+/**
+ * Scrolls to a section and gives it the keyboard focus.
+ * @param {HTMLElement} section
+ */
 function goTo(section) {
   section.scrollIntoView();
   section.focus({ preventScroll: true });
 }
 
-/** @param {number[]} places */
+/**
+ * Chooses the machines with these indices, and updates the page.
+ * @param {number[]} places
+ */
 function choose(places) {
   chooseMachines(places);
   showAll();
@@ -145,13 +176,14 @@ for (const list of baseLists) {
   });
 }
 for (const list of familyLists) {
-  // Each arrow key changes the list. Back should undo them all at once.
+  // Each arrow key fires a change. A run of them makes one history entry, which Back undoes at
+  // once.
   let isBrowsing = false;
   ["blur", "pointerdown"].forEach((type) => list.addEventListener(type, () => (isBrowsing = false)));
   addEventListener("popstate", () => (isBrowsing = false));
   list.addEventListener("change", () => {
     if (!list.value) return;
-    // Going to an address would take the focus out of the list, at the first press of an arrow key.
+    // Setting `location.hash` would take the focus from the list at the first arrow key.
     history[isBrowsing ? "replaceState" : "pushState"](null, "", `#${list.value}`);
     isBrowsing = true;
     families.forEach((it) => (it.hidden = it.id !== list.value));
@@ -180,7 +212,7 @@ for (const figure of find("figure", HTMLElement)) {
 
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {
-  // A phone changes its height whenever it scrolls.
+  // Redraw only if the width changed. A phone's window changes its height whenever it scrolls.
   if (drawnWidth !== innerWidth) showPlots();
   drawnWidth = innerWidth;
 });

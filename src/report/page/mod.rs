@@ -1,4 +1,23 @@
-//! The report's page. It holds all that it shows, and loads nothing.
+//! Builds the report's web page, `index.html`, for the command `report`.
+//!
+//! The page must work offline from a file, so its style sheet, script and data are all embedded.
+//! Each plot is also returned as an SVG file, which the page links to and shows if scripts are off.
+//! `docs/reports.md` describes what the reader sees.
+//!
+//! # The markup and the script
+//!
+//! Rust writes every sentence and table that the page can show. The script in the `.js` files hides
+//! those that do not apply to the machines that the reader has chosen, and draws the plots from the
+//! JSON in the element `#data`, whose form is in `types.js`. The script compares no machines
+//! itself.
+//!
+//! The script and `page.css` find elements by their ids, classes and `data-` attributes, so a
+//! change to one of those must be made on both sides. A machine is identified by its index in the
+//! data set. An element with `data-machine` lists such indices, and is shown only if all those
+//! machines are chosen.
+//!
+//! `maud` escapes text as markup. A name from a results file also passes through `visible`, which
+//! spells out control characters.
 
 mod answer;
 mod changes;
@@ -22,8 +41,11 @@ pub(crate) use figures::Plot;
 
 const TITLE: &str = "goibench report";
 
-/// Each is a module, so that it can be checked by itself. One that is imported comes before those
-/// that import it.
+/// The sources of the page's script, each after those that it imports.
+///
+/// Each file is an ES module, so that `tsc` can check it, but [`script`] joins them into one scope.
+/// So top-level names must be unique across the files, an `import` must be on one line and rename
+/// nothing, and no file may contain a closing script tag.
 const SCRIPTS: [&str; 11] = [
     include_str!("types.js"),
     include_str!("data.js"),
@@ -38,13 +60,16 @@ const SCRIPTS: [&str; 11] = [
     include_str!("main.js"),
 ];
 
+/// The files of a report.
 pub(crate) struct Report {
     /// The text of `index.html`.
     pub(crate) html: String,
+    /// The SVG files to write in the same folder.
     pub(crate) plots: Vec<Plot>,
 }
 
-/// The modules as one script, since a page from a file cannot import.
+/// Joins `SCRIPTS` into one module by removing their imports and exports, because a browser does
+/// not let a page that was opened from a file import other files.
 fn script() -> String {
     let lines = SCRIPTS
         .iter()
@@ -55,7 +80,10 @@ fn script() -> String {
         .collect()
 }
 
-/// The plots that a page of any release links to. They lie beside it.
+/// Returns the names of the SVG files that the page `html` links to, or none if it is not a report.
+///
+/// The caller deletes those that a new report does not replace. So this must recognise the pages of
+/// every earlier release, and return only plain file names in the page's own folder.
 pub(crate) fn plot_files(html: &str) -> impl Iterator<Item = &str> {
     let is_report = html.contains(&format!("<title>{TITLE}</title>"));
     let links = html
@@ -66,6 +94,7 @@ pub(crate) fn plot_files(html: &str) -> impl Iterator<Item = &str> {
     links.filter(move |link| is_report && link.ends_with(".svg") && link.chars().all(is_plain))
 }
 
+/// Returns the list of check boxes with which the reader chooses machines.
 fn chooser(data: &Dataset) -> Markup {
     html! {
         details #chooser {
@@ -88,7 +117,8 @@ fn chooser(data: &Dataset) -> Markup {
     }
 }
 
-/// `families` has the address of each family's section.
+/// Returns the header, with links to the sections and the choice of machines. `families` has the
+/// element id of each family's section.
 fn navigation(data: &Dataset, families: &[String]) -> Markup {
     let sections = [
         ("answer", "Answer"),
@@ -115,7 +145,9 @@ fn navigation(data: &Dataset, families: &[String]) -> Markup {
     }
 }
 
-/// Returns the trade-offs, of which the script shows those against one machine.
+/// Returns the section of plots that show costs as ratios to a base machine. `all` has the plots
+/// for each base that the reader can choose, the default first. The script shows one base at a
+/// time.
 fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
     html! {
         h3 #trade-off { "What each machine pays, and what it saves" }
@@ -130,7 +162,12 @@ fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
     }
 }
 
-/// `command` is the start of a `plot` command that loads the same rows.
+/// Builds the page and its plots.
+///
+/// `history` has the runs that later rows repeat. `base` is the machine that the others are
+/// compared with by default; if it is `None`, the page has no trade-offs. `command` has the first
+/// words of a `goibench plot` command that loads the same rows, which the script completes for each
+/// plot.
 pub(crate) fn build(
     data: &Dataset,
     history: &History,
@@ -151,6 +188,7 @@ pub(crate) fn build(
         .runners
         .keys()
         .map(|it| json!({ "label": visible(&it.label()), "name": it.machine }));
+    // This is the type `Data` of `types.js`. It must be built after all plots have been added.
     let described = json!({
         "machines": Vec::from_iter(machines),
         "markers": Vec::from_iter(&figures.shared.markers),
@@ -159,7 +197,7 @@ pub(crate) fn build(
         "families": Vec::from_iter(ids.iter().zip(data.families.keys()).map(|(id, name)| json!({ "id": id, "name": visible(name) }))),
         "command": command,
     });
-    // Within a script, only `<` could end the text.
+    // Escape `<`, so that no name in the data can close the script element.
     let described = described.to_string().replace('<', "\\u003c");
     let page = html! {
         (DOCTYPE)

@@ -1,4 +1,10 @@
-//! The exact figures behind the points of a page.
+//! Writes the exact figures of the plotted terms as JSON, for the page's tooltips and its CSV
+//! downloads. A plot's own description has only rounded logarithms.
+//!
+//! A *reading* is the figures of one machine on one term, either measured or predicted. A run that
+//! hit a limit and also has a prediction has one reading of each kind. The JSON must match the
+//! types `Terms`, `Term` and `Reading` in `types.js`. Figures are strings, because a count can be
+//! too large for a JavaScript number.
 
 use std::collections::BTreeSet;
 
@@ -11,9 +17,11 @@ use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::escape::visible;
 use crate::report::text::units::Digits;
 
-/// A longer count is given by its first digits.
+/// A count of more digits than this is written in scientific notation.
 const MAX_DIGITS: f64 = 60.0;
 
+/// Returns one figure: all its digits if it is exact and short enough, otherwise in scientific
+/// notation, or `null` if the observation does not have it.
 fn figure(seen: &Observation, measure: Metric) -> Value {
     match (seen.get(measure), seen.value(measure)) {
         (Some(count), _) if count.log10() < MAX_DIGITS => count.to_string().into(),
@@ -22,6 +30,8 @@ fn figure(seen: &Observation, measure: Metric) -> Value {
     }
 }
 
+/// Returns one reading. Its figures must be in the order of `columns` in [`describe_terms`], and
+/// `tooltip.js` tests for the exact words of its status.
 fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
     let status = match seen.evidence {
         Evidence::Measured => "measured",
@@ -38,8 +48,9 @@ fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
     json!({ "machine": machine.0, "status": status, "figures": figures, "marks": seen.timing.marks() })
 }
 
-/// `types.js` has the form.
+/// Returns the names and readings of `terms`, keyed by each term's index.
 pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
+    // For each term, its readings and the value of its parameter.
     let mut readings = FxHashMap::<TermId, (Vec<Value>, Value)>::default();
     for machine in data.machines() {
         for (term, run) in data

@@ -1,4 +1,6 @@
-// Sorts and filters the tables.
+// Sorts and filters the tables that `tables.rs` gives a search box. A table's filter is kept in the
+// query parameter named after its id, and its order in that name plus "-sort", as a column's
+// heading with "-" in front for descending. Each row must have one machine in `data-machine`.
 
 import { chosenMachines, recalled, remember } from "./address.js";
 import { data, find } from "./data.js";
@@ -6,7 +8,8 @@ import { data, find } from "./data.js";
 const collator = new Intl.Collator("en", { numeric: true });
 
 /**
- * Figures sort by their key, with empty cells first, and other cells by their text.
+ * Compares two cells by their `data-key`, or by their text if neither has one. A key is a logarithm
+ * of at least -1, so a cell without one sorts first.
  * @param {HTMLTableCellElement} a
  * @param {HTMLTableCellElement} b
  */
@@ -18,8 +21,8 @@ function compareCells(a, b) {
 }
 
 /**
- * A word that is the name of a machine keeps just that machine. Any other must be somewhere in the
- * row.
+ * Hides the rows that do not match `filter` or whose machine is not chosen. Words that are names or
+ * labels of machines keep only those machines. Every other word must occur in some cell.
  * @param {HTMLTableRowElement[]} rows
  * @param {string} filter
  */
@@ -38,7 +41,8 @@ function filterRows(rows, filter) {
 }
 
 /**
- * Makes a table follow the address, and gives the function that applies it.
+ * Adds the handlers that record a table's order and filter in the query. Returns a function that
+ * updates the table from the query.
  * @param {HTMLDetailsElement} section
  */
 export function followAddress(section) {

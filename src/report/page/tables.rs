@@ -1,4 +1,9 @@
-//! The tables of the page.
+//! Renders tables as HTML, for the page's sections "Tables" and "Change between runs". Their
+//! contents come from `report::tables` and from the gate.
+//!
+//! Each table is a collapsible `details` element. `tables.js` sorts and filters those that have a
+//! search box. It hides any of their rows that does not name exactly one machine, and keeps their
+//! state in the page's query string under their ids, so changing an id breaks saved links.
 
 use maud::{Markup, html};
 use rustc_hash::FxHashMap;
@@ -12,17 +17,19 @@ use crate::report::text::escape::visible;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 
-/// The machine of each label.
+/// Maps a machine's label, as it appears in a table's cells, to the machine.
 type Labels = FxHashMap<String, MachineId>;
 
-/// How a table can be used.
+/// Whether the reader can sort and filter a table.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Use {
     Read,
     Sort,
 }
 
-/// The places of the machines that a row names, so that it goes when one of them is not chosen.
+/// Returns the `data-machine` attribute of a row, which hides the row unless all its machines are
+/// chosen. They are found by their labels in the columns "machine" and "against". Returns `None` if
+/// the row names no machine.
 fn machines_of(table: &Table, row: &[String], labels: &Labels) -> Option<String> {
     let cells = table
         .header
@@ -35,7 +42,10 @@ fn machines_of(table: &Table, row: &[String], labels: &Labels) -> Option<String>
         .reduce(|all, next| format!("{all} {next}"))
 }
 
-/// `keys` has the numbers by which a row's figures sort, where their text would not do.
+/// Renders a table, or nothing if it has no rows.
+///
+/// `keys` maps the index of a row to the sort keys of its numeric columns, which start at
+/// `table.figures`. A column without keys is sorted by its text.
 fn table(
     id: &str,
     table: &Table,
@@ -68,7 +78,7 @@ fn table(
     } } }
 }
 
-/// Returns the table of the gate's changes for the pair of files that has this `number`.
+/// Renders the gate's table of changes for one pair of studies. `number` makes its id unique.
 pub(super) fn changes(number: usize, mut changes: Table) -> Markup {
     changes.title = "The changes, the worst first".into();
     table(
@@ -80,6 +90,7 @@ pub(super) fn changes(number: usize, mut changes: Table) -> Markup {
     )
 }
 
+/// Returns the section "Tables". `trends` is the result of `growth::of_families`.
 pub(super) fn section(data: &Dataset, base: Option<MachineId>, trends: &[Vec<Trends>]) -> Markup {
     let labels: Labels = data.labels().into_iter().zip(data.machines()).collect();
     let pairs = Pairs::new(data, base);

@@ -1,10 +1,12 @@
-// Taking a plot away: as it is shown, as rows, or as the command that draws it for a paper.
+// The actions of the buttons under a plot, which `main.js` calls: download the plot as SVG,
+// download its rows as CSV, and give the `goibench plot` command that draws it for a paper.
 
 import { data } from "./data.js";
 
 /**
+ * Makes the browser download `contents` as a file.
  * @param {string} name
- * @param {string} type
+ * @param {string} type The media type.
  * @param {string} contents
  */
 function save(name, type, contents) {
@@ -16,6 +18,7 @@ function save(name, type, contents) {
 }
 
 /**
+ * Downloads the plot as it is currently drawn.
  * @param {import("./types.js").Plot} plot
  * @param {SVGSVGElement} picture
  */
@@ -23,14 +26,18 @@ export function savePicture(plot, picture) {
   save(`${plot.stem}.svg`, "image/svg+xml", new XMLSerializer().serializeToString(picture));
 }
 
-/** @param {string} cell A spreadsheet must not take it for a formula. */
+/**
+ * Quotes a cell for CSV. Prefixes an apostrophe if a spreadsheet could take the cell for a formula.
+ * @param {string} cell
+ */
 function csvCell(cell) {
   const marked = /^[=+\-@'\s]/.test(cell) ? `'${cell}` : cell;
   return /[",\n]/.test(marked) ? `"${marked.replaceAll('"', '""')}"` : marked;
 }
 
 /**
- * A plot of ratios also gets the rows of the machine that they are to.
+ * Downloads the figures behind the points of the series `shown`. For a plot of ratios, the base
+ * machine's rows are included. Every point must have a term.
  * @param {import("./types.js").Plot} plot
  * @param {import("./types.js").Series[]} shown
  */
@@ -48,13 +55,17 @@ export function saveRows(plot, shown) {
   save(`${plot.stem}.csv`, "text/csv", [...lines, ""].join("\n"));
 }
 
-/** @param {string} word */
+/**
+ * Quotes a word for a POSIX shell, if it needs quoting.
+ * @param {string} word
+ */
 function quoted(word) {
   return /^[\w=,./:+-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
 /**
- * Returns a command that loads the rows of the report, and then draws the same part of them.
+ * Returns a command that loads the same rows as the report, and draws `plot` with the chosen
+ * machines.
  * @param {import("./types.js").Plot} plot
  * @param {Set<number>} chosen
  */

@@ -1,5 +1,7 @@
-// The tooltip: the whole figures of all chosen machines, on each term at a point. A point also
-// leads to its family.
+// The tooltip of the plots. It shows the exact figures of all chosen machines on the terms at a
+// point, which the reader picks with the pointer or the arrow keys. A click or Enter goes to the
+// term's family. All plots share the one element `#tip`, and `main.js` calls `attachTooltip` each
+// time that it draws a plot.
 
 import { chosenMachines } from "./address.js";
 import { data, find } from "./data.js";
@@ -11,21 +13,29 @@ import { data, find } from "./data.js";
 
 const [tip] = find("#tip", HTMLElement);
 
-/** In pixels: how near the pointer must come, and how near a marker is to one that it hides. */
+/** The pointer selects the nearest point within this many pixels. */
 const REACH = 24;
+/** Points within this many pixels of the selected one are described with it. */
 const OVERLAP = 4;
+/** The maximum number of terms in one tooltip. */
 const MAX_TERMS = 3;
 
-/** @type {Record<string, string>} */
+/**
+ * Shorter headings for some of `data.terms.columns`.
+ * @type {Record<string, string>}
+ */
 const HEADINGS = { peak_cells: "cells", peak_space: "bits", time_ns: "time, ns" };
 
-/** @param {string} figure Digits, or a number with an exponent if it is approximate. */
+/**
+ * Adds thousands separators to an exact figure, or "≈" to one in scientific notation.
+ * @param {string} figure
+ */
 function grouped(figure) {
   return figure.includes("e") ? `≈${figure}` : figure.replace(/(?<=^\d+)(?=(\d{3})+$)/g, ",");
 }
 
 /**
- * Writes a ratio as `units::ratio` does.
+ * Formats the ratio whose base-10 logarithm is `log`, as `units::ratio` does in Rust.
  * @param {number} log
  */
 function ratioText(log) {
@@ -42,7 +52,7 @@ function remark(words) {
 }
 
 /**
- * Returns a line with the ratios of each of some points of a trade-off.
+ * Returns a sentence for each of `spots` that gives its ratios to the plot's base machine.
  * @param {TipPlot} plot
  * @param {TipSpot[]} spots
  */
@@ -53,7 +63,10 @@ function ratioLines(plot, spots) {
   });
 }
 
-/** @param {number} term */
+/**
+ * Returns a table of the chosen machines' figures on one term.
+ * @param {number} term A key of `data.terms.byId`.
+ */
 function figuresTable(term) {
   const { name, readings } = data.terms.byId[term];
   const chosen = chosenMachines();
@@ -75,17 +88,19 @@ function figuresTable(term) {
 }
 
 /**
- * If the keys chose the point on show, this shows it again where it now is. Focusing a plot scrolls
- * the page, and the events of that may come after the first key.
+ * Shows the tooltip again at its point's current position. It is set only while the keyboard has
+ * selected the point. Focusing a plot scrolls the page, and those scroll events may arrive after
+ * the first key press, when they must not hide the tooltip.
  * @type {(() => void) | undefined}
  */
 let showAgain;
 
-/** The tooltip of the pointer goes when the page scrolls, and that of the keys follows its point. */
+/** Handles a scroll: moves a tooltip that the keyboard opened, and hides any other. */
 export function followScroll() {
   (showAgain ?? hideTip)();
 }
 
+/** Hides the tooltip, and removes the highlight from its points. */
 export function hideTip() {
   showAgain = undefined;
   find(".lit", Element).forEach((lit) => lit.classList.remove("lit"));
@@ -94,7 +109,8 @@ export function hideTip() {
 }
 
 /**
- * Returns what points that are shown together have in common.
+ * Returns what a point is about: its term's index, or else its note. Points with the same subject
+ * are described together.
  * @param {TipSpot} spot
  */
 function subjectOf({ point }) {
@@ -102,7 +118,8 @@ function subjectOf({ point }) {
 }
 
 /**
- * Returns the family that a point leads to, unless the plot is in a family's section.
+ * Returns the family that a click on a point goes to, or `undefined` if the point has none or the
+ * plot is already in a family's section.
  * @param {SVGSVGElement} picture
  * @param {TipSpot} spot
  */
@@ -112,6 +129,7 @@ function familyOf(picture, { point }) {
 }
 
 /**
+ * Fills the tooltip, highlights the points of the nearest term, and places the tooltip beside it.
  * @param {SVGSVGElement} picture
  * @param {TipPlot} plot
  * @param {TipSpot[]} spots All points of the plot.
@@ -131,6 +149,7 @@ function showTip(picture, plot, spots, here) {
   picture.style.cursor = family ? "pointer" : "";
   find(`[data-term="${spot.point.term}"]`, Element, picture).forEach((same) => same.classList.add("lit"));
   tip.hidden = false;
+  // Measure the tooltip at the left edge, where the window does not squeeze it.
   tip.style.left = "0";
   const { x, y } = new DOMPoint(spot.x, spot.y).matrixTransform(picture.getScreenCTM() ?? undefined);
   const fitsBelow = y + 14 + tip.offsetHeight < innerHeight;
@@ -139,15 +158,17 @@ function showTip(picture, plot, spots, here) {
 }
 
 /**
- * Lets a plot answer the pointer and the keys.
+ * Adds the pointer and keyboard handlers to a plot that has just been drawn.
  * @param {SVGSVGElement} picture
  * @param {TipPlot} plot
- * @param {TipSpot[]} spots
+ * @param {TipSpot[]} spots All points of the plot. There must be at least one.
  */
 export function answerPointer(picture, plot, spots) {
   /** @type {TipSpot | undefined} */
   let current;
-  /** A finger has no hover, so its first tap only shows the tooltip. */
+  /**
+   * Whether a click goes to the family. A first tap only shows the tooltip, as touch has no hover.
+   */
   let wasShown = false;
   /** @param {TipSpot[]} here */
   const show = (here) => {
@@ -175,6 +196,7 @@ export function answerPointer(picture, plot, spots) {
   picture.addEventListener("click", () => wasShown && follow());
   picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTip());
   picture.addEventListener("blur", hideTip);
+  // The arrow keys cycle through one point for each subject.
   const stops = [...new Map(spots.map((spot) => [subjectOf(spot), spot])).values()];
   let place = -1;
   picture.addEventListener("keydown", (event) => {

@@ -1,18 +1,35 @@
-//! Axes. Values come as logarithms, since exact counts go far past the range of `f64`.
+//! Chooses the scale, range and ticks of an axis, and maps values to positions along it.
+//! `layout.rs` builds one [`Axis`] for each direction of a plot.
+//!
+//! A number takes three forms here:
+//!
+//! - A *log* is the base-10 logarithm of a value, or negative infinity for zero. Values arrive in
+//!   this form because exact counts can exceed the range of `f64`.
+//! - A *coordinate* is proportional to distance along the axis. It is the value itself on a linear
+//!   axis, the log on a logarithmic one, and `asinh(log / KNEE)` on a doubly logarithmic (`LogLog`)
+//!   one.
+//! - A *fraction* is a coordinate rescaled to run from 0 to 1 between the ends of the axis.
+//!
+//! Every axis must contain all its values, and [`Axis::new`] must give it at least two ticks. The
+//! page draws its own axes in `page/axis.js`, by similar rules and with the same constants, so
+//! change the two together.
 
 use super::font;
 
+/// What an axis measures, which affects its default scale, range and ticks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unit {
+    /// A whole number. The ticks of a linear axis are at least 1 apart.
     Count,
-    /// The value of a user's measure, which need not be whole.
+    /// The value of a user-defined measure, which need not be whole.
     Number,
-    /// Shown as seconds.
+    /// A time, which is given in nanoseconds and labelled in seconds.
     Nanoseconds,
-    /// Its axis has room on both sides of 1.
+    /// A ratio. The axis always extends to both sides of 1.
     Ratio,
 }
 
+// The doc comments of the variants are the `--help` text of `--x-scale` and `--y-scale`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Scale {
@@ -24,34 +41,45 @@ pub(crate) enum Scale {
     LogLog,
 }
 
-/// A log-log axis is like a logarithmic one up to about this many decades.
+/// A doubly logarithmic axis is nearly logarithmic within this many decades of 1. `pgf.rs` repeats
+/// the number in a comment that it writes.
 const KNEE: f64 = 3.0;
-/// A logarithmic axis of more decades would crush all that can be run into a corner.
+/// `Scale::Auto` makes an axis of more decades than this doubly logarithmic. Otherwise huge
+/// predicted counts would squeeze all the measured ones into a corner.
 const MAX_DECADES: f64 = 24.0;
 
+/// A labelled position on an axis, at which a grid line is drawn.
 pub(super) struct Tick {
     pub(super) coordinate: f64,
     pub(super) text: String,
+    /// A superscript that follows `text`, or an empty string.
     pub(super) exponent: String,
 }
 
 impl Tick {
+    /// Returns the width of the label at the font size `size`.
     pub(super) fn width(&self, size: f64) -> f64 {
         font::width(&self.text, size) + font::width(&self.exponent, 0.75 * size)
     }
 }
 
-/// A coordinate is a value, its logarithm, or the `asinh` of that, as the scale says.
+/// An axis that has been fitted to some values.
 pub(super) struct Axis {
+    /// The least and the greatest coordinate, including a margin.
     pub(super) ends: [f64; 2],
+    /// The scale, which is never `Auto`.
     pub(super) scale: Scale,
     pub(super) ticks: Vec<Tick>,
-    /// Where zero stands, which on a logarithmic axis is a place of its own.
+    /// The coordinate of the value 0. A logarithmic axis sets one aside, below the least other
+    /// value.
     zero: f64,
+    /// What is subtracted from each log to change its unit: 9 from nanoseconds to seconds, or else
+    /// 0.
     shift: f64,
 }
 
-/// The least of 1, 2 and 5 times a power of ten that cuts `span` into at most `parts`.
+/// Returns the least step of 1, 2 or 5 times a power of ten that divides `span` into at most
+/// `parts` intervals.
 fn round_step(span: f64, parts: f64) -> f64 {
     let power = 10f64.powf((span / parts).log10().floor());
     [1.0, 2.0, 5.0]
@@ -61,7 +89,7 @@ fn round_step(span: f64, parts: f64) -> f64 {
         .unwrap_or(10.0 * power)
 }
 
-/// The least and the greatest value that is not zero.
+/// Returns the least and the greatest finite log, or `(0.0, 0.0)` if none is finite.
 pub(super) fn extent(logs: impl Iterator<Item = f64>) -> (f64, f64) {
     logs.filter(|log| log.is_finite())
         .map(|log| (log, log))
@@ -69,14 +97,18 @@ pub(super) fn extent(logs: impl Iterator<Item = f64>) -> (f64, f64) {
         .unwrap_or_default()
 }
 
+/// Returns the multiples of `step` from `low` to `high` inclusive, allowing for rounding errors.
 fn multiples(step: f64, low: f64, high: f64) -> impl Iterator<Item = f64> {
     ((low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64)
         .map(move |index| index as f64 * step)
 }
 
-/// Returns the powers of ten to mark on a doubly logarithmic axis. Each is taken if it keeps its
-/// distance from the rounder ones. The one nearest to 1 comes first, as the runs that were measured
-/// lie there. The page's `axis.js` does the same.
+/// Returns the logs of about `max_ticks` ticks for a doubly logarithmic axis between the logs `low`
+/// and `high`.
+///
+/// Candidates are tried from the roundest exponent to the least round, and each is kept if it is
+/// far enough from those already kept. The power of ten nearest to 1 is tried first, because the
+/// measured runs lie at that end. `doubleLogTicks` in `page/axis.js` does the same.
 fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
     let coordinate = |log: f64| (log / KNEE).asinh();
     let gap = 0.8 * (coordinate(high) - coordinate(low)) / room;
@@ -95,13 +127,14 @@ fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
             .iter()
             .all(|&it| (coordinate(it) - coordinate(log)).abs() >= gap)
         {
+            // Adding zero turns -0 into 0.
             ticks.push(log + 0.0);
         }
     }
     ticks
 }
 
-/// Without the noise of binary fractions.
+/// Formats a tick's value, rounded to ten significant digits to hide floating-point error.
 fn plain(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value);
     let is_short = value == 0.0 || (1e-4..1e6).contains(&value.abs());
@@ -114,7 +147,11 @@ fn plain(value: f64) -> String {
 }
 
 impl Axis {
-    /// `room` is how many ticks fit along it. `is_wide` asks `Scale::Auto` for a logarithmic one.
+    /// Fits an axis to `logs`, with about `max_ticks` ticks.
+    ///
+    /// If `scale` is `Auto`, `prefers_log` asks for a logarithmic axis even where a linear one
+    /// could show the values. Fails if a linear axis is asked for and a value is too large for
+    /// `f64`.
     pub(super) fn new(
         logs: &[f64],
         scale: Scale,
@@ -126,6 +163,7 @@ impl Axis {
         let (mut low, mut high) = extent(logs.iter().map(|log| log - shift));
         let has_zero = logs.iter().any(|log| !log.is_finite());
         if unit == Unit::Ratio {
+            // Show at least the ratios from 1/2 to 2.
             (low, high) = (low.min(-0.31), high.max(0.31));
         }
         let scale = match scale {
@@ -148,12 +186,14 @@ impl Axis {
             zero: 0.0,
             shift,
         };
+        // Span at least a factor of 5, so that the axis has two round values to label.
         if scale != Scale::Linear && high - low < 0.7 {
             (low, high) = ((low + high - 0.7) / 2.0, (low + high + 0.7) / 2.0);
         }
         let [start, end] = [low, high].map(|log| axis.coordinate(log + shift));
         let span = end - start;
         if scale == Scale::Linear {
+            // Start at zero, unless all values are within a factor of 2 of each other.
             let least = if unit == Unit::Count { 1.0 } else { end / 10.0 };
             let start = if has_zero || high - low > 0.3 {
                 0.0
@@ -178,7 +218,7 @@ impl Axis {
             axis.zero = start - span / room;
             axis.ends = [if has_zero { axis.zero } else { start }, end];
             if unit == Unit::Ratio {
-                // Each quadrant keeps room for its name.
+                // Give each side of 1 at least a fifth of the axis, for the quadrants' labels.
                 axis.ends = [axis.ends[0].min(-0.25 * end), end.max(-0.25 * start)];
                 (low, high) = if has_zero {
                     (low, high)
@@ -196,13 +236,15 @@ impl Axis {
                 .chain(axis.powers(low, high, room))
                 .collect();
         }
-        // So that markers and arrows stay off the frame.
+        // The margin keeps markers and their arrows clear of the frame.
         let margin = 0.06 * (axis.ends[1] - axis.ends[0]);
         axis.ends = [axis.ends[0] - margin, axis.ends[1] + margin];
         Ok(axis)
     }
 
-    /// Drops each tick whose label would touch the one before, on an axis of this length.
+    /// Sorts the ticks, and drops each whose label would overlap that of the last one kept.
+    /// `length` is the length of the axis in points, and `extent` gives the size of a label along
+    /// it.
     pub(super) fn thin(&mut self, length: f64, extent: impl Fn(&Tick) -> f64) {
         let scale = length / (self.ends[1] - self.ends[0]);
         self.ticks
@@ -212,7 +254,8 @@ impl Axis {
         });
     }
 
-    /// The logarithm of the value at a coordinate, unless the scale is linear.
+    /// Returns the log of the value at `coordinate`, in the unit of the labels. The result has no
+    /// meaning on a linear axis.
     pub(super) fn log(&self, coordinate: f64) -> f64 {
         if self.scale == Scale::LogLog {
             KNEE * coordinate.sinh()
@@ -221,6 +264,9 @@ impl Axis {
         }
     }
 
+    /// Returns the ticks of a logarithmic or doubly logarithmic axis between the logs `low` and
+    /// `high`, which are in the unit of the labels. The ticks are powers of ten, with round
+    /// multiples between them if the axis spans less than two decades.
     fn powers(&self, low: f64, high: f64, room: f64) -> Vec<Tick> {
         let tick = |log: f64| {
             let is_plain =
@@ -263,6 +309,7 @@ impl Axis {
             .collect()
     }
 
+    /// Returns the coordinate of the value whose logarithm is `log`, in the unit of the data.
     pub(super) fn coordinate(&self, log: f64) -> f64 {
         match self.scale {
             _ if !log.is_finite() => self.zero,
@@ -272,11 +319,12 @@ impl Axis {
         }
     }
 
-    /// Where a coordinate lies, from 0 to 1.
+    /// Returns the position of `coordinate` along the axis, from 0 at its start to 1 at its end.
     pub(super) fn fraction(&self, coordinate: f64) -> f64 {
         (coordinate - self.ends[0]) / (self.ends[1] - self.ends[0])
     }
 
+    /// Returns `name`, followed by the scale unless that is linear.
     pub(super) fn title(&self, name: &str) -> String {
         match self.scale {
             Scale::Log => format!("{name}, log scale"),

@@ -1,4 +1,16 @@
-//! The plots of results: what each shows, and which runs it leaves out.
+//! Builds charts from a data set of results, for the command `plot` and for the report's page.
+//!
+//! | Function | Plots |
+//! |---|---|
+//! | [`plain`] | One metric against another, with a point for each machine and term |
+//! | [`trade_off`] | The same as ratios to a base machine |
+//! | [`change`] | How a metric changed between an earlier and a later run |
+//!
+//! A run that gets no point must be counted in the chart's `omissions`, with its reason, so that
+//! nothing is dropped silently. Ratios, and the decision whether two runs can be compared, come
+//! from `comparison` and are never computed here. A *given* metric is the parameter or the size,
+//! which belongs to the term and is the same on every machine. The [parent module](super) defines
+//! the other terms.
 
 use std::collections::BTreeMap;
 
@@ -13,11 +25,13 @@ use crate::report::data::timing::Timing;
 use crate::report::text::units::{self, Digits};
 
 impl Metric {
+    /// Returns the metric's short name, for titles, headings and file names.
     pub(crate) fn name(self) -> &'static str {
         self.words().0
     }
 
-    /// Its name, the title of its axis, and the words for less and for more of it.
+    /// Returns the metric's short name, the title of its axis, and the words for less and for more
+    /// of it, which label the quadrants of a trade-off.
     fn words(self) -> (&'static str, &'static str, [&'static str; 2]) {
         match self {
             Self::Steps => (
@@ -38,6 +52,7 @@ impl Metric {
         }
     }
 
+    /// Returns the title and the unit of an axis that shows this metric.
     fn axis(self) -> (String, Unit) {
         (
             self.words().1.into(),
@@ -51,22 +66,27 @@ impl Metric {
 }
 
 impl Dataset {
+    /// Returns the title and the unit of an axis that shows `measure`. If the user chose a
+    /// parameter by name, that name is the title of its axis.
     fn axis(&self, measure: Metric) -> (String, Unit) {
         let named = self.parameter.clone().filter(|_| measure == Metric::Param);
         named.map_or_else(|| measure.axis(), |name| (name, Unit::Count))
     }
 }
 
-/// The part of a data set that a plot draws. Colours and markers are always those of the whole.
+/// The part of a data set that a plot draws. Colours and markers are still assigned among all
+/// machines of the data set.
 #[derive(Clone)]
 pub(crate) struct View<'a> {
     pub(crate) data: &'a Dataset,
+    /// The machines to draw, in drawing order.
     pub(crate) machines: Vec<MachineId>,
-    /// The index of the only family to draw.
+    /// The index of the only family to draw, or `None` to draw all terms.
     pub(crate) family: Option<usize>,
 }
 
 impl<'a> View<'a> {
+    /// Returns a view of all machines and terms.
     pub(crate) fn of(data: &'a Dataset) -> Self {
         Self {
             data,
@@ -75,6 +95,7 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Returns the number of terms in the view.
     fn size(&self) -> usize {
         match self.family {
             Some(index) => self.data.families[index].members.len(),
@@ -82,7 +103,8 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Returns the terms that a machine was run on, in the order in which they are joined.
+    /// Returns the view's terms that `machine` was run on. The members of a family are consecutive
+    /// and in the order of their parameter, which is the order in which a line joins them.
     fn terms(&self, machine: MachineId) -> Vec<TermId> {
         let runs = self.data.runs(machine);
         match self.family {
@@ -94,17 +116,20 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Returns the family whose line `term` lies on. A term can be in several families, and the
+    /// view's own family takes precedence.
     fn family_of(&self, term: TermId) -> Option<usize> {
         self.family.or(self.data.family_of(term))
     }
 }
 
-/// A point with the way in which it was timed, or the reason why a term has none.
+/// A term's point with its timing, or the reason why the term has no point.
 type Placed = Result<(Timing, Point), Reason>;
 
 impl Chart<'_> {
-    /// Adds a machine's points, in a series for each way in which they were timed. `not_run` counts
-    /// the terms that have no entry in `points`.
+    /// Adds a runner's points, in one series for each timing, and counts the errors among `points`
+    /// as omissions. `not_run` is the number of further terms to count as omitted because they were
+    /// not run.
     fn add(&mut self, runner: &Runner, points: impl Iterator<Item = Placed>, not_run: usize) {
         let mut series = BTreeMap::<_, Vec<_>>::new();
         let mut omitted = BTreeMap::from([(Reason::NotRun, not_run)]);
@@ -130,6 +155,7 @@ impl Chart<'_> {
     }
 }
 
+/// Returns `Lines` if the horizontal axis shows a given metric, and otherwise `Scatter`.
 fn kind(measures: [Metric; 2]) -> Kind {
     if measures[0].is_given() {
         Kind::Lines
@@ -138,7 +164,8 @@ fn kind(measures: [Metric; 2]) -> Kind {
     }
 }
 
-/// One measure against another. Against the parameter or the size, a family's points are joined.
+/// Plots `measures[1]` against `measures[0]`. If the horizontal axis shows the parameter or the
+/// size, a line joins the points of each family.
 pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
     let (data, kind) = (view.data, kind(measures));
     let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
@@ -158,6 +185,7 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
                 ))
             };
             let run = &data.runs(machine)[&term];
+            // A cut run's prediction comes after its lower bounds, and is preferred to them.
             let best = run.observations().rev().find_map(point);
             let is_cut = run
                 .observations()
@@ -177,8 +205,11 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
     chart
 }
 
-/// Returns one coordinate of a point of a trade-off. A bound is not drawn, as a cut run would seem
-/// to save what it had not yet spent.
+/// Returns the value of a trade-off's point on one axis. `runs` has the machine's run and then the
+/// base machine's. The value is their ratio, except for a given metric.
+///
+/// A ratio that is only a bound is refused, because a cut run would seem to save the steps or space
+/// that it had not yet used.
 fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timing), Reason> {
     if measure.is_given() {
         let given = runs[0].observations().find_map(|seen| seen.value(measure));
@@ -195,7 +226,8 @@ fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timi
     }
 }
 
-/// Each machine's measures as ratios to those of `base` on the same term.
+/// Plots each machine's `measures` as ratios to those of `base` on the same term. `base` itself has
+/// no series.
 pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
     let data = view.data;
     let axis = |it: Metric| match it.is_given() {
@@ -231,13 +263,15 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: Machin
         let terms = view.terms(machine);
         let paired = comparison::paired_runs(data, [machine, base], terms.iter().copied());
         let points: Vec<Placed> = paired.map(placed).collect();
+        // The terms on which exactly one of the two machines was run.
         let not_run = terms.len() + base_terms - 2 * points.len();
         chart.add(data.runner(machine), points.into_iter(), not_run);
     }
     chart
 }
 
-/// Returns the best that is known of a figure, and that in words.
+/// Returns the best known value of `measure` for `run`, with its text for a tooltip, or `None` if
+/// the run has no such value.
 fn figure(run: &Run, measure: Metric) -> Option<(Value, String)> {
     run.observations().rev().find_map(|seen| {
         let (value, evidence) = seen.value(measure)?;
@@ -254,7 +288,8 @@ fn figure(run: &Run, measure: Metric) -> Option<(Value, String)> {
     })
 }
 
-/// For each run that was made again, the later figure over the earlier.
+/// Plots, for each run that was repeated, the ratio of the later value of `measure` to the earlier
+/// one, against the earlier value.
 pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Metric) -> Chart<'a> {
     let (name, unit) = measure.axis();
     let axes = [
@@ -272,6 +307,7 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
         let placed = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
             let figures = figure(earlier, measure).zip(figure(later, measure));
             let ((x, before), (_, after)) = figures.ok_or(Reason::NoFigure)?;
+            // The earlier run was cut. A marker can show a lower bound, but not an upper one.
             if ratio.bound == Bound::AtMost {
                 return Err(Reason::Cut);
             }

@@ -1,4 +1,9 @@
-//! The plots of one run: its space against its steps.
+//! Builds the charts of the command `profile`, which plot space against the step number during a
+//! run.
+//!
+//! [`profiles`] has one curve for each machine. [`layers`] splits the space of one machine into
+//! stacked groups, such as the parts of its state. Neither chart has a data set, so their points
+//! have no tooltips and no labels. As in every [`Chart`], values are base-10 logarithms.
 
 use indexmap::IndexMap;
 
@@ -11,6 +16,8 @@ use crate::report::data::observation::{Evidence, Value};
 use crate::report::data::timing::Timing;
 use crate::watch::profile::SpaceCurve;
 
+/// Returns a point for each bucket of consecutive steps, at the bucket's last step and peak space.
+/// If a limit stopped the run, the last point is marked as a lower bound.
 fn series(curve: &SpaceCurve) -> Series {
     let points = curve.buckets.iter().enumerate().map(|(index, bucket)| {
         let is_cut = curve.status.is_limit() && index + 1 == curve.buckets.len();
@@ -33,7 +40,7 @@ fn series(curve: &SpaceCurve) -> Series {
     }
 }
 
-/// Space against step.
+/// Returns a chart with the space curve of each run on the term called `name`.
 pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
     let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
     let drawn = profiles.iter().filter(|curve| !curve.buckets.is_empty());
@@ -44,17 +51,20 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
     }
 }
 
-/// A stacked plot names this many groups, and puts the smaller ones together.
+/// The maximum number of layers. If there are more groups, the last layer combines the smallest.
 const MAX_LAYERS: usize = 8;
 
-/// Space against step, with a layer for each group. The largest lies lowest.
+/// Returns a stacked chart of one run on the term called `name`, with a layer for each group that
+/// the survey's snapshots divide the space into. The group with the largest peak is at the bottom.
 pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Chart<'static> {
+    // The peak space of each group.
     let mut largest = IndexMap::<&str, &Count>::new();
     for share in curve.iter().flat_map(|it| &it.shares) {
         let most = largest.entry(&share.name).or_insert(&share.space);
         *most = (*most).max(&share.space);
     }
     largest.sort_by(|_, a, _, b| b.cmp(a));
+    // A layer's series is its upper edge: the space of its own group and of all those below it.
     let layer = |place: usize| {
         let is_rest = place + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
         let is_below =
@@ -74,6 +84,7 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
             .get_index(place)
             .filter(|_| !is_rest)
             .map_or("(the rest)", |(name, _)| name);
+        // A series takes its label and colour from a runner, so the group poses as one.
         let runner = Runner {
             machine: name.into(),
             ..Runner::default()

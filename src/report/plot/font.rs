@@ -1,19 +1,25 @@
-//! The font that is built in, and the width of text in it.
+//! Measures text in the built-in font, DejaVu Sans Condensed.
+//!
+//! Layout uses these widths for every output format. They are exact for PDF and PNG, which
+//! `picture.rs` draws in this font, and estimates for SVG and LaTeX, which may use another.
 
 use std::sync::LazyLock;
 
 use crate::report::text::escape::visible;
 
-/// A browser may lack the first. The others are about as wide.
+/// The `font-family` of an SVG file. A viewer may lack the first font, and the fallbacks are about
+/// as wide.
 pub(super) const FAMILY: &str =
     "'DejaVu Sans Condensed', Helvetica, Arial, 'Liberation Sans', sans-serif";
 
+/// The built-in font, parsed on first use.
 pub(super) static FACE: LazyLock<ttf_parser::Face> = LazyLock::new(|| {
     ttf_parser::Face::parse(dejavu::sans_condensed::regular(), 0)
         .expect("the built-in font is valid")
 });
 
-/// A character that the font lacks is as wide as its code.
+/// Returns the width of `text` at the font size `size`. A character that the font lacks counts as
+/// 4.5 em, because `picture.rs` replaces it with its code point, as in `[U+4E2D]`.
 pub(super) fn width(text: &str, size: f64) -> f64 {
     let advance = |c| FACE.glyph_hor_advance(FACE.glyph_index(c)?);
     let ems = |c| {
@@ -24,7 +30,8 @@ pub(super) fn width(text: &str, size: f64) -> f64 {
     size * text.chars().map(ems).sum::<f64>()
 }
 
-/// Cuts the middle out of a text that is too long for its place.
+/// Returns `text` with its control characters spelled out, and with its middle replaced by `…` if
+/// it is wider than `max_width`. The result is empty if not even `…` fits.
 pub(super) fn fitted(text: &str, size: f64, room: f64) -> String {
     let whole = visible(text);
     let chars: Vec<_> = whole.chars().collect();

@@ -1,5 +1,10 @@
-//! Describes a chart to the script of the report's page, which draws it anew for each choice of
-//! machines.
+//! Describes a chart as JSON for the script of the report's page, which draws it again whenever the
+//! reader chooses other machines. `page/plots.rs` is the caller.
+//!
+//! The JSON must match the types `Plot`, `Series` and `Point` in `page/types.js`. It holds values
+//! as logarithms, and no positions. The chart is laid out here only to merge crowded markers and to
+//! find the styles, so that the page and the files agree on them. A machine or a term is referred
+//! to by its index in the data set.
 
 use std::collections::BTreeSet;
 
@@ -14,30 +19,32 @@ use crate::report::data::dataset::{Dataset, Runner, TermId};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
 
-/// With more, the page would be slow to follow a choice.
+/// The limit on markers in one chart. With more, the page would be slow to redraw.
 const MAX_MARKERS: usize = 4000;
 
-/// What the charts of one page share.
+/// What the descriptions of all charts on one page have in common. [`describe`] adds to it.
 #[derive(Default)]
 pub(crate) struct Shared {
-    /// The drawing of each marker.
+    /// The SVG markup of each distinct marker. A description refers to a marker by its index here.
     pub(crate) markers: IndexSet<String>,
-    /// The terms that have a point.
+    /// The terms that have a point in some chart, whose exact figures the page needs for tooltips.
     pub(crate) terms: BTreeSet<TermId>,
-    /// The number of points so far.
+    /// The number of points in all the charts described so far.
     pub(crate) points: usize,
 }
 
-/// JSON has no −∞, so the logarithm of zero is `null`.
+/// Rounds a logarithm to six decimals. JSON has no −∞, so the logarithm of zero becomes `null`.
 fn log(log: f64) -> Value {
     ((log * 1e6).round() / 1e6).into()
 }
 
+/// Returns the index by which the script knows `runner`.
 fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
     data.runners.get_index_of(runner)
 }
 
-/// `page/types.js` has the form.
+/// Returns the chart as a `Plot` of `page/types.js`, without the fields `stem` and `flags`, which
+/// the caller adds. Returns `None` if the chart has no data set or cannot be laid out.
 pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
     let layout = layout::place(chart, Look::WIDE, Crowding::of(MAX_MARKERS)).ok()?;
@@ -118,7 +125,8 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     }))
 }
 
-/// The colour and the marker of each machine, as a small picture.
+/// Returns the SVG markup of each machine's marker, in the order of the data set, for the page's
+/// list of machines.
 pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
     let badges = super::markers::Badge::deal(&Vec::from_iter(data.runners.keys()));
     let style = |badge| super::style::Style::of(badge, Default::default(), 12.0);

@@ -1,5 +1,13 @@
-//! Writes the texts within the frame: which series lie under others, the extreme terms of a
-//! trade-off, its quadrants, and each family at the end of its line.
+//! Adds the annotations inside the frame of a plot that has been laid out. `Chart` calls
+//! [`annotate`] before it writes a file.
+//!
+//! Any chart of a data set gets notes on the series that are hidden under others. A trade-off,
+//! whose axes are ratios to a base machine, also gets the names of its extreme terms, of its
+//! quadrants, and of each family at the end of its line. They are placed greedily in that order.
+//! Each label is added to [`Occupied`], so that later ones avoid it.
+//!
+//! Positions are in points, with y growing downwards. The page's script places its own labels, in
+//! `page/labels.js` and `page/draw.js`.
 
 use super::scene::{Anchor, Frame, Layout, Mark, Role, Text};
 use super::{Chart, font, legend, overlap};
@@ -7,15 +15,18 @@ use crate::report::data::dataset::Dataset;
 use crate::report::data::names::Name;
 use crate::report::data::observation::Evidence;
 
-/// Room is sought for the names of this many families. A figure has room for far fewer.
+/// The maximum number of lines for which a family's label is tried. This bounds the time, and a
+/// figure has room for far fewer.
 const MAX_NAMED: usize = 400;
 
-/// The most lines that say which series lie under others.
+/// The maximum number of lines of notes on hidden series.
 const MAX_REMARKS: usize = 3;
 
 impl Text {
+    /// Returns the bounding box of a horizontal text, as `[left, top, right, bottom]`.
     fn bounds(&self) -> [f64; 4] {
-        // A document's own font is often wider than ours.
+        // Allow 12% more width, because a LaTeX document's font is often wider than the built-in
+        // one.
         let width = 1.12 * font::width(&self.text, self.size);
         let left = self.at[0]
             - width
@@ -33,14 +44,16 @@ impl Text {
     }
 }
 
-/// The rectangles in which something is drawn.
+/// The rectangles in which something is already drawn, each as `[left, top, right, bottom]`.
 struct Taken(Vec<[f64; 4]>);
 
 impl Taken {
+    /// Adds the square that extends `reach` to each side of a position.
     fn add(&mut self, [x, y]: [f64; 2], reach: f64) {
         self.0.push([x - reach, y - reach, x + reach, y + reach]);
     }
 
+    /// Adds a line segment, as a row of small squares at most 3 points apart.
     fn add_line(&mut self, [from, to]: [[f64; 2]; 2]) {
         let parts = ((from[0] - to[0]).hypot(from[1] - to[1]) / 3.0)
             .ceil()
@@ -50,6 +63,7 @@ impl Taken {
         }
     }
 
+    /// Returns the number of rectangles that `text` would overlap.
     fn clashes(&self, text: &Text) -> usize {
         let it = text.bounds();
         self.0
@@ -61,6 +75,7 @@ impl Taken {
     }
 }
 
+/// Returns a grey annotation.
 fn faint(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usize>) -> Text {
     Text {
         text: text.into(),
@@ -73,7 +88,9 @@ fn faint(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usi
     }
 }
 
-/// The name of a quadrant, as near its corner as there is room. With no room it is left out.
+/// Returns the one or two lines of a quadrant's label, as near to its corner as there is free
+/// space, or no lines if there is none. `across` is 0 for the left and 1 for the right, and `up` is
+/// 0 for the bottom and 1 for the top.
 fn quadrant(
     words: [&str; 2],
     [across, up]: [usize; 2],
@@ -90,6 +107,7 @@ fn quadrant(
     } else {
         one
     };
+    // Positions the lines `inset` line heights away from the top or bottom of the frame.
     let block = |inset: f64| {
         let first = [
             bottom - 3.0 - (lines.len() as f64 - 1.0 + inset) * size,
@@ -107,6 +125,7 @@ fn quadrant(
         lines.iter().zip(0..).map(placed).collect::<Vec<_>>()
     };
     let is_free = |block: &Vec<Text>| block.iter().all(|it| taken.clashes(it) == 0);
+    // The label must not cross the line at a ratio of 1.
     let half = (frame.at([0.0; 2])[1] - [bottom, top][up]).abs() / size - lines.len() as f64;
     (0..)
         .map(|step| 0.5 * f64::from(step))
@@ -116,7 +135,8 @@ fn quadrant(
         .unwrap_or_default()
 }
 
-/// Returns the places beside a marker at which a name stays within the frame.
+/// Returns `name` at each position around `mark` where it stays inside the frame, the preferred
+/// position first.
 fn beside(name: &str, layout: &Layout, series: usize, mark: &Mark, size: f64) -> Vec<Text> {
     let [[left, right], [bottom, top]] = layout.frame.sides;
     let ([x, y], gap) = (mark.at, layout.tracks[series].style.reach() + 1.0);
@@ -139,6 +159,7 @@ fn beside(name: &str, layout: &Layout, series: usize, mark: &Mark, size: f64) ->
     texts.into_iter().filter(is_inside).collect()
 }
 
+/// Adds `texts` to the scene, and records the space that they occupy.
 fn write(texts: impl IntoIterator<Item = Text>, layout: &mut Layout, taken: &mut Taken) {
     for text in texts {
         taken.0.push(text.bounds());
@@ -146,8 +167,9 @@ fn write(texts: impl IntoIterator<Item = Text>, layout: &mut Layout, taken: &mut
     }
 }
 
-/// Names the terms that lie furthest in each direction, where the name covers least. Returns their
-/// series and families. The page's `draw.js` names the same terms.
+/// Labels the term that lies furthest from a ratio of 1 in each of the four directions, at the
+/// position where the label overlaps least. Returns the indices of the series and the family of
+/// each such point. `extremes` in `page/labels.js` chooses the same terms.
 fn name_extremes(
     data: &Dataset,
     layout: &mut Layout,
@@ -161,7 +183,7 @@ fn name_extremes(
             tracks.flat_map(|(series, it)| it.marks.iter().map(move |&mark| (series, mark)));
         let key = |mark: &Mark| sign * mark.point.at[axis].log;
         let extreme = marks.min_by(|a, b| key(&a.1).total_cmp(&key(&b.1)));
-        // A side on which no ratio passes 1 has no extreme.
+        // A direction has no extreme unless some point lies on that side of 1.
         let Some((series, mark)) = extreme.filter(|(_, mark)| key(mark) < 0.0) else {
             continue;
         };
@@ -177,7 +199,8 @@ fn name_extremes(
     families
 }
 
-/// Names each family that is not yet `named` at the end of its line, if the name covers nothing.
+/// Labels the end of each family's line, if there is a position where the label overlaps nothing.
+/// `named` has the series and families to skip because one of their terms has a label.
 fn name_families(
     data: &Dataset,
     layout: &mut Layout,
@@ -211,7 +234,8 @@ fn name_families(
     }
 }
 
-/// Says which series cannot be seen, in the top left corner, which rising curves leave empty.
+/// Adds notes that say which series lie under others. They go in the top left corner, which rising
+/// curves leave empty.
 fn remark_on_hidden(chart: &Chart, layout: &mut Layout, size: f64, taken: &mut Taken) {
     let hidden = overlap::hidden_series(layout);
     let remark = |pair: &[usize; 2]| {
@@ -237,6 +261,7 @@ fn remark_on_hidden(chart: &Chart, layout: &mut Layout, size: f64, taken: &mut T
     write(lines.iter().zip(1..).map(text), layout, taken);
 }
 
+/// Adds all annotations to `scene`, which must be the layout of `chart`.
 pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
     let Some(data) = chart.data else { return };
     let (size, mut taken) = (0.85 * layout.font_size, Taken(Vec::new()));

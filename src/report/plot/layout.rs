@@ -1,4 +1,12 @@
-//! Places each part of a chart.
+//! Turns a [`Chart`] into a [`Scene`], by giving each of its parts a position.
+//!
+//! [`place`] is the entry point, which `Chart` calls for files and `json.rs` for the page. Its
+//! order is fixed by what depends on what: the lines of the legend decide the height of the frame,
+//! the height decides the ticks of the vertical axis, and their labels decide the width that is
+//! left for the horizontal axis. Most distances are multiples of the font size. `labels.rs` adds
+//! the annotations inside the frame afterwards.
+//!
+//! The [parent module](super) defines the terms and the conventions for values and lengths.
 
 use rustc_hash::FxHashSet;
 
@@ -8,20 +16,24 @@ use super::style::Style;
 use super::{Chart, Kind, Look, Point, Scale, Unit, font, legend};
 use crate::report::data::observation::Evidence;
 
-/// A line of more points shows no more for them.
+/// The limit on markers in a `Lines` chart, where more would add no information. A series of up to
+/// this many points is also exempt from merging, in every format but pgfplots.
 const MAX_LINE_MARKERS: usize = 400;
+/// The number of markers that are spread along a curve, in addition to the one at its end.
 const PROFILE_MARKERS: u32 = 4;
 
-/// When markers that all but cover one another are drawn as one.
+/// The limit beyond which nearby markers of a series are merged into one.
 #[derive(Clone, Copy)]
 pub(super) struct Crowding {
-    /// The most markers, in all the series that are not spared.
+    /// The maximum number of markers in all the series that are not exempt.
     pub(super) most: usize,
-    /// A series of up to this many points keeps them all, however many other series there are.
+    /// A series of up to this many points keeps all its markers, however many other series there
+    /// are.
     pub(super) spared: usize,
 }
 
 impl Crowding {
+    /// Returns a limit of `max_markers` from which short series are exempt.
     pub(super) fn of(most: usize) -> Self {
         Self {
             most,
@@ -30,6 +42,7 @@ impl Crowding {
     }
 }
 
+/// Builds the axis with the index `which`, to fit all points and error bars of the chart.
 fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, String> {
     let values = || {
         chart
@@ -41,15 +54,17 @@ fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, Stri
     let mut logs: Vec<_> = values()
         .flat_map(|it| it.spread.into_iter().flatten().chain([it.log]))
         .collect();
-    // Layers add up, and only a linear axis from zero shows that.
+    // Only a linear axis that starts at zero shows layers in proportion, so include zero.
     if chart.kind == Kind::Stack {
         logs.push(f64::NEG_INFINITY);
     }
+    // Values that span more than 1.5 decades are easier to read on a logarithmic axis.
     let is_wide = |(low, high): (f64, f64)| high - low > 1.5;
     let is_wide = match (chart.kind, which) {
         (Kind::Scatter, _) => true,
         (Kind::Stack, _) => false,
-        // Parameters that crowd at the low end are spaced by factors.
+        // The parameter gets a logarithmic axis only if its values also crowd at the low end, as
+        // powers of two do: the median is below a quarter of the maximum.
         (Kind::Lines, 0) => {
             logs.sort_by(f64::total_cmp);
             logs.dedup();
@@ -57,6 +72,7 @@ fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, Stri
                 && logs[logs.len() / 2] < logs[logs.len() - 1] - 0.6
         }
         (Kind::Lines, _) => is_wide(extent(logs.iter().copied())),
+        // Every profile starts low, so compare only the maxima of the series.
         (Kind::Profile, _) => {
             is_wide(extent(chart.series.iter().map(|series| {
                 extent(series.points.iter().map(|it| it.at[which].log)).1
@@ -74,10 +90,16 @@ fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, Stri
     Axis::new(&logs, scale, is_wide, chart.axes[which].1, room.max(2.0))
 }
 
+/// Returns the cell that contains `mark`, in a grid of squares whose sides have the length `side`.
 fn square(mark: &Mark, side: f64) -> [i32; 2] {
     mark.at.map(|at| (at / side).round() as i32)
 }
 
+/// Positions the points of each series, and merges nearby ones to meet the limit.
+///
+/// Each series that is not exempt keeps one point for each kind of evidence in each cell of a grid,
+/// and the grid is made coarser until few enough points remain or a cell is 500 points wide. Curves
+/// keep all their points here.
 fn marks(chart: &Chart, frame: &Frame, Crowding { most, spared }: Crowding) -> Vec<Vec<Mark>> {
     let placed = |&point: &Point| Mark {
         at: frame.at(point.at.map(|it| it.log)),
@@ -108,8 +130,9 @@ fn marks(chart: &Chart, frame: &Frame, Crowding { most, spared }: Crowding) -> V
     all
 }
 
-/// A few points of a profile, and its last. Each series has them at places of its own, by its
-/// `share` from 0 to 1.
+/// Chooses the points of a curve that get a marker: a few at even distances, and the last. `phase`,
+/// from 0 to 1, shifts them along the axis. It differs between series, so that the markers of equal
+/// curves do not cover each other.
 fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
     let [left, right] = frame.sides[0];
     let places = (0..PROFILE_MARKERS)
@@ -122,6 +145,8 @@ fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
     chosen.into_iter().map(|index| marks[index]).collect()
 }
 
+/// Builds the lines, error bars and markers of one series from its positioned points. `phase` is
+/// passed to [`curve_markers`].
 fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f64) -> Track {
     let mut lines = Vec::<(bool, Vec<_>)>::new();
     if kind.is_curve() {
@@ -131,12 +156,12 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f
             .windows(2)
             .flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
         let mut line: Vec<_> = marks.iter().take(1).map(|it| it.at).chain(stairs).collect();
-        // No print shows a step so small.
+        // Drop segments that are too short to be visible in print.
         line.dedup_by(|next, kept| (next[0] - kept[0]).hypot(next[1] - kept[1]) < 0.2);
         lines.push((false, line));
         marks = spaced(&marks, frame, share);
     }
-    // A bound is no point of the curve.
+    // Join consecutive points of a family. A lower bound is not a true value, so lines skip it.
     let exact: Vec<_> = marks
         .iter()
         .filter(|it| it.point.evidence != Evidence::LowerBound)
@@ -175,7 +200,8 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f
     }
 }
 
-/// Gives each track the area between its line and the one before.
+/// Sets the area of each layer of a stacked plot: the region between its line and that of the
+/// previous layer, or zero for the first.
 fn fill_layers(tracks: &mut [Track], frame: &Frame) {
     let floor = frame.at([f64::NEG_INFINITY; 2])[1];
     let mut below = None;
@@ -193,6 +219,8 @@ fn fill_layers(tracks: &mut [Track], frame: &Frame) {
     }
 }
 
+/// Lays out `chart`. The error is a message for the user: the figure is too small for its labels
+/// and legend, or a value is too large for a linear axis.
 pub(super) fn place(chart: &Chart, look: Look, crowding: Crowding) -> Result<Layout, String> {
     let (size, leading) = (look.font_size, 1.5 * look.font_size);
     let drawn: FxHashSet<_> = chart
@@ -270,7 +298,7 @@ pub(super) fn place(chart: &Chart, look: Look, crowding: Crowding) -> Result<Lay
         is_faint: false,
         series: None,
     };
-    // Where there is no room to name the scale, the ticks show it.
+    // An axis title names its scale only if there is room. The ticks show the scale in any case.
     let name = |which: usize, at, anchor, room| {
         let long = frame.axes[which].title(&chart.axes[which].0);
         let own = if font::width(&long, size) <= room {

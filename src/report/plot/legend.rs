@@ -1,4 +1,9 @@
-//! The legend, which flows in lines below the frame.
+//! Lays out the legend, whose entries fill centred lines below the plot's frame.
+//!
+//! The legend has an entry for each series with points, and then one for each kind of evidence that
+//! needs explaining, such as a prediction. `layout.rs` places it in two passes, because the number
+//! of lines decides the height of the frame: [`break_into_lines`] runs before the frame is known,
+//! and [`place_lines`] after.
 
 use super::scene::{Anchor, Key, Role, Text, Track};
 use super::style::Style;
@@ -6,7 +11,8 @@ use super::{Chart, Look, font};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
 
-/// The name of a series.
+/// Returns the name of the series with the index `series`: the label of its machine, and how it was
+/// timed if that was unusual.
 pub(super) fn label(chart: &Chart, series: usize) -> String {
     let series = &chart.series[series];
     let timing = Some(series.timing).filter(|&timing| timing != Timing::default());
@@ -16,7 +22,8 @@ pub(super) fn label(chart: &Chart, series: usize) -> String {
             .unwrap_or_default()
 }
 
-/// Each key's line, and the key with its place along that line. Its height is left at zero.
+/// Creates the entries and positions them horizontally. Returns each with the number of its line,
+/// counted from 0. `drawn` has the kinds of evidence that occur among the chart's points.
 pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize, Key)> {
     let kinds = [
         (Evidence::Predicted, "predicted"),
@@ -29,6 +36,7 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
         .into_iter()
         .filter(|(evidence, _)| drawn.contains(evidence));
     let size = look.font_size;
+    // The width that is used so far on each line.
     let mut lines = vec![0.0];
     let mut keys = Vec::new();
     for (series, evidence, name) in
@@ -68,7 +76,8 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
     keys
 }
 
-/// Puts the lines from `top` on, and gives each machine's key the style of its track.
+/// Positions the entries vertically, in lines that start at `top` and are `leading` apart. Also
+/// gives the entry of each series the style in which that series is drawn.
 pub(super) fn settle(
     keys: Vec<(usize, Key)>,
     top: f64,

@@ -1,27 +1,33 @@
-//! Gives the machines of a figure colours and markers that differ.
+//! Defines the colours and marker shapes of plots, and assigns them to machines.
+//!
+//! Any twelve runners (machines at a `--depth`) must differ both in colour and in shape, so that a
+//! plot can be read in greyscale. A built-in machine also keeps its colour and shape from one
+//! report to the next where it can. `style.rs` turns a shape into the drawing of a marker.
 
 use std::f64::consts::TAU;
 
 use crate::report::data::dataset::Runner;
 use crate::run::Machine;
 
-/// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white; then
-/// five darker ones.
+/// Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white,
+/// followed by five darker colours.
 const COLOURS: [&str; 12] = [
     "#0072B2", "#E69F00", "#000000", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#882255",
     "#999933", "#7B3FE4", "#8C510A", "#808080",
 ];
 
-/// A polygon or a star.
+/// The shape of a marker: a regular polygon or a star, possibly stretched.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Marker {
+    /// The number of corners of a polygon, or of tips of a star.
     points: u32,
-    /// As a fraction of the circle.
+    /// The clockwise rotation, as a fraction of a full turn. At 0, the first corner points up.
     turn: f64,
-    /// A star's radius between its points.
+    /// For a star, the radius between its tips as a fraction of the radius at them.
     inner: Option<f64>,
+    /// The horizontal and vertical scale factors.
     size: [f64; 2],
-    /// Whether two corners are swapped, which makes an hourglass of a square.
+    /// Whether two corners are swapped, which turns a square into an hourglass.
     is_crossed: bool,
 }
 
@@ -42,8 +48,8 @@ const fn star(points: u32, turn: f64, inner: f64, size: f64) -> Marker {
     }
 }
 
-/// The first twelve are far enough apart for print in grey. The others serve a figure of more
-/// machines.
+/// The shapes. The first twelve are distinct enough to be told apart without colour, and the others
+/// are used only if there are more than twelve runners.
 const MARKERS: [Marker; 30] = [
     Marker::CIRCLE,
     Marker::SQUARE,
@@ -84,7 +90,7 @@ impl Marker {
     pub(super) const CIRCLE: Self = polygon(16, 0.0, [0.85; 2]);
     pub(super) const SQUARE: Self = polygon(4, 0.125, [1.05; 2]);
 
-    /// In points around its centre, with y downwards.
+    /// Returns the corners of the outline, as offsets from its centre with y growing downwards.
     pub(super) fn corners(self, radius: f64) -> Vec<[f64; 2]> {
         let count = self.points as usize * (1 + usize::from(self.inner.is_some()));
         let corner = |(index, reach): (usize, f64)| {
@@ -109,7 +115,8 @@ impl Marker {
     }
 }
 
-/// A colour with a marker.
+/// A colour paired with a shape. It is an index into both `COLOURS` and `MARKERS`, and wraps around
+/// in each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Badge(usize);
 
@@ -122,8 +129,12 @@ impl Badge {
         MARKERS[self.0 % MARKERS.len()]
     }
 
-    /// A badge for each runner. A built-in machine has a favourite, and gets it unless an earlier
-    /// one has that too.
+    /// Returns a distinct entry for each of `runners`, in the same order.
+    ///
+    /// A built-in machine prefers the entry at its position in `Machine::all`, modulo the number of
+    /// colours. The preferences are granted first, and the remaining runners take the free entries.
+    /// Both passes go by that position, then by name and depth, so that the order of the rows does
+    /// not decide the colours.
     pub(super) fn deal(runners: &[&Runner]) -> Vec<Self> {
         let built_in = |it: &&Runner| Machine::all().position(|own| own.name() == it.machine);
         let numbers: Vec<_> = runners.iter().map(built_in).collect();

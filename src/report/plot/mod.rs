@@ -1,5 +1,31 @@
-//! One description of a figure, and its formats. `layout` places a chart, and `svg` and `pgf` write
-//! the result.
+//! Draws plots, for the commands `plot` and `profile` and for the report's page.
+//!
+//! A plot goes through three stages:
+//!
+//! | Stage | Files | Result |
+//! |---|---|---|
+//! | Choose the data | `charts.rs`, `curves.rs` | A [`Chart`], which has values but no positions |
+//! | Lay it out | `layout.rs`, then `labels.rs` | A [`scene::Scene`], in which all is positioned |
+//! | Write it | `svg.rs`, `pgf.rs`, `picture.rs` | SVG, pgfplots source, or PDF and PNG via SVG |
+//!
+//! The page does not use these positions. `json.rs` describes a chart to the page's script, which
+//! lays it out again for the machines that the reader chooses.
+//!
+//! # Conventions
+//!
+//! - Each value is held as its base-10 logarithm, because exact counts can exceed the range of
+//!   `f64`. Zero is negative infinity.
+//! - An array of two that is indexed by axis has the horizontal axis first.
+//! - Lengths are in points of 1/72 inch.
+//!
+//! # Terms
+//!
+//! - A *runner* is a machine together with the `--depth` at which it was run.
+//! - A *family* is a sequence of terms with a numeric parameter.
+//! - A point's *evidence* says whether its value was measured, predicted, or is only a lower bound
+//!   because a limit *cut* (stopped) the run.
+//! - A *timing* says how a time was taken if not in the usual way, for example in the interpreter.
+//! - A *trade-off* plots each machine's costs as ratios to those of one *base* machine.
 
 mod axis;
 pub(crate) mod charts;
@@ -30,35 +56,45 @@ use super::data::timing::Timing;
 use super::text::sentences::counted;
 use layout::Crowding;
 
+/// How the points of a chart are drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
+    /// Markers for one cost against another. Any lines that join them are faint.
     Scatter,
+    /// Markers for a cost against the parameter or the size, joined by a line for each family.
     Lines,
-    /// Each point gives the height of the stretch that ends at it.
+    /// A step function over one run. Each point gives the height of the interval that ends at it.
     Profile,
-    /// Each series is the upper edge of a layer that lies on the one before it.
+    /// Stacked areas over one run. Each series is the upper edge of a layer, which lies on top of
+    /// the previous series.
     Stack,
 }
 
 impl Kind {
-    /// Whether it follows one run, and so has far more points than markers.
+    /// Returns true if the chart follows a run step by step. Such a series is drawn as a line, with
+    /// markers on only a few of its points.
     fn is_curve(self) -> bool {
         matches!(self, Self::Profile | Self::Stack)
     }
 }
 
+/// One point of a series.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Point {
+    /// The point's value on each axis, with the ends of its error bar if it has one.
     pub(super) at: [Value; 2],
     pub(super) evidence: Evidence,
+    /// The term that was run, or `None` if the point comes from a profile or has a `note`.
     pub(super) term: Option<TermId>,
-    /// The points of one family are joined, in their order.
+    /// The index of a family in the data set. Consecutive points of one family are joined by a
+    /// line.
     pub(super) family: Option<usize>,
-    /// The index of the chart's note that describes it, in place of the figures of its term.
+    /// An index into [`Chart::notes`]. The tooltip shows that note instead of a term's figures.
     pub(super) note: Option<usize>,
 }
 
 impl Point {
+    /// Returns a point with no term, family or note.
     fn new(at: [Value; 2], evidence: Evidence) -> Self {
         Self {
             at,
@@ -70,29 +106,41 @@ impl Point {
     }
 }
 
+/// The points that share a colour, a marker and an entry in the legend. A runner has one series for
+/// each timing among its points.
 pub(super) struct Series {
+    /// The runner, which decides the label and the colour. A layer of a stacked plot has a stand-in
+    /// that carries the layer's name.
     pub(super) runner: Runner,
     pub(super) timing: Timing,
     pub(super) points: Vec<Point>,
 }
 
+/// The contents of a plot, independent of its size and file format.
 pub(crate) struct Chart<'a> {
+    /// The title, or an empty string for none.
     pub(crate) title: String,
-    /// What the user calls the axes, in place of their own names.
+    /// The axis titles that the user gave, which replace those in `axes`.
     pub(crate) labels: [Option<String>; 2],
     pub(super) kind: Kind,
+    /// The default title and the unit of each axis.
     pub(super) axes: [(String, Unit); 2],
+    /// The series in drawing order, so that later ones cover earlier ones.
     pub(super) series: Vec<Series>,
-    /// The words for less and more along each axis, which name the quadrants.
+    /// For each axis, the words for a ratio below 1 and above 1, such as "faster" and "slower".
+    /// They label the quadrants. This is `None` unless both axes of a trade-off are ratios.
     pub(super) quadrants: Option<[[&'static str; 2]; 2]>,
+    /// The data set that the points' terms and families belong to, or `None` for a profile.
     pub(super) data: Option<&'a Dataset>,
-    /// The machine that its ratios are to.
+    /// The base machine, if the chart is a trade-off.
     pub(super) base: Option<MachineId>,
+    /// The tooltips that [`DataPoint::note`] refers to.
     pub(super) notes: Vec<String>,
+    /// The runs that have no point, so that the output can say what is missing and why.
     pub(crate) omissions: Vec<Omission>,
 }
 
-/// The terms on which a machine has no point, for one reason.
+/// A count of the terms on which one runner has no point for the same reason.
 pub(crate) struct Omission {
     pub(super) runner: Runner,
     pub(super) terms: usize,
@@ -100,7 +148,7 @@ pub(crate) struct Omission {
 }
 
 impl Omission {
-    /// Such as "iam on 3 terms".
+    /// Returns a phrase such as "iam on 3 terms".
     fn runs(&self) -> String {
         format!(
             "{} on {}",
@@ -116,29 +164,33 @@ impl std::fmt::Display for Omission {
     }
 }
 
-/// Lengths are in points of 1/72 inch.
+/// The dimensions and axis scales with which a chart is drawn. Lengths are in points.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Look {
     pub(crate) width: f64,
-    /// By default it follows from the width and the legend.
+    /// The total height, or `None` to derive it from the width and the number of lines in the
+    /// legend.
     pub(crate) height: Option<f64>,
     pub(crate) font_size: f64,
     pub(crate) scales: [Scale; 2],
 }
 
 impl Look {
+    /// The size of the SVG files that are written beside the report's page.
     pub(super) const PAGE: Self = Self {
         width: 340.0,
         height: None,
         font_size: 9.0,
         scales: [Scale::Auto; 2],
     };
+    /// The size of those files for the trade-offs and the overview.
     pub(super) const WIDE: Self = Self {
         width: 420.0,
         ..Self::PAGE
     };
 }
 
+/// The file format of a plot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
     Svg,
@@ -148,6 +200,7 @@ pub(crate) enum Format {
 }
 
 impl Format {
+    /// Returns the format that the extension of `path` names, or `None` if it names none.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         match &path.extension()?.to_str()?.to_ascii_lowercase()[..] {
             "svg" => Some(Self::Svg),
@@ -160,6 +213,7 @@ impl Format {
 }
 
 impl<'a> Chart<'a> {
+    /// Returns a chart with no title and no series.
     fn new(kind: Kind, axes: [(String, Unit); 2], data: Option<&'a Dataset>) -> Self {
         Self {
             title: String::new(),
@@ -179,8 +233,8 @@ impl<'a> Chart<'a> {
         Self { title, ..self }
     }
 
-    /// The badge of each series. The plots of one report deal them among all its machines, and so
-    /// agree.
+    /// Returns the colour and marker of each series. They are assigned among all runners of the
+    /// data set, and not only those in this chart, so that all plots of one report agree.
     fn badges(&self) -> Vec<markers::Badge> {
         let mut runners: indexmap::IndexSet<_> = self
             .data
@@ -196,16 +250,19 @@ impl<'a> Chart<'a> {
         places.into_iter().map(|place| badges[place]).collect()
     }
 
+    /// Returns true if the chart has no point to draw.
     pub(crate) fn is_empty(&self) -> bool {
         self.series.iter().all(|series| series.points.is_empty())
     }
 
+    /// Lays the chart out, and adds the annotations inside its frame.
     fn annotated(&self, look: Look, crowding: Crowding) -> Result<scene::Layout, String> {
         let mut layout = layout::place(self, look, crowding)?;
         labels::annotate(self, &mut layout);
         Ok(layout)
     }
 
+    /// Returns the chart as an SVG document. It fails if [`layout::place`] does.
     pub(super) fn svg(&self, look: Look) -> Result<String, String> {
         Ok(svg::write(
             self,
@@ -213,6 +270,8 @@ impl<'a> Chart<'a> {
         ))
     }
 
+    /// Returns the contents of a file in `format`. The error is a message for the user: the chart
+    /// cannot be laid out at this size or scale, or cannot be converted to PDF or PNG.
     pub(crate) fn render(&self, format: Format, look: Look) -> Result<Vec<u8>, String> {
         match format {
             Format::Svg => self.svg(look).map(String::into_bytes),
@@ -225,7 +284,7 @@ impl<'a> Chart<'a> {
                 Err("this build lacks the feature `figures`, and writes only .svg and .tex".into())
             }
             Format::Pgfplots => {
-                // TeX runs out of memory with more markers, however many series they are in.
+                // TeX's memory limits the total number of markers, so no series is exempt.
                 let crowding = Crowding {
                     most: pgf::MAX_MARKERS,
                     spared: 0,

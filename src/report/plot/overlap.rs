@@ -1,4 +1,9 @@
-//! Finds the series that are drawn under others, where a reader would miss them.
+//! Finds the series whose markers are hidden under those of another series.
+//!
+//! Machines often have equal costs, and a reader would miss the one that is drawn first, so
+//! `labels.rs` adds a note about it. Markers are looked up in a grid that keeps only the topmost
+//! one of each cell. That makes the time linear in the number of markers, and the result
+//! approximate. `coveredSeries` in `page/labels.js` does the same for the plots on the page.
 
 use std::collections::BTreeMap;
 
@@ -6,13 +11,13 @@ use rustc_hash::FxHashMap;
 
 use super::scene::Layout;
 
-/// Returns each series of which at least half the markers are covered by one later series, with
-/// that series. The page's `draw.js` does the same for the machines that the reader has chosen.
+/// Returns the indices `[lower, upper]` for each series `lower` of which at least half the markers
+/// are covered by the single later series `upper`.
 pub(super) fn hidden_series(layout: &Layout) -> Vec<[usize; 2]> {
-    // A marker covers those whose centres lie within about its radius.
+    // A marker covers another if their centres are within about a marker's radius.
     let reach = 0.28 * layout.font_size;
     let square = |at: [f64; 2]| at.map(|it| (it / reach).floor() as i32);
-    // For each square of a grid, the last marker that is drawn in it.
+    // For each cell of the grid, the series and the position of the last marker drawn in it.
     let mut topmost = FxHashMap::default();
     for (series, track) in layout.tracks.iter().enumerate() {
         topmost.extend(
@@ -22,6 +27,7 @@ pub(super) fn hidden_series(layout: &Layout) -> Vec<[usize; 2]> {
                 .map(|mark| (square(mark.at), (series, mark.at))),
         );
     }
+    // Returns the last series that has a marker near `at`.
     let cover = |at: [f64; 2]| {
         let [x, y] = square(at);
         let squares = (x - 1..=x + 1).flat_map(|x| (y - 1..=y + 1).map(move |y| [x, y]));

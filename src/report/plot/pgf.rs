@@ -1,5 +1,13 @@
-//! Writes a figure as pgfplots source, in the type of the document. Its axes and coordinates are
-//! the real ones, so that an author can edit it.
+//! Writes a [`Scene`] as a `tikzpicture` for the LaTeX package pgfplots, which sets its text in the
+//! document's font. `Chart::render` is the caller.
+//!
+//! The output is meant to be edited by a paper's author, so it has real axes and data values. The
+//! scene holds positions in points, and this file converts them back to values. Where pgfplots
+//! cannot draw an axis (see [`is_native`]), the output has a linear axis over our own coordinates,
+//! and a comment after each point gives its values. [`super::axis`] defines coordinates.
+//!
+//! All text from the chart must pass through `latex`, which escapes it. Lengths are written in
+//! `bp`, which is TeX's name for 1/72 inch.
 
 use std::fmt::Write;
 
@@ -12,24 +20,27 @@ use super::{Chart, Kind, font, legend};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::latex;
 
-/// More would pass the memory of TeX.
+/// The limit on markers in one figure. With more, TeX runs out of memory.
 pub(super) const MAX_MARKERS: usize = 2000;
 
 /// TeX cannot take the logarithm of a number of many more digits.
 const MAX_DIGITS: f64 = 1000.0;
 
+/// The prefix of each axis' options in pgfplots.
 const NAMES: [&str; 2] = ["x", "y"];
 
+/// Returns the name under which the output defines the colour of `style`.
 fn colour(style: &Style) -> String {
     format!("goibench{}", &style.colour[1..])
 }
 
+/// Returns the TikZ option that selects a font size.
 fn font(size: f64) -> String {
     // Computer Modern comes only in whole sizes.
     format!("font=\\fontsize{{{0}}}{{{0}}}\\selectfont", size.round())
 }
 
-/// A whole number in full, and any other to six digits.
+/// Formats a whole number below 10¹¹ in full, and any other number to six significant digits.
 fn number(value: f64) -> String {
     let whole = value.round();
     if (value - whole).abs() <= 1e-11 * whole.abs().max(1e-3) && whole.abs() < 1e11 {
@@ -43,14 +54,14 @@ fn number(value: f64) -> String {
     }
 }
 
-/// Whether pgfplots has an axis of this kind. On another, a point stands at the coordinate that
-/// [`Axis`] gives it.
+/// Returns true if pgfplots can draw `axis` from the data values. It has no doubly logarithmic
+/// axis, and its logarithmic one is limited to `MAX_DIGITS` digits.
 fn is_native(axis: &Axis) -> bool {
     axis.scale == Scale::Linear
         || axis.scale == Scale::Log && axis.ends.iter().all(|end| end.abs() < MAX_DIGITS)
 }
 
-/// The value at a coordinate, which may be past the range of `f64`.
+/// Formats the data value at `coordinate`. The value may be beyond the range of `f64`.
 fn value(axis: &Axis, coordinate: f64) -> String {
     match axis.log(coordinate) {
         _ if axis.scale == Scale::Linear => number(coordinate),
@@ -60,6 +71,8 @@ fn value(axis: &Axis, coordinate: f64) -> String {
     }
 }
 
+/// Formats the number that pgfplots is given for `coordinate`: the data value on a native axis, and
+/// otherwise the coordinate itself.
 fn plotted(axis: &Axis, coordinate: f64) -> String {
     if is_native(axis) {
         value(axis, coordinate)
@@ -68,12 +81,15 @@ fn plotted(axis: &Axis, coordinate: f64) -> String {
     }
 }
 
+/// Formats the position `at` as `x,y`. `show` is [`value`] or [`plotted`].
 fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String {
     [0, 1]
         .map(|which| show(&frame.axes[which], frame.coordinate(which, at[which])))
         .join(",")
 }
 
+/// Returns the declaration of a plot mark called `name`. The y offsets are negated, because y grows
+/// upwards in PGF.
 fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
     let shapes = style.shapes(evidence, kind).into_iter().map(|shape| {
         let corners = shape.corners.iter().enumerate().map(|(index, [x, y])| {
@@ -107,11 +123,14 @@ fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
     )
 }
 
+/// Collects the source of one figure.
 struct Writer<'a> {
     chart: &'a Chart<'a>,
     layout: &'a Layout,
-    /// The colours and markers, which come before the axis.
+    /// The definitions of the colours and plot marks used so far, which are written before the
+    /// axis.
     definitions: IndexSet<String>,
+    /// The `axis` environment so far.
     out: String,
 }
 
@@ -120,8 +139,10 @@ impl Writer<'_> {
         _ = writeln!(self.out, "{}", text.as_ref());
     }
 
-    /// The name of a marker, which it defines.
+    /// Defines a plot mark and its colour, unless they are defined already, and returns the mark's
+    /// name. `series` is `None` for a legend entry that explains a kind of evidence.
     fn mark(&mut self, series: Option<usize>, style: &Style, evidence: Evidence) -> String {
+        // The `Debug` name of `evidence` is part of the output.
         let name = format!(
             "goibench{}{evidence:?}",
             series.map(|it| it.to_string()).unwrap_or_default()
@@ -136,6 +157,7 @@ impl Writer<'_> {
         name
     }
 
+    /// Writes the options for the scale, range and ticks of the axis with the index `which`.
     fn axis(&mut self, which: usize) {
         let (name, axis) = (NAMES[which], &self.layout.frame.axes[which]);
         if !is_native(axis) {
@@ -179,6 +201,7 @@ impl Writer<'_> {
         ));
     }
 
+    /// Opens the `axis` environment and writes all its options: size, axes, titles and legend.
     fn options(&mut self) {
         let Layout {
             size: [width, _],
@@ -228,7 +251,7 @@ impl Writer<'_> {
                 font(text.size)
             ));
         }
-        // A document's own font is often wider than ours.
+        // Allow 12% more width, because the document's font is often wider than the built-in one.
         let widest = keys
             .iter()
             .map(|key| 1.12 * font::width(&key.text.text, size))
@@ -249,6 +272,8 @@ impl Writer<'_> {
         ));
     }
 
+    /// Writes an `\addplot` through the positions `corners`. It gets no legend entry, as
+    /// [`write()`] adds those separately.
     fn plot(&mut self, options: &str, corners: &[[f64; 2]]) {
         let frame = &self.layout.frame;
         let show = |&at: &[f64; 2]| match frame.axes.iter().all(is_native) {
@@ -270,6 +295,7 @@ impl Writer<'_> {
         ));
     }
 
+    /// Writes the area, lines, error bars and markers of the series with this `index`.
     fn track(&mut self, index: usize, track: &Track) {
         let (kind, style) = (self.chart.kind, &track.style);
         self.line(format!("% {}", latex(&legend::label(self.chart, index))));
@@ -286,7 +312,8 @@ impl Writer<'_> {
                 &track.area,
             );
         }
-        // Points that a solid line joins are written once, with it.
+        // A solid line draws the markers of its own points. Those are collected here and not
+        // written again, so that an author has only one copy to edit.
         let mut joined: Vec<[f64; 2]> = Vec::new();
         for (is_dashed, line) in &track.lines {
             let ending = match is_dashed {
@@ -327,6 +354,7 @@ impl Writer<'_> {
         }
     }
 
+    /// Writes a label inside the frame.
     fn remark(&mut self, text: &Text) {
         let anchor = match text.anchor {
             Anchor::Start => "base west",
@@ -342,6 +370,7 @@ impl Writer<'_> {
     }
 }
 
+/// Returns the source of the figure. `scene` must be the layout of `chart`.
 pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
     let mut it = Writer {
         chart,

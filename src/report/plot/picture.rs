@@ -1,4 +1,7 @@
-//! Turns SVG into PDF and PNG, with the font that is built in.
+//! Converts the output of `svg.rs` to PDF and PNG. This file needs the feature `figures`.
+//!
+//! The same SVG must give the same bytes on every run and every computer. So only the built-in font
+//! is loaded, and never those of the system, and the PDF's resources are sorted.
 
 use resvg::{tiny_skia, usvg};
 
@@ -6,7 +9,8 @@ use super::font::FACE;
 
 const DOTS_PER_INCH: f32 = 300.0;
 
-/// One unit of the tree is a point.
+/// Parses `svg` into a tree in which one unit is one point. A character that the built-in font
+/// lacks is replaced with its code point, as in `[U+4E2D]`.
 fn tree(svg: &str) -> Result<usvg::Tree, String> {
     let mut options = usvg::Options {
         dpi: 72.0,
@@ -30,19 +34,23 @@ fn tree(svg: &str) -> Result<usvg::Tree, String> {
     usvg::Tree::from_str(&drawable, &options).map_err(|error| error.to_string())
 }
 
+/// Converts `svg` to a PDF of one page.
 pub(super) fn pdf(svg: &str) -> Result<Vec<u8>, String> {
     let mut pdf = svg2pdf::to_pdf(&tree(svg)?, Default::default(), Default::default())
         .map_err(|error| error.to_string())?;
-    // It uses nothing later than 1.5, and pdfLaTeX warns of a version later than its own.
+    // Declare version 1.5. The file uses no later feature, and pdfLaTeX warns when it includes a
+    // PDF of a later version than the one it writes.
     if pdf.starts_with(b"%PDF-1.7") {
         pdf[7] = b'5';
     }
     Ok(with_sorted_references(&pdf))
 }
 
-/// svg2pdf lists a page's resources in the order of a hash table, which changes from run to run.
-/// Each is a line such as `/g0 12 0 R` of a dictionary. To sort those changes no meaning, and no
-/// offset of an object.
+/// Sorts each run of consecutive dictionary entries such as `/g0 12 0 R`, to make the file
+/// reproducible.
+///
+/// `svg2pdf` lists a page's resources in the order of a hash table, which changes from run to run.
+/// Sorting these lines changes neither the meaning of the file nor the byte offset of any object.
 fn with_sorted_references(pdf: &[u8]) -> Vec<u8> {
     let is_reference =
         |line: &[u8]| line.trim_ascii_start().starts_with(b"/") && line.ends_with(b" 0 R\n");
@@ -53,6 +61,7 @@ fn with_sorted_references(pdf: &[u8]) -> Vec<u8> {
     lines.concat()
 }
 
+/// Renders `svg` as a PNG at `DOTS_PER_INCH`.
 pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
     let (tree, scale) = (tree(svg)?, DOTS_PER_INCH / 72.0);
     let [width, height] =
@@ -66,7 +75,8 @@ pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
     encoded(&pixels).map_err(|error| error.to_string())
 }
 
-/// The file says its resolution, so that LaTeX sets it at its true size.
+/// Encodes `pixels` as a PNG that records its resolution, so that LaTeX includes it at its true
+/// size.
 fn encoded(pixels: &tiny_skia::Pixmap) -> Result<Vec<u8>, png::EncodingError> {
     let colours = pixels.pixels().iter().map(|pixel| pixel.demultiply());
     let bytes: Vec<_> = colours

@@ -1,4 +1,10 @@
-//! How a series is drawn. The marker alone tells machines apart, so greyscale loses nothing.
+//! Describes how the markers and lines of a series look, independently of the output format.
+//!
+//! A marker shows three things. Its outline and colour identify the machine (see `markers.rs`); the
+//! outline alone is enough, so nothing is lost in greyscale. Its fill shows whether the value was
+//! measured, predicted or is a lower bound. A ring, square or slash shows an unusual timing.
+//! `svg.rs` and `pgf.rs` both draw the paths that [`SeriesStyle::paths`] returns. The page's
+//! glossary and `docs/reports.md` explain these signs to the reader, and must be kept in step.
 
 use std::f64::consts::TAU;
 
@@ -7,28 +13,35 @@ use super::markers::{Badge, Marker};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
 
+/// How a path is filled. Any path with a fill is closed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fill {
     None,
     White,
+    /// A 25% tint of the series' colour.
     Faint,
     Solid,
 }
 
-/// A part of a marker, in points around its centre, with y downwards. A filled one is closed.
+/// One path of a marker's drawing.
 pub(super) struct Shape {
+    /// The offsets from the marker's centre, in points, with y growing downwards.
     pub(super) corners: Vec<[f64; 2]>,
     pub(super) fill: Fill,
+    /// The width of the outline.
     pub(super) stroke: f64,
     pub(super) is_dotted: bool,
 }
 
+/// The appearance of one series.
 #[derive(Clone, Copy)]
 pub(super) struct Style {
+    /// The colour, as `#RRGGBB`.
     pub(super) colour: &'static str,
     marker: Marker,
+    /// The nominal radius of a marker, which each shape scales by its own factors.
     pub(super) radius: f64,
-    /// The width of its lines.
+    /// The width of the lines that join the points.
     pub(super) stroke: f64,
     timing: Timing,
 }
@@ -43,7 +56,7 @@ impl Style {
         }
     }
 
-    /// For a profile, whose markers lie apart in any case.
+    /// Returns the style with the marker radius of a curve, whose few markers lie far apart.
     pub(super) fn with_small_markers(self, font_size: f64) -> Self {
         Self {
             radius: font_size * 0.29,
@@ -51,7 +64,7 @@ impl Style {
         }
     }
 
-    /// For what the legend says of all machines.
+    /// Returns the style of a grey circle, for the legend entries that apply to all machines.
     pub(super) fn key(font_size: f64) -> Self {
         Self {
             colour: "#555555",
@@ -62,8 +75,9 @@ impl Style {
         }
     }
 
-    /// How far a marker reaches from its centre, with any ring around it.
+    /// Returns about how far a marker extends from its centre, including any sign for its timing.
     pub(super) fn reach(&self) -> f64 {
+        // These three kinds of timing have no sign on the marker.
         let is_bare = Timing {
             is_from_rules: false,
             is_self_timed: false,
@@ -77,8 +91,12 @@ impl Style {
         }
     }
 
-    /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks
-    /// an interpreted time, a broken square a cold one, and a slash a folded one.
+    /// Returns the paths of a marker, in drawing order.
+    ///
+    /// A measurement is filled, a prediction is hollow, an approximate prediction is also dotted,
+    /// and a lower bound is faint with an arrow. A ring marks a time of the interpreter, a dotted
+    /// square a *cold* time (of a first run), and a slash a *folded* time (of a run so short that
+    /// compiled code took it in one piece).
     pub(super) fn shapes(&self, evidence: Evidence, kind: Kind) -> Vec<Shape> {
         let (fill, stroke) = match evidence {
             Evidence::Measured => (Fill::Solid, 0.0),
@@ -100,6 +118,8 @@ impl Style {
             )
         }];
         if evidence == Evidence::LowerBound {
+            // The arrow points to where the true value lies: up and to the right if both axes are
+            // costs, up if only the vertical one is, and to the right if the run would go on.
             let (sin, cos) = (TAU
                 * match kind {
                     Kind::Scatter => 0.125,

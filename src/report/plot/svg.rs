@@ -1,4 +1,9 @@
-//! Writes a figure as SVG.
+//! Writes a [`Scene`] as SVG, in which one unit is one point.
+//!
+//! `Chart::svg` calls [`write()`], and PDF and PNG are converted from the result. `json.rs` uses
+//! [`marker`] and [`class`], so that the page draws the same markers. `maud` escapes all text as
+//! markup, but a name from a results file must also pass through `visible`, which spells out the
+//! characters that XML forbids. A [`Text`] has passed through it already.
 
 use maud::{Markup, html};
 
@@ -8,12 +13,15 @@ use super::{Chart, Kind, font};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
 
+/// The limit on markers in one file, beyond which nearby ones are merged.
 pub(super) const MAX_MARKERS: usize = 10_000;
 
+/// Rounds a length to two decimals, to keep the file small.
 fn short(length: f64) -> f64 {
     (length * 100.0).round() / 100.0
 }
 
+/// Returns the `d` attribute of a path with one open subpath for each of `lines`.
 fn path<'a>(lines: impl IntoIterator<Item = &'a [[f64; 2]]>) -> String {
     let line = |corners: &[[f64; 2]]| {
         format!(
@@ -39,6 +47,7 @@ fn text(it: &Text) -> Markup {
     html! { text x=(x) y=(y) font-size=(short(it.size)) text-anchor=[anchor] transform=[turn] fill=(if it.is_faint { "#666" } else { "#000" }) { (it.text) } }
 }
 
+/// Returns the drawing of a marker, centred on the origin.
 pub(super) fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
     html! { @for shape in style.shapes(evidence, kind) {
         @let (fill, end) = match shape.fill { Fill::None => ("none", ""), Fill::White => ("white", "Z"), _ => (style.colour, "Z") };
@@ -47,6 +56,8 @@ pub(super) fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
     } }
 }
 
+/// Returns the class of a marker. The page's script also knows the kinds of evidence by these
+/// names.
 pub(super) fn class(evidence: Evidence) -> &'static str {
     match evidence {
         Evidence::Measured => "measured",
@@ -56,10 +67,12 @@ pub(super) fn class(evidence: Evidence) -> &'static str {
     }
 }
 
+/// Returns the SVG document. `scene` must be the layout of `chart`.
 pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
     let ([width, height], size, frame) = (layout.size.map(short), layout.font_size, &layout.frame);
     let [[left, right], [bottom, top]] = frame.sides;
-    // A page holds many figures, so a marker is named by what it looks like.
+    // Each distinct marker is defined once. Its id is a hash of its drawing, so that the ids of
+    // several figures do not conflict when they are inlined in one web page.
     let mut markers = indexmap::IndexMap::new();
     let mut link = |style: &Style, evidence| {
         let drawing = marker(style, evidence, chart.kind);
@@ -70,6 +83,7 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
         markers.insert(id.clone(), drawing);
         format!("#{id}")
     };
+    // From back to front: the grid and ticks, the frame, the texts, the series and the legend.
     let body = html! {
         @for (which, axis) in frame.axes.iter().enumerate() { @for tick in &axis.ticks {
             @let at = frame.along(which, tick.coordinate);

@@ -1,4 +1,10 @@
-//! The table of which machine wins in each folder, and by how much.
+//! Builds the table "Which machine wins", for `report --table answer`. The page shows the same
+//! comparisons as sentences, in `page/answer.rs`.
+//!
+//! For each folder of terms and each of steps, space and time, `comparison` finds the *leader*: the
+//! machine whose worst outcome against any other is best. The table has a row for each other
+//! machine, with its ratio to the leader and the numbers of terms on which it takes less and more.
+//! `cli/report.rs` drops some columns by their headings, so change a heading in both places.
 
 use crate::report::comparison::{Contender, Cost, Group, Outcome};
 use crate::report::data::dataset::Dataset;
@@ -7,7 +13,8 @@ use crate::report::text::sentences;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 
-/// Returns the cell that names the winner.
+/// Returns the cell of the column "best": the leader's label if it beats every machine that it can
+/// be compared with, and otherwise "(tie)" or "(none)".
 fn best(leader: &Contender, labels: &[String]) -> String {
     match leader.verdict() {
         Outcome::Wins => leader.machine.of(labels).clone(),
@@ -16,7 +23,7 @@ fn best(leader: &Contender, labels: &[String]) -> String {
     }
 }
 
-/// Returns a line for each folder, cost and machine, which sets that machine against the leader.
+/// Returns the table. If there are several folders, it starts with the rows for all terms together.
 pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
     let labels = data.labels();
     let mut groups = Group::folders(data);
@@ -27,11 +34,13 @@ pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
     for group in groups {
         let standings = group.standings();
         for cost in Cost::ALL {
-            // If each machine loses to another, the lines are those of the first.
+            // If every machine loses to some other, there is no leader, and the rows compare with
+            // the first contender instead.
             let first = || standings.contenders(cost, &labels).swap_remove(0);
             let leader = standings.leader(cost, &labels).unwrap_or_else(first);
             let best = best(&leader, &labels);
             for (other, tally) in &leader.rivals {
+                // The leader's tallies have the leader first, and the table has the other first.
                 let tally = tally.reversed();
                 let [other, against] = [other, &leader.machine].map(|it| &it.of(&labels)[..]);
                 let names = [group.name, cost.measure().name(), &best, other, against];
@@ -88,6 +97,7 @@ pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
         is_grouped: true,
         ..Table::new("Which machine wins", &header, 5, rows)
     };
+    // For people, a ratio that is a bound has ≥ or ≤ in its own cell.
     match digits {
         Digits::Bare => table,
         Digits::Short => table.without(&["bound"]),

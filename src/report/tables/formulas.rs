@@ -1,4 +1,8 @@
-//! The formulas of families, for the terminal, as CSV and for a paper.
+//! Formats the output of the command `formula`, as a table for the terminal or CSV, or as LaTeX.
+//!
+//! `explore` does the search. Each [`Cost`] that it returns describes one measure of one machine on
+//! one family of terms: an exact formula in the family's parameter `n` if one was confirmed, and in
+//! any case the kind of growth.
 
 use super::tabular;
 use crate::explore::Cost;
@@ -6,11 +10,13 @@ use crate::report::text::escape::latex;
 use crate::report::text::table::Table;
 use crate::run::Status;
 
+/// The caveat under the table. In LaTeX it is a comment.
 const NOTE: &str = "Each formula was fitted to the first members, and then held on at least four \
                     more. That is evidence, and no proof.";
 
 impl Cost {
-    /// Returns the growth in words, as in "exponential, base 2".
+    /// Returns the growth in words, as in "exponential, base 2". If no member of the family could
+    /// be measured because the machine does not support it or failed, returns that status instead.
     pub fn growth(&self) -> String {
         match self.status {
             Status::Unsupported | Status::Error if self.members == 0 => self.status.to_string(),
@@ -19,6 +25,8 @@ impl Cost {
     }
 }
 
+/// Returns a table with a row for each cost. The columns "from" and "to" give the range of `n` on
+/// which the formula was confirmed. They and the formula are empty if there is none.
 pub(crate) fn table(costs: &[Cost]) -> Table {
     let row = |cost: &Cost| {
         let formula = cost.formula.as_ref();
@@ -43,7 +51,8 @@ pub(crate) fn table(costs: &[Cost]) -> Table {
     }
 }
 
-/// Returns a `longtable`. A series with no formula shows its growth.
+/// Returns a LaTeX `longtable` with a heading for each family, whose costs must be consecutive in
+/// `costs`. A cost with no formula shows its growth instead.
 pub(crate) fn for_paper(costs: &[Cost]) -> String {
     let mut text = format!(
         "{}\\begin{{longtable}}{{@{{}}ll{}l@{{}}}}\n\\toprule\nmachine & measure & formula & \
@@ -66,6 +75,7 @@ pub(crate) fn for_paper(costs: &[Cost]) -> String {
             };
             let [machine, measure] =
                 [cost.machine.to_string(), cost.measure.to_string()].map(|it| latex(&it));
+            // The leading `{}` keeps a `[` or `*` from being read as part of the previous `\\`.
             text += &format!("{{}}{machine} & {measure} & {formula} & {range} \\\\\n");
         }
     }

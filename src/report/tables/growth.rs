@@ -1,4 +1,10 @@
-//! The growth of each machine on each family, in words.
+//! Describes in words how each machine's costs grow on each family, which is a sequence of terms
+//! with a numeric parameter.
+//!
+//! `analysis::growth` classifies a sequence of counts, and `analysis::formula` fits a formula to
+//! one. This file chooses the counts, and words the result for the table "Growth" and for the
+//! page's section "Families". It uses only *complete* runs, which finished or are predicted,
+//! because the counts of a run that hit a limit are just lower bounds. It never uses times.
 
 use std::fmt;
 
@@ -11,7 +17,7 @@ use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::table::Table;
 use crate::report::text::units;
 
-/// The most families whose growth is named.
+/// The maximum number of families whose growth is analysed.
 pub(crate) const MAX_FAMILIES: usize = 1000;
 
 impl fmt::Display for Growth {
@@ -41,30 +47,35 @@ impl fmt::Display for Growth {
     }
 }
 
-/// How one measure grows.
+/// How one metric of one machine grows on one family.
 pub(crate) struct Trend {
+    /// The growth in words, as in "polynomial, degree 2".
     pub(crate) words: String,
+    /// The exact formula, if the counts determine and confirm one.
     pub(crate) formula: Option<Formula>,
-    /// Whether some of its points are predicted.
+    /// Whether some of the counts are predicted instead of measured.
     pub(crate) is_predicted: bool,
 }
 
-/// How the figures of one machine grow on one family.
+/// How all the metrics of one machine grow on one family.
 pub(crate) struct Trends {
     pub(crate) machine: MachineId,
     pub(crate) steps: Trend,
     pub(crate) cells: Trend,
     pub(crate) space: Trend,
-    /// For each counter of the data set, its growth, if the machine has it.
+    /// The trend of each of the data set's counters, which rule files declare, or `None` for a
+    /// counter that this machine does not have.
     pub(crate) counters: Vec<Option<Trend>>,
-    /// The number of points, and how many are predicted or left out.
+    /// The number of runs used, as text such as "8 (2 predicted), 1 left out".
     pub(crate) points: String,
 }
 
-/// The whole runs of one machine on one family, by their parameters.
+/// The complete runs of one machine on one family, each with its parameter, in increasing order of
+/// the parameter.
 struct Points<'a>(Vec<(u64, &'a Observation)>);
 
 impl Points<'_> {
+    /// Classifies the growth of the exact counts of `measure`.
     fn growth(&self, measure: Metric) -> Growth {
         let counts = self
             .0
@@ -73,6 +84,8 @@ impl Points<'_> {
         growth::growth(&Vec::from_iter(counts))
     }
 
+    /// Returns the trend of `measure` with the given description. The formula is fitted to the runs
+    /// before the first that has no exact count.
     fn trend(&self, measure: Metric, words: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
         let exact = |&(n, it): &(u64, &Observation)| Some((n, it.get(measure)?.0.clone().into()));
@@ -83,7 +96,8 @@ impl Points<'_> {
         }
     }
 
-    /// Approximate steps prove no formula, but they do show a rate.
+    /// Returns the trend of the steps. If the exact counts fit no named class of growth and some
+    /// steps are only predicted approximately, it measures a slope or a rate from all of them.
     fn steps(&self) -> Trend {
         let mut steps = self.growth(Metric::Steps);
         if !steps.is_named() && self.0.iter().any(|(_, it)| it.get(Metric::Steps).is_none()) {
@@ -93,7 +107,11 @@ impl Points<'_> {
         self.trend(Metric::Steps, steps)
     }
 
-    /// X climbs in steps along a family, which can hide the growth of all that it multiplies.
+    /// Returns the trend of the peak space.
+    ///
+    /// Space is mostly a multiple of X, the number of bits in a pointer, and X rises in jumps as
+    /// the terms get larger. If those jumps hide the class of growth, the space is classified in
+    /// units of X instead, and described as in "linear, times X".
     fn space(&self) -> Trend {
         let plain = self.growth(Metric::Space);
         if !plain.is_named() {
@@ -111,6 +129,7 @@ impl Points<'_> {
     }
 }
 
+/// Returns the trends of `machine` on `family`, or `None` if it has no complete run there.
 fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends> {
     let runs: &Runs = data.runs(machine);
     let best = |(&param, term)| Some((param, runs.get(term)?.observations().next_back()?));
@@ -144,14 +163,16 @@ fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends>
     })
 }
 
-/// Returns for each of the first families the trends of the machines that have a whole run on it.
+/// Returns a list for each of the first [`MAX_FAMILIES`] families. It has the trends of each
+/// machine with a complete run on that family, in the order of the machines' indices.
 pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<Trends>> {
     let of = |family| Vec::from_iter(data.machines().filter_map(|it| trends(data, family, it)));
     data.families.values().take(MAX_FAMILIES).map(of).collect()
 }
 
 impl Trends {
-    /// Returns each formula that the rows determine, with the name of its figure.
+    /// Returns the formulas that were found for the steps, the peak cells and the counters, each
+    /// with the name of its metric.
     pub(crate) fn formulas<'a>(
         &'a self,
         data: &'a Dataset,
@@ -170,7 +191,8 @@ impl Trends {
     }
 }
 
-/// `families` is what [`of_families`] returns.
+/// Returns the table "Growth", with a row for each family and machine. `families` is the result of
+/// [`of_families`].
 pub(crate) fn table(data: &Dataset, families: &[Vec<Trends>]) -> Table {
     let mut rows = Vec::new();
     for (family, all) in data.families.keys().zip(families) {

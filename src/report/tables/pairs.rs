@@ -1,4 +1,10 @@
-//! The tables that have lines for each pair of machines.
+//! Builds the tables "Summary" and "Terms left out", which compare machines in pairs over all
+//! terms, for the command `report` and its page.
+//!
+//! `comparison` does the comparing. Its *matchup* of two machines has a *tally* for each of steps,
+//! space and time, which holds the mean ratio and counts the terms that were compared or left out.
+//! Both tables are built from the same matchups, so that they are computed only once. The page
+//! finds a row's machines by the headings "machine" and "against".
 
 use crate::report::comparison::{Cost, Group, MAX_PAIRED, Matchup};
 use crate::report::data::dataset::{Dataset, MachineId};
@@ -7,15 +13,18 @@ use crate::report::text::sentences;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 
-/// Each machine against each earlier one. If there are too many, each is against the base alone.
+/// The comparisons of each machine with each earlier one. With more than `MAX_PAIRED` machines,
+/// each is compared only with the base machine, so that the time stays linear.
 pub(crate) struct Pairs<'a> {
     data: &'a Dataset,
+    /// Each pair as `[machine, against]`. Its ratios are the first's costs over the second's.
     matchups: Vec<([MachineId; 2], Matchup)>,
-    /// The sentence that says so, if not all pairs are there.
+    /// A sentence for the tables' notes that says that not all pairs are shown, or an empty string.
     restriction: String,
 }
 
 impl<'a> Pairs<'a> {
+    /// Compares the pairs. `base` is used only if there are too many machines to compare all pairs.
     pub(crate) fn new(data: &'a Dataset, base: Option<MachineId>) -> Self {
         let base = base.filter(|_| data.runners.len() > MAX_PAIRED);
         let pairs: Vec<_> = match base {
@@ -53,7 +62,8 @@ impl<'a> Pairs<'a> {
         pair.map(|machine| self.data.runner(machine).label())
     }
 
-    /// Returns the mean ratios of the pairs that can be compared.
+    /// Returns the table of mean ratios, with a row for each pair whose steps can be compared on
+    /// some term.
     pub(crate) fn summary(&self, digits: Digits) -> Table {
         let is_strong = |machine| {
             let first = self.data.runs(machine).first();
@@ -66,6 +76,8 @@ impl<'a> Pairs<'a> {
             if steps.compared() == 0 {
                 continue;
             }
+            // A weak machine stops at the first λ, and a strong one finds the normal form. The two
+            // kinds are compared only on terms where they give the same output.
             let work = match pair.map(is_strong) {
                 [true, true] => "strong",
                 [false, false] => "weak",
@@ -86,6 +98,7 @@ impl<'a> Pairs<'a> {
             rows.push(row);
             shown.extend(tallies);
         }
+        // Reverse alphabetical order gives "weak", "strong", "same output".
         rows.sort_by(|a, b| b[0].cmp(&a[0]));
         let timing = shown
             .iter()
@@ -119,13 +132,14 @@ impl<'a> Pairs<'a> {
             note,
             ..Table::new("Summary", &header, 3, rows)
         };
+        // For people, a mean that is a bound has ≥ or ≤ in its own cell, so the last columns go.
         match digits {
             Digits::Bare => table,
             Digits::Short => table.without(&header[11..]),
         }
     }
 
-    /// Returns a line for each pair, cost and reason for which terms are left out.
+    /// Returns the table of terms that are not compared, with a row for each pair, cost and reason.
     pub(crate) fn left_out(&self) -> Table {
         let mut rows = Vec::new();
         for (pair, matchup) in &self.matchups {

@@ -1,4 +1,13 @@
-//! A rule file as a paper's figure: its grammar, its functions, and its table of transitions.
+//! Typesets a rule file as LaTeX for a paper, for `goibench rules --format latex`: its grammar, its
+//! functions, its table of transitions and, on request, its claims.
+//!
+//! The input is the file's syntax tree; [`crate::rules::syntax`] defines phrases, cases and
+//! clauses. Names in that tree are not resolved, so this file decides from the declarations whether
+//! a name is a constant, set upright, or a metavariable, set in italics. The printer recurses on
+//! phrases, whose depth the parser limits.
+//!
+//! Every method returns LaTeX for math mode, or whole tables. Names from the file must pass through
+//! `latex`, which escapes them.
 
 use crate::report::text::escape::latex;
 use crate::rules::syntax::{
@@ -6,17 +15,20 @@ use crate::rules::syntax::{
     Tightness,
 };
 
-/// A table cannot break across pages, so a long one comes in parts.
+/// The maximum number of rules or other items in one `array`. An `array` cannot break across pages,
+/// so a longer list is split into several.
 const MAX_ROWS: usize = 30;
 
-/// It needs no package. With `booktabs` it has its rules, and with `graphicx` a wide table shrinks
-/// to fit.
+/// Opens a group, and defines `\fitted`, which centres a formula. Neither `booktabs` nor `graphicx`
+/// is required. With the first the table has its rules, and with the second a formula that is too
+/// wide is scaled down.
 const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\renewcommand{\arraystretch}{1.15}
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
 \providecommand{\resizebox}[3]{#3}
 \def\fitted#1{\par\medskip{\centering\sbox0{$#1$}\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\par}}
 ";
 
+/// Typesets a constant or a function's name, upright and in sans serif.
 fn word(text: &str) -> String {
     format!("\\textsf{{{}}}", latex(text))
 }
@@ -25,7 +37,8 @@ fn word(text: &str) -> String {
 const GREEK: &str = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi \
                      rho sigma tau upsilon phi chi psi omega";
 
-/// Sets the name of a rule: a Greek letter for its name, and what follows a `_` as a subscript.
+/// Typesets the name of a rule. The name of a Greek letter becomes that letter, and whatever
+/// follows the first `_` becomes a subscript.
 fn rule_name(name: &str) -> String {
     let part = |text: &str| match GREEK.split(' ').any(|letter| letter == text) {
         true => format!("\\{text}"),
@@ -44,7 +57,7 @@ fn rule_name(name: &str) -> String {
     }
 }
 
-/// A metavariable, with its digits below and its primes above.
+/// Typesets a metavariable in italics, with its trailing digits as a subscript and then its primes.
 fn metavariable(name: &str) -> String {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
     let (stem, suffix) = name.split_at(if stem.is_empty() {
@@ -67,16 +80,18 @@ fn metavariable(name: &str) -> String {
     format!("{stem}{digits}{}", "'".repeat(suffix.matches('\'').count()))
 }
 
+/// Typesets the parts of one rule file.
 struct Printer<'a> {
     file: &'a File,
-    /// Whether it shows `start`, `stop` and the counters.
+    /// Whether to show the rules `start` and `stop`, and the clauses that add to counters.
     is_full: bool,
-    /// The names that are written upright: constructors with no fields, and the words of the
-    /// language.
+    /// The names that are set upright: bare names among the alternatives of a sort, counters, and
+    /// the keywords `fresh` and `ref`.
     constants: rustc_hash::FxHashSet<&'a str>,
 }
 
 impl Printer<'_> {
+    /// Typesets `phrases`, with `separator` between them.
     fn all(&self, phrases: &[Phrase], between: &str) -> String {
         phrases
             .iter()
@@ -85,6 +100,8 @@ impl Printer<'_> {
             .join(between)
     }
 
+    /// Returns true if `name` is a metavariable of a list or a store. `name(x)` is then a lookup
+    /// and not a call, so the name is set in italics.
     fn is_list(&self, name: &str) -> bool {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
         let mut lists = self
@@ -99,6 +116,7 @@ impl Printer<'_> {
         })
     }
 
+    /// Typesets `phrase`, in parentheses if its precedence is lower than `least`.
     fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
         let text = match &phrase.form {
             Form::Name(name) if self.constants.contains(&name[..]) => word(name),
@@ -115,7 +133,7 @@ impl Printer<'_> {
                 self.phrase(&parts[0], Tightness::Atom),
                 self.all(&parts[1..], r" \leftarrow ")
             ),
-            // The newest entry stands in front.
+            // `E[x <- u]` is shown as the new entry followed by the rest.
             Form::Update(parts) => {
                 format!(
                     "{{[}}{}{{]}} \\cdot {}",
@@ -123,6 +141,7 @@ impl Printer<'_> {
                     self.phrase(&parts[0], Tightness::List)
                 )
             }
+            // The built-in `rename(t)` is shown as t^α, unless the file defines its own `rename`.
             Form::Call(name, parts)
                 if name == "rename"
                     && parts.len() == 1
@@ -176,6 +195,7 @@ impl Printer<'_> {
         }
     }
 
+    /// Typesets one condition or effect, with its negations and its `or` alternatives.
     fn clause(
         &self,
         Clause {
@@ -208,7 +228,8 @@ impl Printer<'_> {
             )
     }
 
-    /// The line under a row that has its clauses, in the last `columns` of `all`.
+    /// Returns the row with the `where` clauses of `case`, or an empty string if there are none to
+    /// show. The clauses span the last `span` of the table's `columns` columns.
     fn clauses(&self, case: &Case, columns: usize, all: usize) -> String {
         let clauses = case
             .clauses
@@ -226,6 +247,7 @@ impl Printer<'_> {
         )
     }
 
+    /// Returns the table of the parameters, the sorts, and the names that cost cells or marks.
     fn grammar(&self) -> String {
         let names = |names: &[Name]| {
             let name = |it: &Name| {
@@ -267,6 +289,7 @@ impl Printer<'_> {
         )
     }
 
+    /// Returns true if the file declares a sort called `name`.
     fn is_sort(&self, name: &str) -> bool {
         self.file
             .declarations
@@ -275,6 +298,7 @@ impl Printer<'_> {
             .any(|own| own.text == name)
     }
 
+    /// Returns the table of the functions' equations, grouped by function.
     fn functions(&self) -> String {
         let row = |it: &&Case| {
             let [left, right] =
@@ -295,6 +319,7 @@ impl Printer<'_> {
         )
     }
 
+    /// Returns the table of the decoding function, the invariants and the bounds.
     fn claims(&self, claims: &Claims) -> String {
         let line = |kind: &str, name: &Name, text: String| {
             format!("\\textrm{{{kind} }}{} & {text} \\\\\n", word(&name.text))
@@ -322,7 +347,8 @@ impl Printer<'_> {
         )
     }
 
-    /// A state that is a tuple gets a column for each of its parts.
+    /// Returns the table of the rules. If the sort `state` is a single tuple, each side of a rule
+    /// has a column for each component, and otherwise one column.
     fn transitions(&self) -> String {
         let state = self
             .file
@@ -380,6 +406,8 @@ impl Printer<'_> {
     }
 }
 
+/// Returns `rows` as one `array` for every `MAX_ROWS` of them, each between `head` and `foot`.
+/// `columns` is the column specification. With no rows, the result is empty.
 fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     let table = |rows: &[String]| {
         format!(
@@ -390,7 +418,8 @@ fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     rows.chunks(MAX_ROWS).map(table).collect()
 }
 
-/// Only a figure that `is_full` has `start`, `stop`, the counters and the claims.
+/// Returns `file` as LaTeX. Only if `is_full` does it include the rules `start` and `stop`, the
+/// clauses that add to counters, and the claims with their own sorts and functions.
 pub(crate) fn figure(file: &File, is_full: bool) -> String {
     let claims = file.claims.as_deref().filter(|_| is_full);
     let mut whole = file.clone();

@@ -1,4 +1,13 @@
-//! A table for a paper: a line for each term, with the machines side by side under each measure.
+//! Builds the table "Machines side by side", which the command `report` prints for `--measures`. It
+//! is meant for a paper.
+//!
+//! The table has a row for each term, and under each measure a column for each machine. A *given*
+//! measure, which is the parameter or the size, is the same on all machines and gets one column. A
+//! *derived* measure is an expression of the user's, such as `steps / beta`.
+//!
+//! A cell shows the best that is known of its run: the measurement if the run finished, or else a
+//! prediction in brackets, or else a lower bound after `≥`. With `Digits::Bare`, which is for
+//! programs, cells have no such marks and a lower bound is left out.
 
 use std::collections::HashMap;
 
@@ -11,7 +20,7 @@ use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 
-/// A count of more digits is rounded.
+/// A count of more digits than this is rounded, except for `Digits::Bare`.
 const MAX_DIGITS: f64 = 9.0;
 
 fn heading(measure: Metric) -> &'static str {
@@ -22,6 +31,8 @@ fn heading(measure: Metric) -> &'static str {
     }
 }
 
+/// Formats the value of a derived measure. `marks` say how any time in it was taken, and are shown
+/// only to people.
 fn derived_figure(number: &Number, digits: Digits, marks: &str) -> String {
     match (number.to_count(), digits) {
         (Some(count), Digits::Bare) => digits.count(&count, MAX_DIGITS),
@@ -32,6 +43,8 @@ fn derived_figure(number: &Number, digits: Digits, marks: &str) -> String {
     }
 }
 
+/// Formats a measure that is not derived, and says whether it is measured, predicted or a lower
+/// bound. Returns `None` if the observation does not have the measure.
 fn figure(seen: &Observation, measure: Metric, digits: Digits) -> Option<(String, Evidence)> {
     let (value, evidence) = seen.value(measure)?;
     let figure = match seen.get(measure) {
@@ -42,6 +55,7 @@ fn figure(seen: &Observation, measure: Metric, digits: Digits) -> Option<(String
     Some((figure, evidence))
 }
 
+/// Returns the cell for one observation of a run, or `None` if it has nothing to show.
 fn cell(seen: &Observation, measure: Metric, digits: Digits) -> Option<String> {
     let (figure, evidence) = match seen.derived(measure) {
         Some(derived) => {
@@ -55,7 +69,7 @@ fn cell(seen: &Observation, measure: Metric, digits: Digits) -> Option<String> {
     };
     Some(match evidence {
         _ if measure.is_given() => figure,
-        // A program would take a bound for the figure.
+        // A program would mistake an unmarked bound for the true value.
         Evidence::LowerBound if digits == Digits::Bare => return None,
         _ if digits == Digits::Bare => figure,
         Evidence::LowerBound => format!("≥ {figure}"),
@@ -64,7 +78,8 @@ fn cell(seen: &Observation, measure: Metric, digits: Digits) -> Option<String> {
     })
 }
 
-/// What each family is called: its name without its folders, unless another one ends in the same.
+/// Returns the name to show for each family: the last component of its path, or the whole path if
+/// another family has the same last component.
 fn family_names(data: &Dataset) -> Vec<&str> {
     fn short(family: &str) -> &str {
         family.rsplit('/').next().unwrap_or(family)
@@ -85,8 +100,9 @@ fn family_names(data: &Dataset) -> Vec<&str> {
         .collect()
 }
 
-/// What a term is called. A member of a family goes by its parameter, and by the family if there
-/// are several.
+/// Returns the first cell of a term's row. A member of a family is named by its parameter, as in
+/// `n = 4`, after the family's name if there are several families. Any other term has its full
+/// name. `families` is the result of [`family_names`], and `family` is an index into it.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
     let whole = data.name(term);
     let first_parameter = Name::of(whole).parameters.split('#').nth(1);
@@ -102,6 +118,8 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
     }
 }
 
+/// Returns the table. The given measures come first, and the others follow in the order of
+/// `measures`.
 pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Table {
     let (given, measured): (Vec<Metric>, Vec<Metric>) =
         measures.iter().partition(|measure| measure.is_given());
@@ -109,6 +127,7 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
     let families = family_names(data);
     for (family, term) in data.ordered() {
         let runs = || data.runners.values().map(|runs| runs.get(&term));
+        // For each machine, its observations of this term. The last is the best.
         let seen = || runs().map(|run| run.into_iter().flat_map(Run::observations));
         let mut row = vec![name(data, &families, family, term)];
         row.extend(given.iter().map(|&measure| {
@@ -130,6 +149,7 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
             .flat_map(|it| measured.iter().map(|&measure| it.timing_of(measure)));
         timing = timings.fold(timing, Timing::or);
     }
+    // The note explains only the marks that occur.
     let marks = [
         ('≥', " ≥ marks a run that hit a limit."),
         ('(', " Brackets mark a prediction."),

@@ -1,4 +1,10 @@
-//! How the steps, space and time of a large run are spread.
+//! Builds the table "Distributions", which has percentiles of each machine's steps, space and time
+//! in a large study.
+//!
+//! `summary.rs` fills a [`Spread`] for each machine from a report's data set, and
+//! `terminal/conclusion.rs` fills them as a study runs. A `Spread` holds histograms and not the
+//! runs, so its size does not grow with their number. Callers must add only runs that finished,
+//! since the figures of any other are just lower bounds.
 
 use crate::engine::Count;
 use crate::report::data::timing::Timing;
@@ -6,19 +12,24 @@ use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 use crate::results::Distribution;
 
-/// With fewer finished runs of a machine, the rows themselves can be read.
+/// A machine with fewer finished runs than this is not in the table, as its rows are few enough to
+/// read.
 const LARGE: u64 = 500;
 
-/// The figures of one machine's finished runs.
+/// The distributions of the steps, space and time of one machine's finished runs.
 #[derive(Clone, Default)]
 pub(crate) struct Spread {
     steps: Distribution,
     space: Distribution,
     time: Distribution,
+    /// Every unusual way in which one of the times was taken, for the marks on the row of times.
     timing: Timing,
 }
 
 impl Spread {
+    /// Adds a finished run, with its space in bits and its time in nanoseconds. A count saturates
+    /// at `u64::MAX`. A *folded* time is skipped: its run was so short that compiled code took it
+    /// in one piece, so it says nothing about the machine.
     pub(crate) fn add(
         &mut self,
         steps: Option<&Count>,
@@ -37,6 +48,7 @@ impl Spread {
         }
     }
 
+    /// Adds all the runs of `other`.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.steps.merge(&other.steps);
         self.space.merge(&other.space);
@@ -44,7 +56,9 @@ impl Spread {
         self.timing = self.timing.or(other.timing);
     }
 
+    /// Returns a row for each of steps, space and time that has any value.
     fn rows(&self, machine: &str, digits: Digits) -> Vec<Vec<String>> {
+        // The histogram does not tell apart the values from `HIGHEST` up.
         let count: fn(Digits, u64) -> String = |digits, value| match value {
             Distribution::HIGHEST.. => {
                 format!("≥{}", digits.count(&Distribution::HIGHEST.into(), 0.0))
@@ -69,7 +83,8 @@ impl Spread {
     }
 }
 
-/// It has rows only for the machines that finished many runs.
+/// Returns the table for `machines`, each of which is a label with its distributions. It has no
+/// rows unless some machine finished at least `MIN_RUNS` runs.
 pub(crate) fn table<'a>(
     machines: impl Iterator<Item = (&'a str, &'a Spread)>,
     digits: Digits,

@@ -1,4 +1,9 @@
-//! The tables of a report.
+//! Builds the tables that describe a report's runs without comparing machines: "Machines",
+//! "Distributions", "What was run" and "Runs". The command `report` and its page call these
+//! functions. The table that is titled "Summary" is in `pairs.rs`.
+//!
+//! "Runs" lists the CSV rows that the data set keeps whole, which are only the first few thousand.
+//! The other tables count all rows. The page finds a row's machine by the heading "machine".
 
 use std::collections::BTreeSet;
 
@@ -12,7 +17,8 @@ use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 use crate::results::Row;
 
-/// How far each machine got, and how it was timed.
+/// Returns the table of how each machine was timed, and how many of its runs finished, hit a limit
+/// or have a prediction.
 pub(crate) fn machines(data: &Dataset) -> Table {
     let rows = data.runners.iter().map(|(runner, runs)| {
         let measured = || runs.values().filter_map(Run::measured);
@@ -49,7 +55,8 @@ pub(crate) fn machines(data: &Dataset) -> Table {
     }
 }
 
-/// It has rows only in a large run.
+/// Returns the percentiles of each machine's finished runs. The table has no rows unless the study
+/// is large; see [`spread::table`].
 pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
     let spreads = data.runners.iter().map(|(runner, runs)| {
         let mut spread = Spread::default();
@@ -74,6 +81,8 @@ pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
     )
 }
 
+/// Returns the number of rows for each combination of computer, release and flags, for the first
+/// 100 combinations.
 pub(crate) fn origins(data: &Dataset) -> Table {
     let known = |text: &String| {
         if text.is_empty() {
@@ -95,7 +104,8 @@ pub(crate) fn origins(data: &Dataset) -> Table {
     )
 }
 
-/// A row's size, steps, peak cells, peak space and time.
+/// Returns a row's size, steps, peak cells, peak space and time, in the order of the columns of
+/// "Runs". [`sort_keys`] and [`runs_table`] rely on that order.
 fn figures(row: &Row) -> [Option<Count>; 5] {
     [
         row.size.map(Count::from),
@@ -106,25 +116,30 @@ fn figures(row: &Row) -> [Option<Count>; 5] {
     ]
 }
 
-/// Returns the logarithms by which the figures of a row sort. Approximate steps have one too.
+/// Returns the keys by which the page sorts the [`figures`] of a row. A key is the figure's base-10
+/// logarithm, or -1 for zero. Steps that are only predicted approximately have a key too.
 pub(crate) fn sort_keys(row: &Row) -> [Option<f64>; 5] {
     let mut keys = figures(row).map(|it| it.map(|count| count.log10().max(-1.0)));
     keys[1] = keys[1].or(row.rough_steps());
     keys
 }
 
-/// One line for each row, with its counts whole unless they are very long.
+/// Returns the table "Runs", in which counts of up to 15 digits are written in full.
 pub(crate) fn runs(data: &Dataset, digits: Digits) -> Table {
     listing(data, digits, 15.0)
 }
 
-/// The same for the width of a page: with shorter counts, and no result or size.
+/// Returns the table "Runs" narrowed for a printed page: counts are rounded beyond 9 digits, and
+/// the columns "result" and "size" are dropped.
 pub(crate) fn narrow_runs(data: &Dataset) -> Table {
     listing(data, Digits::Short, 9.0).without(&["result", "size"])
 }
 
+/// Builds the table "Runs", with a line for each listed row. A count of more than `max_digits`
+/// digits is rounded, unless `digits` asks for bare numbers.
 fn listing(data: &Dataset, digits: Digits, most_digits: f64) -> Table {
     let rows = data.listed.iter().map(|row| {
+        // If the run hit a limit, each figure but the term's size is a lower bound.
         let mark = |index| {
             if index > 0 && row.status.is_limit() && digits == Digits::Short {
                 "≥ "

@@ -1,4 +1,13 @@
-//! Tables for LaTeX, in the style of `booktabs`, that fit the width of the text.
+//! Renders a [`Table`] as LaTeX in the style of `booktabs`, fitted to the width of the text.
+//!
+//! The command `report` calls [`check_width`] and then [`render`]. `formulas.rs` and
+//! `terminal/trace.rs` write their own `longtable`s from the constants and helpers here.
+//!
+//! TeX is not run, so widths are estimates, in ems of `\footnotesize`, at 0.55 em for a character.
+//! If a table is too wide, these steps are taken in turn: headings get one line for each word, wide
+//! text columns wrap, and finally TeX scales a short table down. Numeric columns never wrap. The
+//! output must compile without `booktabs` and `graphicx`, and all text must pass through `latex`,
+//! which escapes it.
 
 use std::ops::Range;
 
@@ -7,18 +16,21 @@ use unicode_width::UnicodeWidthStr;
 use crate::report::text::escape::latex;
 use crate::report::text::table::Table;
 
-/// The width of `article`'s text, in the ems of `\footnotesize`.
+/// The text width of the class `article`, in ems.
 const LINE: f64 = 40.5;
+/// The space between two columns, in ems. It is twice the `\tabcolsep` that [`BEGIN`] sets.
 const GAP: f64 = 0.7;
 
-/// A document without `booktabs` gets plain rules.
+/// Opens a group, and sets the font size and spacing. A document without `booktabs` gets plain
+/// rules.
 pub(crate) const BEGIN: &str = "\\begingroup\\footnotesize\\setlength{\\tabcolsep}{0.35em}
 \\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\\
                                 bottomrule}{\\hline}\n";
+/// Closes a `longtable`, and the group that [`BEGIN`] opened.
 pub(crate) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
 
-/// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few
-/// characters.
+/// Escapes `text` as a ragged-right cell of a `p` column. A word of more than `longest` characters
+/// may break after punctuation, or after every six characters.
 pub(crate) fn wrapped(text: &str, longest: usize) -> String {
     let mut out = String::from("\\raggedright ");
     let mut piece = String::new();
@@ -35,7 +47,9 @@ pub(crate) fn wrapped(text: &str, longest: usize) -> String {
     out
 }
 
-/// A column that takes its share of what the others, of `fixed` ems, leave of the line.
+/// Returns the specification of a `p` column that takes the fraction `part` of the line's width,
+/// after `fixed` ems are set aside for the other columns. The fraction is rounded down, so that the
+/// columns never add up to more than the line.
 pub(crate) fn share(part: f64, fixed: f64) -> String {
     format!(
         "p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}",
@@ -43,15 +57,18 @@ pub(crate) fn share(part: f64, fixed: f64) -> String {
     )
 }
 
-/// A table of at most this many lines fits a page.
+/// The maximum number of lines in a table that fits on one page.
 const PAGE_LINES: usize = 45;
 
 impl Table {
+    /// Returns true if a group's heading goes above the row with this `index`. A grouped table
+    /// shows its first column as such headings.
     fn starts_group(&self, index: usize) -> bool {
         self.is_grouped && (index == 0 || self.rows[index - 1][0] != self.rows[index][0])
     }
 
-    /// Whether LaTeX needs a `longtable` for it.
+    /// Returns true if the table does not fit on a page, and needs a `longtable`. A group's heading
+    /// counts as one and a half lines.
     pub(crate) fn is_long(&self) -> bool {
         self.rows.len()
             + 3 * (0..self.rows.len())
@@ -62,14 +79,16 @@ impl Table {
     }
 }
 
-/// How the columns of a table share the line.
+/// The widths and wrapping of a table's columns.
 struct Columns<'a> {
     table: &'a Table,
+    /// The columns that are typeset: all but the first in a grouped table, and otherwise all.
     shown: Range<usize>,
-    /// Where room is short, a heading takes a line for each word.
+    /// Whether headings have one line for each word, to save width.
     is_stacked: bool,
-    /// In ems, and whether the column wraps because that is too wide.
+    /// The width of each of the table's columns without wrapping, in ems.
     widths: Vec<f64>,
+    /// Whether each of the table's columns wraps its text.
     wraps: Vec<bool>,
 }
 
@@ -107,6 +126,7 @@ impl<'a> Columns<'a> {
         }
     }
 
+    /// Returns the width of the table in ems, which is at most that of the line.
     fn total(&self) -> f64 {
         self.shown
             .clone()
@@ -116,8 +136,12 @@ impl<'a> Columns<'a> {
             - GAP
     }
 
-    /// The argument of `tabular`. A long table takes the width of the text, and a short one is
-    /// shrunk to that.
+    /// Returns the column specification of the `tabular` or `longtable`.
+    ///
+    /// The wrapping columns divide the width that the others leave, in proportion to the square
+    /// roots of their own widths. A long table cannot be scaled, so it divides the document's real
+    /// `\linewidth`. A short one divides `LINE_WIDTH`, with at least 5 em for a column, and is
+    /// scaled down later if it must be.
     fn kinds(&self) -> String {
         let weight = |column: usize| {
             if self.wraps[column] {
@@ -152,11 +176,13 @@ impl<'a> Columns<'a> {
         )
     }
 
+    /// Returns one row. `cell` gives the LaTeX for the column with a given index.
     fn line(&self, cell: impl Fn(usize) -> String) -> String {
         self.shown.clone().map(cell).collect::<Vec<_>>().join(" & ") + " \\\\\n"
     }
 
-    /// The headings over several columns, each with a rule under it.
+    /// Returns the row of headings that span several columns, each with a rule under it, or an
+    /// empty string if the table has none.
     fn spans(&self) -> String {
         let spans = &self.table.spans;
         let mut end = self.shown.len() - spans.iter().map(|span| span.columns).sum::<usize>();
@@ -177,6 +203,7 @@ impl<'a> Columns<'a> {
         }
     }
 
+    /// Returns the rows of headings, with the rules above and below them.
     fn head(&self) -> String {
         let heading = |column: usize| match &self.table.header[column] {
             name if !self.is_stacked || !name.contains(' ') || self.wraps[column] => latex(name),
@@ -199,7 +226,8 @@ impl<'a> Columns<'a> {
         )
     }
 
-    /// A line of text across all columns, which makes none of them wider.
+    /// Returns a row that holds `text` in a box of the given `width`, across all columns. The box
+    /// widens no column, and no page break may follow the row.
     fn across(&self, width: &str, text: &str) -> String {
         format!(
             "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \
@@ -208,6 +236,7 @@ impl<'a> Columns<'a> {
         )
     }
 
+    /// Returns the rows of data, with the heading of each group.
     fn body(&self) -> String {
         let width = if self.table.is_long() {
             "0.95\\linewidth".into()
@@ -234,11 +263,13 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// The size of `\footnotesize` in a document of 10 pt, and the least to which a table may shrink.
+/// The size of `\footnotesize` in a document of 10 pt.
 const POINTS: f64 = 8.0;
+/// The smallest font size to which a table may be scaled down.
 const LEAST_POINTS: f64 = 7.0;
 
-/// Refuses a table that could not be read once it fits the width of the text.
+/// Returns an error message for the user if `table` would be too small to read once it is scaled to
+/// the width of the text.
 pub(crate) fn check_width(table: &Table) -> Result<(), String> {
     let Columns {
         shown,
@@ -260,11 +291,15 @@ pub(crate) fn check_width(table: &Table) -> Result<(), String> {
     ))
 }
 
-/// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
+/// Scales box 0 down to the width of the text, if it is wider and `graphicx` is loaded.
 const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
                       linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
-/// A table that fits a page is no float, so that it can stand in the author's own.
+/// Returns `table` as LaTeX.
+///
+/// A table that fits on a page is a plain `tabular` and not a float, so that authors can put it in
+/// their own `table` environment. It shows its title only if `is_titled`. A longer table is a
+/// `longtable`, whose caption always has the title.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
     let columns = Columns::new(table);
     let kinds = columns.kinds();
