@@ -8,7 +8,7 @@ import { data } from "./data.js";
  * Returns all values of the query parameter `key`.
  * @param {string} key
  */
-export function recalled(key) {
+export function queryValues(key) {
   return new URLSearchParams(location.search).getAll(key);
 }
 
@@ -19,7 +19,7 @@ export function recalled(key) {
  * @param {"push" | "replace"} how "push" adds a history entry, so that Back undoes just this
  *   change.
  */
-export function remember(key, values, how) {
+export function setQuery(key, values, how) {
   const address = new URL(location.href);
   address.searchParams.delete(key);
   values.forEach((value) => address.searchParams.append(key, value));
@@ -28,17 +28,17 @@ export function remember(key, values, how) {
 
 /** Returns the indices of the chosen machines. If the query names none, all are chosen. */
 export function chosenMachines() {
-  const labels = new Set(recalled("machine"));
-  const places = [...data.machines.keys()];
-  return new Set(places.filter((place) => labels.size === 0 || labels.has(data.machines[place].label)));
+  const labels = new Set(queryValues("machine"));
+  const indices = [...data.machines.keys()];
+  return new Set(indices.filter((index) => labels.size === 0 || labels.has(data.machines[index].label)));
 }
 
 /**
  * Records the chosen machines in the query, by their labels.
- * @param {number[]} places Indices into `data.machines`.
+ * @param {number[]} indices Indices into `data.machines`.
  */
-export function chooseMachines(places) {
-  const labels = places.map((place) => data.machines[place].label);
+export function chooseMachines(indices) {
+  const labels = indices.map((index) => data.machines[index].label);
   // An absent parameter means all machines, so an empty label stands for none.
-  remember("machine", places.length === data.machines.length ? [] : labels.length > 0 ? labels : [""], "push");
+  setQuery("machine", indices.length === data.machines.length ? [] : labels.length > 0 ? labels : [""], "push");
 }

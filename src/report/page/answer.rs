@@ -13,13 +13,13 @@
 //!
 //! `answer.js` reads these attributes, in which machines are indices separated by spaces:
 //!
-//! | Attribute | On | Holds |
+//! | Attribute | On | Meaning |
 //! |---|---|---|
 //! | `data-contender` | A contender's block | The contender |
 //! | `data-beaten-by` | The same block | The rivals that it loses to |
 //! | `data-verdict` | A headline | The verdict that it states, as `Outcome as u8` |
 //! | `data-outcome` | The line about a rival | The outcome, as `Outcome as u8` |
-//! | `data-any`, `data-none` | Part of a headline | Machines of which one, or none, must be chosen |
+//! | `data-any`, `data-none` | Part of a headline | Shown if any, or none, of these is chosen |
 
 use maud::{Markup, html};
 

@@ -7,7 +7,7 @@
 
 use maud::{Markup, html};
 
-use super::figures::Figures;
+use super::plots::PagePlots;
 use super::tables;
 use crate::report::Dataset;
 use crate::report::gate::history::History;
@@ -18,7 +18,7 @@ use crate::report::text::escape::visible;
 const MAX_CHANGES: usize = 500;
 
 /// Returns the section, which is empty if no run was repeated, and adds its plots to `page_plots`.
-pub(super) fn section(data: &Dataset, history: &History, figures: &mut Figures) -> Markup {
+pub(super) fn section(data: &Dataset, history: &History, page_plots: &mut PagePlots) -> Markup {
     let comparisons = history.comparisons();
     // The history keeps only so many rows, and may have missed some repeated runs.
     let is_partial = !history.is_complete() && data.repeats > 0;
@@ -39,7 +39,7 @@ pub(super) fn section(data: &Dataset, history: &History, figures: &mut Figures) 
         @if is_partial {
             p { "The file is so long that only its first runs are compared with their repetitions. Give the two studies as two files." }
         }
-        @if let Some(plots) = figures.changes(&history.revisions()) {
+        @if let Some(plots) = page_plots.changes(&history.revisions()) {
             p { "Each point is a later figure over the earlier one, in the order of the files." }
             (plots)
         }

@@ -9,13 +9,14 @@ import { data } from "./data.js";
 import { extremes } from "./labels.js";
 
 /**
+ * A `Frame` is the rectangle in which the data is drawn, with its two axes.
  * @typedef {import("./types.js").Plot} DrawnPlot
  * @typedef {import("./types.js").Series} DrawnSeries
  * @typedef {{ left: number, right: number, top: number, bottom: number,
  *   axes: import("./axis.js").Axis[] }} Frame
  */
 
-const TYPE = 12;
+const FONT_SIZE = 12;
 /** The distance between the lines of the legend. */
 const LEADING = 18;
 
@@ -49,7 +50,7 @@ function label(words, x, y, more = "") {
  * @param {number} width
  */
 function fitted(words, width) {
-  const most = Math.floor(width / (0.56 * TYPE));
+  const most = Math.floor(width / (0.56 * FONT_SIZE));
   return words.length > most ? `${words.slice(0, most - 1)}…` : words;
 }
 
@@ -86,7 +87,7 @@ function placed({ left, right, top, bottom, axes }, logs) {
  * @param {DrawnPlot} plot
  * @param {Frame} frame
  */
-function backdrop(plot, frame) {
+function background(plot, frame) {
   const { left, right, top, bottom, axes } = frame;
   const parts = axes.flatMap((axis, which) =>
     axis.ticks.map(({ log, text, exponent }) => {
@@ -119,20 +120,20 @@ function backdrop(plot, frame) {
  * @param {Frame} frame
  * @param {boolean} isFaint Whether the lines are half transparent.
  */
-function track({ machine, colour, points }, frame, isFaint) {
-  const pen = `stroke="${colour}" stroke-width="1.1" stroke-opacity="${isFaint ? 0.5 : 1}"`;
+function drawSeries({ machine, colour, points }, frame, isFaint) {
+  const stroke = `stroke="${colour}" stroke-width="1.1" stroke-opacity="${isFaint ? 0.5 : 1}"`;
   // A lower bound is not a true value, so lines skip it.
   const exact = points.filter((point) => point.evidence !== "lower-bound");
   const parts = exact.slice(1).map((point, before) => {
     const pair = [exact[before], point];
     if (point.family === undefined || pair[0].family !== point.family) return "";
     const dashes = pair.some((it) => it.evidence !== "measured") ? ' stroke-dasharray="4 2"' : "";
-    return line(pair.map((it) => placed(frame, it.at)), pen + dashes);
+    return line(pair.map((it) => placed(frame, it.at)), stroke + dashes);
   });
   for (const { at, spread, evidence, term, marker: which } of points) {
     spread?.forEach((ends, axis) => {
       const corners = ends?.map((end) => placed(frame, axis === 0 ? [end, at[1]] : [at[0], end]));
-      if (corners) parts.push(line(corners, pen));
+      if (corners) parts.push(line(corners, stroke));
     });
     parts.push(marker(which, placed(frame, at), `class="${evidence}" data-term="${term ?? ""}"`));
   }
@@ -153,7 +154,7 @@ function extremeNames(spots, { left, right, top, bottom }) {
   const taken = [left, right - 70].flatMap((x) => [top + 12, top + 23, bottom - 16, bottom - 5].map((y) => [x, x + 70, y]));
   const names = extremes(spots).map(({ x, y, point }) => {
     const words = fitted(data.terms.byId[point.term ?? -1].short, (right - left) / 2);
-    const width = 0.52 * TYPE * words.length;
+    const width = 0.52 * FONT_SIZE * words.length;
     const start = x < (left + right) / 2 ? x + 8 : x - 8 - width;
     const isTaken = (/** @type {number} */ at) => taken.some(([from, to, its]) => start < to && from < start + width && Math.abs(at - its) < 11);
     let baseline = y + 4;
@@ -179,7 +180,7 @@ function legend(keys, width, top) {
   const parts = keys.map((key) => {
     const words = fitted(key.label, width - 30);
     const wideLetters = words.match(/[mwMW]/g)?.length ?? 0;
-    const length = 30 + TYPE * (0.55 * words.length + 0.4 * wideLetters);
+    const length = 30 + FONT_SIZE * (0.55 * words.length + 0.4 * wideLetters);
     if (x + length > width && x > 8) [x, y] = [8, y + LEADING];
     x += length;
     return marker(key.marker, [x - length + 6, y - 4]) + label(words, x - length + 19, y);
@@ -213,9 +214,9 @@ export function draw(plot, shown, width) {
   );
   const names = plot.quadrants ? extremeNames(spots, frame) : "";
   const markup = `<svg viewBox="0 0 ${width} ${keys.bottom}" width="${width}" height="${keys.bottom}" tabindex="0" role="img"
-    aria-label="${escaped(plot.title)}" font-family="system-ui, sans-serif" font-size="${TYPE}">
+    aria-label="${escaped(plot.title)}" font-family="system-ui, sans-serif" font-size="${FONT_SIZE}">
     <rect width="100%" height="100%" fill="white"/>
     ${label(fitted(plot.title, width - 20), width / 2, 16, 'text-anchor="middle" font-weight="600"')}
-    ${backdrop(plot, frame)}${shown.map((series) => track(series, frame, plot.isScatter)).join("")}${names}${keys.markup}</svg>`;
+    ${background(plot, frame)}${shown.map((series) => drawSeries(series, frame, plot.isScatter)).join("")}${names}${keys.markup}</svg>`;
   return { markup, spots };
 }

@@ -9,18 +9,18 @@
 
 use maud::{Markup, html};
 
-use super::figures::{Figures, MAX_FAMILIES};
+use super::plots::{MAX_FAMILIES, PagePlots};
 use crate::report::Dataset;
-use crate::report::tables::growth::{Trend, Trends};
+use crate::report::tables::growth::{MachineTrends, Trend};
 use crate::report::text::escape::visible;
 
 /// Returns the description of a trend, followed by `~` if it rests on predictions.
 fn marked(trend: &Trend) -> Markup {
-    html! { (trend.words) @if trend.is_predicted { "~" } }
+    html! { (trend.description) @if trend.is_predicted { "~" } }
 }
 
 /// Returns the index table, with a row for each family and a column for each machine.
-fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
+fn index(data: &Dataset, ids: &[String], families: &[Vec<MachineTrends>]) -> Markup {
     let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
     html! { .scroll { table #index {
         thead { tr { th { "family" } @for machine in data.machines() { th data-machine=(machine.0) { (machine.of(&labels)) } } } }
@@ -28,7 +28,7 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
             th scope="row" { a href={ "#" (id) } { (visible(name)) } }
             @for machine in data.machines() { td data-machine=(machine.0) data-heading=(machine.of(&labels)) {
                 @if let Ok(found) = all.binary_search_by_key(&machine, |it| it.machine) {
-                    span title={ "points: " (all[found].points) } {
+                    span title={ "points: " (all[found].run_counts) } {
                         small { "steps " } (marked(&all[found].steps)) br;
                         small { "space " } (marked(&all[found].space))
                     }
@@ -39,7 +39,7 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
 }
 
 /// Returns a list with each machine's growth and formulas on one family.
-fn growth(data: &Dataset, all: &[Trends]) -> Markup {
+fn growth(data: &Dataset, all: &[MachineTrends]) -> Markup {
     html! { ul.growth { @for it in all { li data-machine=(it.machine.0) {
         b { (visible(&data.runner(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
         @for (name, trend) in data.counters.iter().zip(&it.counters) {
@@ -48,7 +48,7 @@ fn growth(data: &Dataset, all: &[Trends]) -> Markup {
         @for (name, formula) in it.formulas(data) {
             "The " (visible(name)) " were " code { (formula) } " for " (formula.range()) ". "
         }
-        small { "Points: " (it.points) "." }
+        small { "Points: " (it.run_counts) "." }
     } } } }
 }
 
@@ -57,8 +57,8 @@ fn growth(data: &Dataset, all: &[Trends]) -> Markup {
 pub(super) fn section(
     data: &Dataset,
     ids: &[String],
-    trends: &[Vec<Trends>],
-    figures: &mut Figures,
+    trends: &[Vec<MachineTrends>],
+    page_plots: &mut PagePlots,
 ) -> Markup {
     let count = data.families.len();
     html! {
@@ -78,7 +78,7 @@ pub(super) fn section(
                 (growth(data, &trends[number]))
                 @if number >= MAX_FAMILIES {
                     p { "To see its plots, make a report with " code { "--family " (visible(name)) } "." }
-                } @else if let Some(plots) = figures.family(number, id) {
+                } @else if let Some(plots) = page_plots.family(number, id) {
                     (plots)
                 } @else {
                     p { "No run of this family has a figure." }

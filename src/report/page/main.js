@@ -5,18 +5,18 @@
 // whole page from the address. Back and Forward call `showAll` too. A page lacks some controls if
 // it has no families or only one machine, so those are held in arrays that may be empty.
 
-import { chooseMachines, chosenMachines, recalled, remember } from "./address.js";
+import { chooseMachines, chosenMachines, queryValues, setQuery } from "./address.js";
 import { showVerdicts } from "./answer.js";
 import { data, find } from "./data.js";
 import { draw } from "./draw.js";
 import { coveredSeries } from "./labels.js";
-import { followAddress } from "./tables.js";
-import { plotCommand, savePicture, saveRows } from "./take.js";
-import { answerPointer, followScroll, hideTip } from "./tip.js";
+import { bindTable } from "./tables.js";
+import { plotCommand, savePicture, saveRows } from "./save.js";
+import { attachTooltip, handleScroll, hideTooltip } from "./tooltip.js";
 
 const boxes = find("#chooser input", HTMLInputElement);
 const families = find("section.family", HTMLElement);
-const tableFollowers = find("details:has(input[type=search])", HTMLDetailsElement).map(followAddress);
+const tableUpdaters = find("details:has(input[type=search])", HTMLDetailsElement).map(bindTable);
 const switches = find("#every-family, #whole-answer", HTMLInputElement);
 const familyLists = find("#family", HTMLSelectElement);
 const baseLists = find("#against", HTMLSelectElement);
@@ -64,7 +64,7 @@ function redraw(figure) {
   const [drawing] = find(".drawing", HTMLElement, figure);
   const { markup, spots } = draw(plot, shown, Math.max(300, drawing.clientWidth));
   drawing.innerHTML = markup;
-  answerPointer(find("svg", SVGSVGElement, drawing)[0], plot, spots);
+  attachTooltip(find("svg", SVGSVGElement, drawing)[0], plot, spots);
   const covered = coveredSeries(spots);
   find(".covered", HTMLElement, figure)[0].textContent = covered.length > 0 ? `${listed(covered, "; ")}.` : "";
   const omitted = byReason(plot.omissions.filter((it) => chosen.has(it.machine)));
@@ -78,16 +78,16 @@ function redraw(figure) {
  * Redraws the plots outside hidden sections. A plot with no point is hidden, and a note names it.
  */
 function showPlots() {
-  hideTip();
+  hideTooltip();
   for (const row of find(".plots", HTMLElement).filter((it) => !it.closest("[hidden]"))) {
     const figures = find("figure", HTMLElement, row);
     figures.forEach((figure) => (figure.hidden = contentsOf(figure).shown.length === 0));
     figures.filter((figure) => !figure.hidden).forEach(redraw);
     const empty = figures.filter((figure) => figure.hidden).map((figure) => contentsOf(figure).plot.title);
-    const remark = row.nextElementSibling;
-    if (!(remark instanceof HTMLElement)) continue;
-    remark.hidden = empty.length === 0;
-    remark.textContent = `The chosen machines have no point in: ${empty.join("; ")}.`;
+    const note = row.nextElementSibling;
+    if (!(note instanceof HTMLElement)) continue;
+    note.hidden = empty.length === 0;
+    note.textContent = `The chosen machines have no point in: ${empty.join("; ")}.`;
   }
 }
 
@@ -97,11 +97,11 @@ function showPlots() {
 function showMachines() {
   const chosen = chosenMachines();
   boxes.forEach((box) => (box.checked = chosen.has(Number(box.value))));
-  const names = [...chosen].map((place) => data.machines[place].label).join(", ") || "none";
+  const names = [...chosen].map((index) => data.machines[index].label).join(", ") || "none";
   const short = names.length > 24 ? `${chosen.size} of ${boxes.length}` : names;
   find("#chosen", HTMLElement)[0].textContent = chosen.size === boxes.length ? "all" : short;
   for (const part of find("[data-machine]", HTMLElement)) {
-    part.hidden = !(part.dataset.machine ?? "").split(" ").every((place) => chosen.has(Number(place)));
+    part.hidden = !(part.dataset.machine ?? "").split(" ").every((index) => chosen.has(Number(index)));
   }
   showVerdicts(chosen);
 }
@@ -114,7 +114,7 @@ function showBase() {
   const chosen = chosenMachines();
   const parts = find("[data-base]", HTMLElement);
   const bases = parts.map((part) => Number(part.dataset.base));
-  const named = bases.find((it) => recalled("against").includes(data.machines[it].label));
+  const named = bases.find((it) => queryValues("against").includes(data.machines[it].label));
   const base = named ?? bases.find((it) => chosen.has(it)) ?? bases[0];
   parts.forEach((part, at) => (part.hidden = bases[at] !== base));
   baseLists.forEach((list) => (list.value = String(base)));
@@ -125,18 +125,18 @@ let family = families[0];
 
 /** Updates the whole page from its address. */
 function showAll() {
-  switches.forEach((box) => (box.checked = recalled(box.id).length > 0));
+  switches.forEach((box) => (box.checked = queryValues(box.id).length > 0));
   const target = families.find((it) => `#${it.id}` === location.hash);
-  const isNew = target?.hidden;
+  const wasHidden = target?.hidden;
   family = target ?? family;
   familyLists.forEach((list) => (list.value = target?.id ?? ""));
-  families.forEach((it) => (it.hidden = it !== family && recalled("every-family").length === 0));
+  families.forEach((it) => (it.hidden = it !== family && queryValues("every-family").length === 0));
   showMachines();
   showBase();
   // This must follow `showMachines`, which also shows the rows that a filter hides.
-  tableFollowers.forEach((apply) => apply());
+  tableUpdaters.forEach((apply) => apply());
   showPlots();
-  if (isNew) goTo(family);
+  if (wasHidden) goTo(family);
 }
 
 /**
@@ -150,10 +150,10 @@ function goTo(section) {
 
 /**
  * Chooses the machines with these indices, and updates the page.
- * @param {number[]} places
+ * @param {number[]} indices
  */
-function choose(places) {
-  chooseMachines(places);
+function choose(indices) {
+  chooseMachines(indices);
   showAll();
 }
 
@@ -165,13 +165,13 @@ for (const button of find("#chooser button", HTMLButtonElement)) {
 }
 for (const box of switches) {
   box.addEventListener("change", () => {
-    remember(box.id, box.checked ? ["yes"] : [], "push");
+    setQuery(box.id, box.checked ? ["yes"] : [], "push");
     showAll();
   });
 }
 for (const list of baseLists) {
   list.addEventListener("change", () => {
-    remember("against", [data.machines[Number(list.value)].label], "push");
+    setQuery("against", [data.machines[Number(list.value)].label], "push");
     showAll();
   });
 }
@@ -216,7 +216,7 @@ addEventListener("resize", () => {
   if (drawnWidth !== innerWidth) showPlots();
   drawnWidth = innerWidth;
 });
-addEventListener("scroll", followScroll);
+addEventListener("scroll", handleScroll);
 addEventListener("popstate", showAll);
 families.forEach((it) => (it.hidden = true));
 showAll();

@@ -22,8 +22,8 @@
 mod answer;
 mod changes;
 mod families;
-mod figures;
 mod glossary;
+mod plots;
 mod readings;
 mod tables;
 
@@ -36,8 +36,8 @@ use super::gate::history::History;
 use super::plot::json::swatches;
 use super::tables::growth;
 use super::text::escape::visible;
-use figures::Figures;
-pub(crate) use figures::Plot;
+use plots::PagePlots;
+pub(crate) use plots::PlotFile;
 
 const TITLE: &str = "goibench report";
 
@@ -54,8 +54,8 @@ const SCRIPTS: [&str; 11] = [
     include_str!("axis.js"),
     include_str!("labels.js"),
     include_str!("draw.js"),
-    include_str!("tip.js"),
-    include_str!("take.js"),
+    include_str!("tooltip.js"),
+    include_str!("save.js"),
     include_str!("tables.js"),
     include_str!("main.js"),
 ];
@@ -65,7 +65,7 @@ pub(crate) struct Report {
     /// The text of `index.html`.
     pub(crate) html: String,
     /// The SVG files to write in the same folder.
-    pub(crate) plots: Vec<Plot>,
+    pub(crate) plots: Vec<PlotFile>,
 }
 
 /// Joins `SCRIPTS` into one module by removing their imports and exports, because a browser does
@@ -100,15 +100,15 @@ fn chooser(data: &Dataset) -> Markup {
         details #chooser {
             summary { "Machines: " output #chosen { "all" } }
             .choices {
-                @for (place, (runner, swatch)) in data.runners.keys().zip(swatches(data)).enumerate() {
+                @for (index, (runner, swatch)) in data.runners.keys().zip(swatches(data)).enumerate() {
                     @let label = visible(&runner.label());
                     .choice {
                         label {
-                            input type="checkbox" value=(place) checked;
+                            input type="checkbox" value=(index) checked;
                             svg.swatch viewBox="-6 -6 12 12" aria-hidden="true" { (PreEscaped(swatch)) }
                             (label)
                         }
-                        button value=(place) aria-label={ "only " (label) } { "only" }
+                        button value=(index) aria-label={ "only " (label) } { "only" }
                     }
                 }
                 button #all { "all" }
@@ -158,7 +158,7 @@ fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
                 select #against { @for (base, _) in all { option value=(base.0) { (visible(&data.runner(*base).label())) } } }
             }
         }
-        @for (index, (base, figures)) in all.iter().enumerate() { div data-base=(base.0) hidden[index > 0] { (figures) } }
+        @for (index, (base, row)) in all.iter().enumerate() { div data-base=(base.0) hidden[index > 0] { (row) } }
     }
 }
 
@@ -174,16 +174,16 @@ pub(crate) fn build(
     base: Option<MachineId>,
     command: &[String],
 ) -> Report {
-    let mut figures = Figures::new(data);
+    let mut page_plots = PagePlots::new(data);
     let bases = base
-        .map(|base| figures.trade_offs(base))
+        .map(|base| page_plots.trade_offs(base))
         .unwrap_or_default();
-    let changes = changes::section(data, history, &mut figures);
-    let overview = figures.overview();
+    let changes = changes::section(data, history, &mut page_plots);
+    let overview = page_plots.overview();
     let trends = growth::of_families(data);
     let names = data.families.keys().take(trends.len());
-    let ids: Vec<_> = names.map(|name| figures.family_id(name)).collect();
-    let families = families::section(data, &ids, &trends, &mut figures);
+    let ids: Vec<_> = names.map(|name| page_plots.family_id(name)).collect();
+    let families = families::section(data, &ids, &trends, &mut page_plots);
     let machines = data
         .runners
         .keys()
@@ -191,9 +191,9 @@ pub(crate) fn build(
     // This is the type `Data` of `types.js`. It must be built after all plots have been added.
     let described = json!({
         "machines": Vec::from_iter(machines),
-        "markers": Vec::from_iter(&figures.shared.markers),
-        "terms": readings::of(data, &figures.shared.terms),
-        "plots": figures.described,
+        "markers": Vec::from_iter(&page_plots.shared.markers),
+        "terms": readings::describe_terms(data, &page_plots.shared.terms),
+        "plots": page_plots.described,
         "families": Vec::from_iter(ids.iter().zip(data.families.keys()).map(|(id, name)| json!({ "id": id, "name": visible(name) }))),
         "command": command,
     });
@@ -233,6 +233,6 @@ pub(crate) fn build(
     };
     Report {
         html: page.into_string(),
-        plots: figures.plots,
+        plots: page_plots.plots,
     }
 }

@@ -22,8 +22,8 @@ const MAX_DIGITS: f64 = 60.0;
 
 /// Returns one figure: all its digits if it is exact and short enough, otherwise in scientific
 /// notation, or `null` if the observation does not have it.
-fn figure(seen: &Observation, measure: Metric) -> Value {
-    match (seen.get(measure), seen.value(measure)) {
+fn figure(observation: &Observation, measure: Metric) -> Value {
+    match (observation.get(measure), observation.value(measure)) {
         (Some(count), _) if count.log10() < MAX_DIGITS => count.to_string().into(),
         (_, Some((value, _))) => Digits::Bare.rough(value.log).into(),
         _ => Value::Null,
@@ -32,8 +32,8 @@ fn figure(seen: &Observation, measure: Metric) -> Value {
 
 /// Returns one reading. Its figures must be in the order of `columns` in [`describe_terms`], and
 /// `tooltip.js` tests for the exact words of its status.
-fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
-    let status = match seen.evidence {
+fn reading(data: &Dataset, machine: MachineId, observation: &Observation) -> Value {
+    let status = match observation.evidence {
         Evidence::Measured => "measured",
         Evidence::LowerBound => "hit a limit",
         Evidence::Approximate | Evidence::Predicted => "predicted",
@@ -43,13 +43,13 @@ fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
     let figures: Vec<_> = measures
         .into_iter()
         .chain(counters)
-        .map(|measure| figure(seen, measure))
+        .map(|measure| figure(observation, measure))
         .collect();
-    json!({ "machine": machine.0, "status": status, "figures": figures, "marks": seen.timing.marks() })
+    json!({ "machine": machine.0, "status": status, "figures": figures, "marks": observation.timing.marks() })
 }
 
 /// Returns the names and readings of `terms`, keyed by each term's index.
-pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
+pub(super) fn describe_terms(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
     // For each term, its readings and the value of its parameter.
     let mut readings = FxHashMap::<TermId, (Vec<Value>, Value)>::default();
     for machine in data.machines() {
@@ -58,10 +58,10 @@ pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
             .iter()
             .filter(|(term, _)| terms.contains(term))
         {
-            for seen in run.observations() {
+            for observation in run.observations() {
                 let (all, param) = readings.entry(*term).or_default();
-                all.push(reading(data, machine, seen));
-                *param = figure(seen, Metric::Param);
+                all.push(reading(data, machine, observation));
+                *param = figure(observation, Metric::Param);
             }
         }
     }

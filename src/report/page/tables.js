@@ -2,7 +2,7 @@
 // query parameter named after its id, and its order in that name plus "-sort", as a column's
 // heading with "-" in front for descending. Each row must have one machine in `data-machine`.
 
-import { chosenMachines, recalled, remember } from "./address.js";
+import { chosenMachines, queryValues, setQuery } from "./address.js";
 import { data, find } from "./data.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
@@ -45,7 +45,7 @@ function filterRows(rows, filter) {
  * updates the table from the query.
  * @param {HTMLDetailsElement} section
  */
-export function followAddress(section) {
+export function bindTable(section) {
   const [table] = find("table", HTMLTableElement, section);
   const [filter] = find("input", HTMLInputElement, section);
   const [count] = find("output", HTMLOutputElement, section);
@@ -54,7 +54,7 @@ export function followAddress(section) {
   const sortKey = `${section.id}-sort`;
   let sorted = "";
   const apply = () => {
-    const [sort = ""] = recalled(sortKey);
+    const [sort = ""] = queryValues(sortKey);
     const sign = sort.startsWith("-") ? -1 : 1;
     const column = headings.findIndex((heading) => heading.textContent === sort.replace(/^-/, ""));
     if (sort !== sorted) {
@@ -64,19 +64,19 @@ export function followAddress(section) {
       table.tBodies[0].replaceChildren(...order);
       sorted = sort;
     }
-    filter.value = recalled(section.id)[0] ?? "";
+    filter.value = queryValues(section.id)[0] ?? "";
     filterRows(rows, filter.value);
     count.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
   };
   for (const heading of headings) {
     heading.addEventListener("click", () => {
       const name = heading.textContent ?? "";
-      remember(sortKey, [sorted === name ? `-${name}` : name], "push");
+      setQuery(sortKey, [sorted === name ? `-${name}` : name], "push");
       apply();
     });
   }
   filter.addEventListener("input", () => {
-    remember(section.id, filter.value ? [filter.value] : [], "replace");
+    setQuery(section.id, filter.value ? [filter.value] : [], "replace");
     apply();
   });
   return apply;

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::report::Dataset;
 use crate::report::data::dataset::MachineId;
-use crate::report::tables::growth::{self, Trends};
+use crate::report::tables::growth::{self, MachineTrends};
 use crate::report::tables::pairs::Pairs;
 use crate::report::tables::summary;
 use crate::report::text::escape::visible;
@@ -18,27 +18,27 @@ use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 
 /// Maps a machine's label, as it appears in a table's cells, to the machine.
-type Labels = FxHashMap<String, MachineId>;
+type MachinesByLabel = FxHashMap<String, MachineId>;
 
 /// Whether the reader can sort and filter a table.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Use {
-    Read,
-    Sort,
+enum Interaction {
+    Static,
+    Sortable,
 }
 
 /// Returns the `data-machine` attribute of a row, which hides the row unless all its machines are
 /// chosen. They are found by their labels in the columns "machine" and "against". Returns `None` if
 /// the row names no machine.
-fn machines_of(table: &Table, row: &[String], labels: &Labels) -> Option<String> {
+fn machines_of(table: &Table, row: &[String], labels: &MachinesByLabel) -> Option<String> {
     let cells = table
         .header
         .iter()
         .zip(row)
         .filter(|(heading, _)| ["machine", "against"].contains(&&heading[..]));
-    let places = cells.filter_map(|(_, cell)| labels.get(cell));
-    places
-        .map(|place| place.0.to_string())
+    let machines = cells.filter_map(|(_, cell)| labels.get(cell));
+    machines
+        .map(|machine| machine.0.to_string())
         .reduce(|all, next| format!("{all} {next}"))
 }
 
@@ -49,11 +49,11 @@ fn machines_of(table: &Table, row: &[String], labels: &Labels) -> Option<String>
 fn table(
     id: &str,
     table: &Table,
-    labels: &Labels,
-    usage: Use,
+    labels: &MachinesByLabel,
+    interaction: Interaction,
     keys: impl Fn(usize) -> Vec<Option<f64>>,
 ) -> Markup {
-    let is_sortable = usage == Use::Sort;
+    let is_sortable = interaction == Interaction::Sortable;
     html! { @if !table.rows.is_empty() { details id=(id) open[matches!(id, "summary" | "runs") || id.starts_with("changes")] {
         summary { (table.title) }
         @if !table.note.is_empty() { p { (table.note) } }
@@ -84,17 +84,21 @@ pub(super) fn changes(number: usize, mut changes: Table) -> Markup {
     table(
         &format!("changes-{number}"),
         &changes,
-        &Labels::default(),
-        Use::Read,
+        &MachinesByLabel::default(),
+        Interaction::Static,
         |_| Vec::new(),
     )
 }
 
 /// Returns the section "Tables". `trends` is the result of `growth::of_families`.
-pub(super) fn section(data: &Dataset, base: Option<MachineId>, trends: &[Vec<Trends>]) -> Markup {
-    let labels: Labels = data.labels().into_iter().zip(data.machines()).collect();
+pub(super) fn section(
+    data: &Dataset,
+    base: Option<MachineId>,
+    trends: &[Vec<MachineTrends>],
+) -> Markup {
+    let labels: MachinesByLabel = data.labels().into_iter().zip(data.machines()).collect();
     let pairs = Pairs::new(data, base);
-    let plain = |id, it: Table, usage| table(id, &it, &labels, usage, |_| Vec::new());
+    let plain = |id, it: Table, interaction| table(id, &it, &labels, interaction, |_| Vec::new());
     let keys = |index: usize| summary::sort_keys(&data.listed[index]).into();
     let mut runs = summary::runs(data, Digits::Short);
     if data.rows > data.listed.len() as u64 {
@@ -103,12 +107,12 @@ pub(super) fn section(data: &Dataset, base: Option<MachineId>, trends: &[Vec<Tre
     }
     html! {
         h2 #tables tabindex="-1" { "Tables" }
-        (plain("summary", pairs.summary(Digits::Short), Use::Read))
-        (plain("left-out", pairs.left_out(), Use::Read))
-        (plain("machines", summary::machines(data), Use::Read))
-        (plain("distributions", summary::distributions(data, Digits::Short), Use::Read))
-        (plain("growth", growth::table(data, trends), Use::Sort))
-        (table("runs", &runs, &labels, Use::Sort, keys))
-        (plain("origins", summary::origins(data), Use::Read))
+        (plain("summary", pairs.summary(Digits::Short), Interaction::Static))
+        (plain("left-out", pairs.left_out(), Interaction::Static))
+        (plain("machines", summary::machines(data), Interaction::Static))
+        (plain("distributions", summary::distributions(data, Digits::Short), Interaction::Static))
+        (plain("growth", growth::table(data, trends), Interaction::Sortable))
+        (table("runs", &runs, &labels, Interaction::Sortable, keys))
+        (plain("origins", summary::origins(data), Interaction::Static))
     }
 }

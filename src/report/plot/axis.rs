@@ -109,9 +109,9 @@ fn multiples(step: f64, low: f64, high: f64) -> impl Iterator<Item = f64> {
 /// Candidates are tried from the roundest exponent to the least round, and each is kept if it is
 /// far enough from those already kept. The power of ten nearest to 1 is tried first, because the
 /// measured runs lie at that end. `doubleLogTicks` in `page/axis.js` does the same.
-fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
+fn double_log_ticks(low: f64, high: f64, max_ticks: f64) -> Vec<f64> {
     let coordinate = |log: f64| (log / KNEE).asinh();
-    let gap = 0.8 * (coordinate(high) - coordinate(low)) / room;
+    let gap = 0.8 * (coordinate(high) - coordinate(low)) / max_ticks;
     let round = [1.0, 3.0, 2.0, 5.0].into_iter().flat_map(|digit| {
         let sizes = (0..19).rev().map(move |power| digit * 10f64.powi(power));
         sizes.flat_map(|size| [size, -size])
@@ -119,7 +119,7 @@ fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
     let candidates = [0f64.clamp(low.ceil(), high.floor())]
         .into_iter()
         .chain(round)
-        .chain(multiples(round_step(high - low, room), low, high))
+        .chain(multiples(round_step(high - low, max_ticks), low, high))
         .chain([high.floor(), low.ceil()]);
     let mut ticks = Vec::new();
     for log in candidates.filter(|log| (low..=high).contains(log)) {
@@ -135,7 +135,7 @@ fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
 }
 
 /// Formats a tick's value, rounded to ten significant digits to hide floating-point error.
-fn plain(value: f64) -> String {
+fn format_tick(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value);
     let is_short = value == 0.0 || (1e-4..1e6).contains(&value.abs());
     if is_short {
@@ -155,9 +155,9 @@ impl Axis {
     pub(super) fn new(
         logs: &[f64],
         scale: Scale,
-        is_wide: bool,
+        prefers_log: bool,
         unit: Unit,
-        room: f64,
+        max_ticks: f64,
     ) -> Result<Self, String> {
         let shift = if unit == Unit::Nanoseconds { 9.0 } else { 0.0 };
         let (mut low, mut high) = extent(logs.iter().map(|log| log - shift));
@@ -168,7 +168,7 @@ impl Axis {
         }
         let scale = match scale {
             Scale::Auto if high - low > MAX_DECADES => Scale::LogLog,
-            Scale::Auto if is_wide || high > 6.0 => Scale::Log,
+            Scale::Auto if prefers_log || high > 6.0 => Scale::Log,
             Scale::Auto if !matches!(unit, Unit::Count | Unit::Number) => Scale::Log,
             Scale::Auto => Scale::Linear,
             Scale::Linear if high > 300.0 => {
@@ -201,21 +201,21 @@ impl Axis {
                 (start - least).max(0.0)
             };
             let step =
-                round_step(end - start, room).max(if unit == Unit::Count { 1.0 } else { 0.0 });
+                round_step(end - start, max_ticks).max(if unit == Unit::Count { 1.0 } else { 0.0 });
             axis.ends = [
                 (start / step + 1e-9).floor() * step,
                 (end / step - 1e-9).ceil() * step,
             ];
             let tick = |value| Tick {
                 coordinate: value,
-                text: plain(value),
+                text: format_tick(value),
                 exponent: String::new(),
             };
             axis.ticks = multiples(step, axis.ends[0], axis.ends[1])
                 .map(tick)
                 .collect();
         } else {
-            axis.zero = start - span / room;
+            axis.zero = start - span / max_ticks;
             axis.ends = [if has_zero { axis.zero } else { start }, end];
             if unit == Unit::Ratio {
                 // Give each side of 1 at least a fifth of the axis, for the quadrants' labels.
@@ -233,7 +233,7 @@ impl Axis {
             });
             axis.ticks = zero
                 .into_iter()
-                .chain(axis.powers(low, high, room))
+                .chain(axis.log_ticks(low, high, max_ticks))
                 .collect();
         }
         // The margin keeps markers and their arrows clear of the frame.
@@ -245,7 +245,7 @@ impl Axis {
     /// Sorts the ticks, and drops each whose label would overlap that of the last one kept.
     /// `length` is the length of the axis in points, and `extent` gives the size of a label along
     /// it.
-    pub(super) fn thin(&mut self, length: f64, extent: impl Fn(&Tick) -> f64) {
+    pub(super) fn drop_overlapping_ticks(&mut self, length: f64, extent: impl Fn(&Tick) -> f64) {
         let scale = length / (self.ends[1] - self.ends[0]);
         self.ticks
             .sort_by(|a, b| a.coordinate.total_cmp(&b.coordinate));
@@ -267,14 +267,14 @@ impl Axis {
     /// Returns the ticks of a logarithmic or doubly logarithmic axis between the logs `low` and
     /// `high`, which are in the unit of the labels. The ticks are powers of ten, with round
     /// multiples between them if the axis spans less than two decades.
-    fn powers(&self, low: f64, high: f64, room: f64) -> Vec<Tick> {
+    fn log_ticks(&self, low: f64, high: f64, max_ticks: f64) -> Vec<Tick> {
         let tick = |log: f64| {
             let is_plain =
                 log == 0.0 || high - low < 2.0 && (-4.0..6.0).contains(&log) || log.fract() != 0.0;
             let (text, exponent) = if is_plain {
-                (plain(10f64.powf(log)), String::new())
+                (format_tick(10f64.powf(log)), String::new())
             } else {
-                ("10".into(), plain(log))
+                ("10".into(), format_tick(log))
             };
             Tick {
                 coordinate: self.coordinate(log + self.shift),
@@ -289,10 +289,10 @@ impl Axis {
                 .collect::<Vec<_>>()
         };
         if self.scale == Scale::LogLog && high - low > 12.0 {
-            return within(double_log_ticks(low, high, room));
+            return within(double_log_ticks(low, high, max_ticks));
         }
         if high - low < 2.0 && high.abs() < 300.0 {
-            let factors: &[f64] = if 3.0 * (high - low) < room {
+            let factors: &[f64] = if 3.0 * (high - low) < max_ticks {
                 &[1.0, 2.0, 5.0]
             } else {
                 &[1.0, 3.0]
@@ -304,7 +304,7 @@ impl Axis {
                     .collect(),
             );
         }
-        multiples(round_step(high - low, room).max(1.0), low, high)
+        multiples(round_step(high - low, max_ticks).max(1.0), low, high)
             .map(tick)
             .collect()
     }
@@ -347,8 +347,9 @@ mod tests {
 
     #[test]
     fn a_doubly_logarithmic_axis_has_ticks_among_the_measured_points() {
-        for (high, room) in [(30.0, 2.0), (95.0, 4.0), (16_996.0, 3.0), (1e9, 7.0)] {
-            let axis = Axis::new(&[1.3, 7.9, high], Scale::Auto, true, Unit::Count, room).unwrap();
+        for (high, max_ticks) in [(30.0, 2.0), (95.0, 4.0), (16_996.0, 3.0), (1e9, 7.0)] {
+            let axis =
+                Axis::new(&[1.3, 7.9, high], Scale::Auto, true, Unit::Count, max_ticks).unwrap();
             let mut logs = axis.ticks.iter().map(|tick| axis.log(tick.coordinate));
             assert!(axis.ticks.len() >= 2 && logs.any(|log| log < 7.9), "{high}");
         }

@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 
-use super::{Chart, Kind, Omission, Point, Series, Unit};
+use super::{Chart, ChartKind, DataPoint, Omission, Series, Unit};
 use crate::report::comparison::{self, Bound, Ratio, Reason, Revision};
 use crate::report::data::dataset::{Dataset, MachineId, Runner, TermId};
 use crate::report::data::observation::{Evidence, Metric, Observation, Value};
@@ -124,17 +124,17 @@ impl<'a> View<'a> {
 }
 
 /// A term's point with its timing, or the reason why the term has no point.
-type Placed = Result<(Timing, Point), Reason>;
+type PointResult = Result<(Timing, DataPoint), Reason>;
 
 impl Chart<'_> {
     /// Adds a runner's points, in one series for each timing, and counts the errors among `points`
     /// as omissions. `not_run` is the number of further terms to count as omitted because they were
     /// not run.
-    fn add(&mut self, runner: &Runner, points: impl Iterator<Item = Placed>, not_run: usize) {
+    fn add(&mut self, runner: &Runner, points: impl Iterator<Item = PointResult>, not_run: usize) {
         let mut series = BTreeMap::<_, Vec<_>>::new();
         let mut omitted = BTreeMap::from([(Reason::NotRun, not_run)]);
-        for placed in points {
-            match placed {
+        for result in points {
+            match result {
                 Ok((timing, point)) => series.entry(timing).or_default().push(point),
                 Err(reason) => *omitted.entry(reason).or_default() += 1,
             }
@@ -156,11 +156,11 @@ impl Chart<'_> {
 }
 
 /// Returns `Lines` if the horizontal axis shows a given metric, and otherwise `Scatter`.
-fn kind(measures: [Metric; 2]) -> Kind {
+fn kind(measures: [Metric; 2]) -> ChartKind {
     if measures[0].is_given() {
-        Kind::Lines
+        ChartKind::Lines
     } else {
-        Kind::Scatter
+        ChartKind::Scatter
     }
 }
 
@@ -170,17 +170,21 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
     let (data, kind) = (view.data, kind(measures));
     let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
     for &machine in &view.machines {
-        let placed = |term: TermId| {
-            let point = |seen: &Observation| {
-                let [(x, first), (y, second)] =
-                    [seen.value(measures[0])?, seen.value(measures[1])?];
-                let point = Point {
+        let point_of = |term: TermId| {
+            let point = |observation: &Observation| {
+                let [(x, first), (y, second)] = [
+                    observation.value(measures[0])?,
+                    observation.value(measures[1])?,
+                ];
+                let point = DataPoint {
                     term: Some(term),
-                    family: view.family_of(term).filter(|_| kind == Kind::Lines),
-                    ..Point::new([x, y], first.min(second))
+                    family: view.family_of(term).filter(|_| kind == ChartKind::Lines),
+                    ..DataPoint::new([x, y], first.min(second))
                 };
                 Some((
-                    seen.timing_of(measures[0]).or(seen.timing_of(measures[1])),
+                    observation
+                        .timing_of(measures[0])
+                        .or(observation.timing_of(measures[1])),
                     point,
                 ))
             };
@@ -200,7 +204,11 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
         };
         let terms = view.terms(machine);
         let not_run = view.size() - terms.len();
-        chart.add(data.runner(machine), terms.into_iter().map(placed), not_run);
+        chart.add(
+            data.runner(machine),
+            terms.into_iter().map(point_of),
+            not_run,
+        );
     }
     chart
 }
@@ -212,7 +220,9 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
 /// that it had not yet used.
 fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timing), Reason> {
     if measure.is_given() {
-        let given = runs[0].observations().find_map(|seen| seen.value(measure));
+        let given = runs[0]
+            .observations()
+            .find_map(|observation| observation.value(measure));
         let absent = || comparison::absence(runs[0]).unwrap_or(Reason::NoFigure);
         return Ok((
             given.ok_or_else(absent)?.0,
@@ -246,15 +256,15 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: Machin
     chart.base = Some(base);
     let is_both = !measures.into_iter().any(Metric::is_given);
     chart.quadrants = is_both.then(|| measures.map(|it| it.words().2));
-    let placed = |(term, runs)| {
+    let point_of = |(term, runs)| {
         let (x, y) = (
             coordinate(runs, measures[0])?,
             coordinate(runs, measures[1])?,
         );
-        let point = Point {
+        let point = DataPoint {
             term: Some(term),
             family: view.family_of(term),
-            ..Point::new([x.0, y.0], x.1.min(y.1))
+            ..DataPoint::new([x.0, y.0], x.1.min(y.1))
         };
         Ok((x.2.or(y.2), point))
     };
@@ -262,7 +272,7 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: Machin
     for &machine in view.machines.iter().filter(|&&machine| machine != base) {
         let terms = view.terms(machine);
         let paired = comparison::paired_runs(data, [machine, base], terms.iter().copied());
-        let points: Vec<Placed> = paired.map(placed).collect();
+        let points: Vec<PointResult> = paired.map(point_of).collect();
         // The terms on which exactly one of the two machines was run.
         let not_run = terms.len() + base_terms - 2 * points.len();
         chart.add(data.runner(machine), points.into_iter(), not_run);
@@ -273,10 +283,12 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: Machin
 /// Returns the best known value of `measure` for `run`, with its text for a tooltip, or `None` if
 /// the run has no such value.
 fn figure(run: &Run, measure: Metric) -> Option<(Value, String)> {
-    run.observations().rev().find_map(|seen| {
-        let (value, evidence) = seen.value(measure)?;
-        let text = match seen.get(measure) {
-            Some(time) if measure == Metric::Time => Digits::Short.time(time, &seen.timing.marks()),
+    run.observations().rev().find_map(|observation| {
+        let (value, evidence) = observation.value(measure)?;
+        let text = match observation.get(measure) {
+            Some(time) if measure == Metric::Time => {
+                Digits::Short.time(time, &observation.timing.marks())
+            }
             Some(count) => Digits::Short.count(count, 15.0),
             None => units::rough(value.log),
         };
@@ -299,12 +311,12 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
             Unit::Ratio,
         ),
     ];
-    let mut chart = Chart::new(Kind::Scatter, axes, Some(data));
-    let mut machines = IndexMap::<Runner, Vec<Placed>>::new();
+    let mut chart = Chart::new(ChartKind::Scatter, axes, Some(data));
+    let mut machines = IndexMap::<Runner, Vec<PointResult>>::new();
     for &Revision { old, new } in revisions {
         let runner = Runner::of(new);
         let runs @ [later, earlier] = [&Run::of(new), &Run::of(old)];
-        let placed = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
+        let result = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
             let figures = figure(earlier, measure).zip(figure(later, measure));
             let ((x, before), (_, after)) = figures.ok_or(Reason::NoFigure)?;
             // The earlier run was cut. A marker can show a lower bound, but not an upper one.
@@ -315,13 +327,13 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
             chart.notes.push(format!(
                 "{term} on {machine}: {name} {before}, and later {after}"
             ));
-            let point = Point {
+            let point = DataPoint {
                 note: Some(chart.notes.len() - 1),
-                ..Point::new([x.log.into(), ratio.value], ratio.evidence)
+                ..DataPoint::new([x.log.into(), ratio.value], ratio.evidence)
             };
             Ok((ratio.timing, point))
         });
-        machines.entry(runner).or_default().push(placed);
+        machines.entry(runner).or_default().push(result);
     }
     for (runner, points) in machines {
         chart.add(&runner, points.into_iter(), 0);

@@ -7,7 +7,7 @@
 
 use indexmap::IndexMap;
 
-use super::{Chart, Kind, Point, Series, Unit};
+use super::{Chart, ChartKind, DataPoint, Series, Unit};
 use crate::engine::Count;
 use crate::explore::Share;
 use crate::explore::peak::{Snapshot, Survey};
@@ -27,7 +27,7 @@ fn series(curve: &SpaceCurve) -> Series {
             Evidence::Measured
         };
         let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
-        Point::new(at, evidence)
+        DataPoint::new(at, evidence)
     });
     Series {
         runner: Runner {
@@ -47,7 +47,7 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
     Chart {
         title: format!("{name}: space during the run"),
         series: drawn.map(series).collect(),
-        ..Chart::new(Kind::Profile, axes, None)
+        ..Chart::new(ChartKind::Profile, axes, None)
     }
 }
 
@@ -65,10 +65,10 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
     }
     largest.sort_by(|_, a, _, b| b.cmp(a));
     // A layer's series is its upper edge: the space of its own group and of all those below it.
-    let layer = |place: usize| {
-        let is_rest = place + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
+    let layer = |index: usize| {
+        let is_rest = index + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
         let is_below =
-            |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(place);
+            |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(index);
         let point = |Snapshot { step, shares }: &Snapshot| {
             let height = Count(
                 shares
@@ -78,10 +78,10 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
                     .sum(),
             );
             let at = [(*step as f64).log10(), height.log10()].map(Value::from);
-            Point::new(at, Evidence::Measured)
+            DataPoint::new(at, Evidence::Measured)
         };
         let name = largest
-            .get_index(place)
+            .get_index(index)
             .filter(|_| !is_rest)
             .map_or("(the rest)", |(name, _)| name);
         // A series takes its label and colour from a runner, so the group poses as one.
@@ -97,7 +97,7 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
     };
     Chart {
         title: format!("{name}: what {machine} holds"),
-        kind: Kind::Stack,
+        kind: ChartKind::Stack,
         series: (0..largest.len().min(MAX_LAYERS)).map(layer).collect(),
         ..profiles(name, &[])
     }

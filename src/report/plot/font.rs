@@ -32,7 +32,7 @@ pub(super) fn width(text: &str, size: f64) -> f64 {
 
 /// Returns `text` with its control characters spelled out, and with its middle replaced by `…` if
 /// it is wider than `max_width`. The result is empty if not even `…` fits.
-pub(super) fn fitted(text: &str, size: f64, room: f64) -> String {
+pub(super) fn fitted(text: &str, size: f64, max_width: f64) -> String {
     let whole = visible(text);
     let chars: Vec<_> = whole.chars().collect();
     let cut = |kept: usize| {
@@ -46,6 +46,6 @@ pub(super) fn fitted(text: &str, size: f64, room: f64) -> String {
         .into_iter()
         .chain((0..chars.len().min(300)).rev().map(cut));
     texts
-        .find(|text| width(text, size) <= room)
+        .find(|text| width(text, size) <= max_width)
         .unwrap_or_default()
 }

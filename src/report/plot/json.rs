@@ -12,9 +12,9 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
-use super::layout::Crowding;
+use super::layout::MarkerLimit;
 use super::scene::Mark;
-use super::{Chart, Kind, Look, Unit, layout, legend, svg};
+use super::{Chart, ChartKind, Look, Unit, layout, legend, svg};
 use crate::report::data::dataset::{Dataset, Runner, TermId};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
@@ -47,7 +47,7 @@ fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
 /// the caller adds. Returns `None` if the chart has no data set or cannot be laid out.
 pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
-    let layout = layout::place(chart, Look::WIDE, Crowding::of(MAX_MARKERS)).ok()?;
+    let scene = layout::place(chart, Look::WIDE, MarkerLimit::of(MAX_MARKERS)).ok()?;
     let mut marker = |style, evidence| {
         shared
             .markers
@@ -55,13 +55,13 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
             .0
     };
     let mut series = Vec::new();
-    for (place, track) in layout.tracks.iter().enumerate() {
+    for (index, geometry) in scene.geometries.iter().enumerate() {
         let mut markers = FxHashMap::default();
         let point = |Mark { point, .. }: &Mark| {
             let evidence = point.evidence;
             let marker = markers
                 .entry(evidence)
-                .or_insert_with(|| marker(&track.style, evidence));
+                .or_insert_with(|| marker(&geometry.style, evidence));
             let spread = point.at.map(|it| it.spread.map(|ends| ends.map(log)));
             let fields = [
                 ("at", json!(point.at.map(|it| log(it.log)))),
@@ -80,22 +80,22 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
             ];
             Value::from_iter(fields.into_iter().filter(|(_, value)| !value.is_null()))
         };
-        let points: Vec<_> = track.marks.iter().map(point).collect();
+        let points: Vec<_> = geometry.marks.iter().map(point).collect();
         shared.points += points.len();
         shared
             .terms
-            .extend(track.marks.iter().filter_map(|mark| mark.point.term));
+            .extend(geometry.marks.iter().filter_map(|mark| mark.point.term));
         series.push(json!({
-            "machine": machine(data, &chart.series[place].runner),
-            "label": visible(&legend::label(chart, place)),
-            "colour": track.style.colour,
-            "marker": marker(&track.style, Evidence::Measured),
-            "merged": chart.series[place].points.len() - points.len(),
+            "machine": machine(data, &chart.series[index].runner),
+            "label": visible(&legend::label(chart, index)),
+            "colour": geometry.style.colour,
+            "marker": marker(&geometry.style, Evidence::Measured),
+            "merged": chart.series[index].points.len() - points.len(),
             "points": points,
         }));
     }
-    let kinds = layout.keys.iter().filter(|key| key.series.is_none()).map(|key| {
-        json!({ "evidence": svg::class(key.evidence), "label": key.text.text, "marker": marker(&key.style, key.evidence) })
+    let kinds = scene.legend_entries.iter().filter(|entry| entry.series.is_none()).map(|entry| {
+        json!({ "evidence": svg::class(entry.evidence), "label": entry.text.text, "marker": marker(&entry.style, entry.evidence) })
     });
     let kinds: Vec<_> = kinds.collect();
     let axis = |(name, unit): &(String, Unit)| {
@@ -115,7 +115,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     });
     Some(json!({
         "title": visible(&chart.title),
-        "isScatter": chart.kind == Kind::Scatter,
+        "isScatter": chart.kind == ChartKind::Scatter,
         "axes": chart.axes.each_ref().map(axis),
         "quadrants": chart.quadrants,
         "base": chart.base.map(|machine| machine.0),
@@ -128,10 +128,19 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
 /// Returns the SVG markup of each machine's marker, in the order of the data set, for the page's
 /// list of machines.
 pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
-    let badges = super::markers::Badge::deal(&Vec::from_iter(data.runners.keys()));
-    let style = |badge| super::style::Style::of(badge, Default::default(), 12.0);
-    badges
+    let palette_entries =
+        super::markers::PaletteEntry::assign(&Vec::from_iter(data.runners.keys()));
+    let style =
+        |palette_entry| super::style::SeriesStyle::of(palette_entry, Default::default(), 12.0);
+    palette_entries
         .into_iter()
-        .map(|badge| svg::marker(&style(badge), Evidence::Measured, Kind::Scatter).0)
+        .map(|palette_entry| {
+            svg::marker(
+                &style(palette_entry),
+                Evidence::Measured,
+                ChartKind::Scatter,
+            )
+            .0
+        })
         .collect()
 }

@@ -9,7 +9,7 @@
 //! Positions are in points, with y growing downwards. The page's script places its own labels, in
 //! `page/labels.js` and `page/draw.js`.
 
-use super::scene::{Anchor, Frame, Layout, Mark, Role, Text};
+use super::scene::{Anchor, Mark, PlotFrame, Role, Scene, Text};
 use super::{Chart, font, legend, overlap};
 use crate::report::data::dataset::Dataset;
 use crate::report::data::names::Name;
@@ -17,10 +17,10 @@ use crate::report::data::observation::Evidence;
 
 /// The maximum number of lines for which a family's label is tried. This bounds the time, and a
 /// figure has room for far fewer.
-const MAX_NAMED: usize = 400;
+const MAX_FAMILY_LABELS: usize = 400;
 
 /// The maximum number of lines of notes on hidden series.
-const MAX_REMARKS: usize = 3;
+const MAX_NOTES: usize = 3;
 
 impl Text {
     /// Returns the bounding box of a horizontal text, as `[left, top, right, bottom]`.
@@ -45,9 +45,9 @@ impl Text {
 }
 
 /// The rectangles in which something is already drawn, each as `[left, top, right, bottom]`.
-struct Taken(Vec<[f64; 4]>);
+struct Occupied(Vec<[f64; 4]>);
 
-impl Taken {
+impl Occupied {
     /// Adds the square that extends `reach` to each side of a position.
     fn add(&mut self, [x, y]: [f64; 2], reach: f64) {
         self.0.push([x - reach, y - reach, x + reach, y + reach]);
@@ -64,7 +64,7 @@ impl Taken {
     }
 
     /// Returns the number of rectangles that `text` would overlap.
-    fn clashes(&self, text: &Text) -> usize {
+    fn overlaps(&self, text: &Text) -> usize {
         let it = text.bounds();
         self.0
             .iter()
@@ -76,13 +76,13 @@ impl Taken {
 }
 
 /// Returns a grey annotation.
-fn faint(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usize>) -> Text {
+fn annotation(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usize>) -> Text {
     Text {
         text: text.into(),
         at,
         size,
         anchor,
-        role: Role::Remark,
+        role: Role::Annotation,
         is_faint: true,
         series,
     }
@@ -91,21 +91,21 @@ fn faint(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usi
 /// Returns the one or two lines of a quadrant's label, as near to its corner as there is free
 /// space, or no lines if there is none. `across` is 0 for the left and 1 for the right, and `up` is
 /// 0 for the bottom and 1 for the top.
-fn quadrant(
+fn quadrant_label(
     words: [&str; 2],
     [across, up]: [usize; 2],
-    frame: &Frame,
+    frame: &PlotFrame,
     size: f64,
-    taken: &Taken,
+    occupied: &Occupied,
 ) -> Vec<Text> {
     let [[left, right], [bottom, top]] = frame.sides;
     let (x, anchor) = [(left + 2.0, Anchor::Start), (right - 2.0, Anchor::End)][across];
-    let one = vec![words.join(", ")];
-    let two = vec![format!("{},", words[0]), words[1].into()];
-    let lines = if (frame.at([0.0; 2])[0] - x).abs() < font::width(&one[0], size) + size {
-        two
+    let one_line = vec![words.join(", ")];
+    let two_lines = vec![format!("{},", words[0]), words[1].into()];
+    let lines = if (frame.at([0.0; 2])[0] - x).abs() < font::width(&one_line[0], size) + size {
+        two_lines
     } else {
-        one
+        one_line
     };
     // Positions the lines `inset` line heights away from the top or bottom of the frame.
     let block = |inset: f64| {
@@ -114,7 +114,7 @@ fn quadrant(
             top + (1.0 + inset) * size + 1.0,
         ][up];
         let placed = |(line, index): (&String, u8)| {
-            faint(
+            annotation(
                 line,
                 [x, first + f64::from(index) * size],
                 size,
@@ -124,7 +124,7 @@ fn quadrant(
         };
         lines.iter().zip(0..).map(placed).collect::<Vec<_>>()
     };
-    let is_free = |block: &Vec<Text>| block.iter().all(|it| taken.clashes(it) == 0);
+    let is_free = |block: &Vec<Text>| block.iter().all(|it| occupied.overlaps(it) == 0);
     // The label must not cross the line at a ratio of 1.
     let half = (frame.at([0.0; 2])[1] - [bottom, top][up]).abs() / size - lines.len() as f64;
     (0..)
@@ -137,11 +137,17 @@ fn quadrant(
 
 /// Returns `name` at each position around `mark` where it stays inside the frame, the preferred
 /// position first.
-fn beside(name: &str, layout: &Layout, series: usize, mark: &Mark, size: f64) -> Vec<Text> {
-    let [[left, right], [bottom, top]] = layout.frame.sides;
-    let ([x, y], gap) = (mark.at, layout.tracks[series].style.reach() + 1.0);
+fn candidates_beside(
+    name: &str,
+    scene: &Scene,
+    series: usize,
+    mark: &Mark,
+    size: f64,
+) -> Vec<Text> {
+    let [[left, right], [bottom, top]] = scene.frame.sides;
+    let ([x, y], gap) = (mark.at, scene.geometries[series].style.reach() + 1.0);
     let (above, below) = (y - gap - 0.25 * size, y + gap + 0.8 * size);
-    let places = [
+    let candidates = [
         ([x + gap, y + 0.3 * size], Anchor::Start),
         ([x - gap, y + 0.3 * size], Anchor::End),
         ([x, above], Anchor::Middle),
@@ -155,15 +161,15 @@ fn beside(name: &str, layout: &Layout, series: usize, mark: &Mark, size: f64) ->
         let it = text.bounds();
         it[0] > left && it[2] < right && it[1] > top && it[3] < bottom
     };
-    let texts = places.map(|(at, anchor)| faint(name, at, size, anchor, Some(series)));
+    let texts = candidates.map(|(at, anchor)| annotation(name, at, size, anchor, Some(series)));
     texts.into_iter().filter(is_inside).collect()
 }
 
 /// Adds `texts` to the scene, and records the space that they occupy.
-fn write(texts: impl IntoIterator<Item = Text>, layout: &mut Layout, taken: &mut Taken) {
+fn add_texts(texts: impl IntoIterator<Item = Text>, scene: &mut Scene, occupied: &mut Occupied) {
     for text in texts {
-        taken.0.push(text.bounds());
-        layout.texts.push(text);
+        occupied.0.push(text.bounds());
+        scene.texts.push(text);
     }
 }
 
@@ -172,15 +178,15 @@ fn write(texts: impl IntoIterator<Item = Text>, layout: &mut Layout, taken: &mut
 /// each such point. `extremes` in `page/labels.js` chooses the same terms.
 fn name_extremes(
     data: &Dataset,
-    layout: &mut Layout,
+    scene: &mut Scene,
     size: f64,
-    taken: &mut Taken,
+    occupied: &mut Occupied,
 ) -> Vec<(usize, Option<usize>)> {
     let (mut terms, mut families) = (Vec::new(), Vec::new());
     for (axis, sign) in [(1, 1.0), (0, -1.0), (1, -1.0), (0, 1.0)] {
-        let tracks = layout.tracks.iter().enumerate();
+        let geometries = scene.geometries.iter().enumerate();
         let marks =
-            tracks.flat_map(|(series, it)| it.marks.iter().map(move |&mark| (series, mark)));
+            geometries.flat_map(|(series, it)| it.marks.iter().map(move |&mark| (series, mark)));
         let key = |mark: &Mark| sign * mark.point.at[axis].log;
         let extreme = marks.min_by(|a, b| key(&a.1).total_cmp(&key(&b.1)));
         // A direction has no extreme unless some point lies on that side of 1.
@@ -191,8 +197,12 @@ fn name_extremes(
             continue;
         };
         let name = font::fitted(&Name::of(data.name(term)).short(), size, 14.0 * size);
-        let places = beside(&name, layout, series, &mark, size).into_iter();
-        write(places.min_by_key(|text| taken.clashes(text)), layout, taken);
+        let candidates = candidates_beside(&name, scene, series, &mark, size).into_iter();
+        add_texts(
+            candidates.min_by_key(|text| occupied.overlaps(text)),
+            scene,
+            occupied,
+        );
         terms.push(term);
         families.push((series, mark.point.family));
     }
@@ -203,17 +213,17 @@ fn name_extremes(
 /// `named` has the series and families to skip because one of their terms has a label.
 fn name_families(
     data: &Dataset,
-    layout: &mut Layout,
+    scene: &mut Scene,
     size: f64,
-    taken: &mut Taken,
+    occupied: &mut Occupied,
     named: &[(usize, Option<usize>)],
 ) {
-    let ends = layout
-        .tracks
+    let ends = scene
+        .geometries
         .iter()
         .enumerate()
-        .flat_map(|(series, track)| {
-            let families = track
+        .flat_map(|(series, geometry)| {
+            let families = geometry
                 .marks
                 .chunk_by(|a, b| a.point.family == b.point.family);
             families.filter_map(move |marks| {
@@ -223,34 +233,37 @@ fn name_families(
                 Some((series, end.point.family?, *end))
             })
         });
-    for (series, family, end) in Vec::from_iter(ends.take(MAX_NAMED)) {
+    for (series, family, end) in Vec::from_iter(ends.take(MAX_FAMILY_LABELS)) {
         if named.contains(&(series, Some(family))) {
             continue;
         }
         let name = data.family_name(family);
         let name = font::fitted(name.rsplit('/').next().unwrap_or(name), size, 10.0 * size);
-        let mut places = beside(&name, layout, series, &end, size).into_iter();
-        write(places.find(|text| taken.clashes(text) == 0), layout, taken);
+        let mut candidates = candidates_beside(&name, scene, series, &end, size).into_iter();
+        add_texts(
+            candidates.find(|text| occupied.overlaps(text) == 0),
+            scene,
+            occupied,
+        );
     }
 }
 
 /// Adds notes that say which series lie under others. They go in the top left corner, which rising
 /// curves leave empty.
-fn remark_on_hidden(chart: &Chart, layout: &mut Layout, size: f64, taken: &mut Taken) {
-    let hidden = overlap::hidden_series(layout);
-    let remark = |pair: &[usize; 2]| {
+fn note_hidden_series(chart: &Chart, scene: &mut Scene, size: f64, occupied: &mut Occupied) {
+    let hidden = overlap::hidden_series(scene);
+    let note = |pair: &[usize; 2]| {
         let [lower, upper] = pair.map(|series| legend::label(chart, series));
         format!("{lower} lies under {upper}")
     };
-    let mut lines: Vec<_> = hidden.iter().take(MAX_REMARKS).map(remark).collect();
-    if hidden.len() > MAX_REMARKS {
-        lines[MAX_REMARKS - 1] =
-            format!("{} more lie under others", hidden.len() + 1 - MAX_REMARKS);
+    let mut lines: Vec<_> = hidden.iter().take(MAX_NOTES).map(note).collect();
+    if hidden.len() > MAX_NOTES {
+        lines[MAX_NOTES - 1] = format!("{} more lie under others", hidden.len() + 1 - MAX_NOTES);
     }
-    let [[left, right], [_, top]] = layout.frame.sides;
+    let [[left, right], [_, top]] = scene.frame.sides;
     let text = |(line, number): (&String, u8)| {
         let at = [left + 2.0, top + 1.0 + f64::from(number) * 1.1 * size];
-        faint(
+        annotation(
             &font::fitted(line, size, 0.85 * (right - left)),
             at,
             size,
@@ -258,41 +271,44 @@ fn remark_on_hidden(chart: &Chart, layout: &mut Layout, size: f64, taken: &mut T
             None,
         )
     };
-    write(lines.iter().zip(1..).map(text), layout, taken);
+    add_texts(lines.iter().zip(1..).map(text), scene, occupied);
 }
 
 /// Adds all annotations to `scene`, which must be the layout of `chart`.
-pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
+pub(super) fn annotate(chart: &Chart, scene: &mut Scene) {
     let Some(data) = chart.data else { return };
-    let (size, mut taken) = (0.85 * layout.font_size, Taken(Vec::new()));
-    remark_on_hidden(chart, layout, size, &mut taken);
+    let (size, mut occupied) = (0.85 * scene.font_size, Occupied(Vec::new()));
+    note_hidden_series(chart, scene, size, &mut occupied);
     let Some(words) = chart.quadrants else { return };
-    for track in &layout.tracks {
-        track
+    for geometry in &scene.geometries {
+        geometry
             .marks
             .iter()
-            .for_each(|mark| taken.add(mark.at, track.style.reach()));
-        let segments = track
+            .for_each(|mark| occupied.add(mark.at, geometry.style.reach()));
+        let segments = geometry
             .lines
             .iter()
-            .flat_map(|(_, line)| line.array_windows());
+            .flat_map(|line| line.corners.array_windows());
         segments
-            .chain(&track.whiskers)
-            .for_each(|&segment| taken.add_line(segment));
+            .chain(&geometry.error_bars)
+            .for_each(|&segment| occupied.add_line(segment));
     }
-    layout.rules.iter().for_each(|&rule| taken.add_line(rule));
-    let named = name_extremes(data, layout, size, &mut taken);
+    scene
+        .reference_lines
+        .iter()
+        .for_each(|&line| occupied.add_line(line));
+    let named = name_extremes(data, scene, size, &mut occupied);
     for corner @ [across, up] in [[0, 0], [0, 1], [1, 0], [1, 1]] {
-        let name = quadrant(
+        let name = quadrant_label(
             [words[0][across], words[1][up]],
             corner,
-            &layout.frame,
+            &scene.frame,
             size,
-            &taken,
+            &occupied,
         );
-        write(name, layout, &mut taken);
+        add_texts(name, scene, &mut occupied);
     }
     if data.families.len() > 1 {
-        name_families(data, layout, size, &mut taken, &named);
+        name_families(data, scene, size, &mut occupied, &named);
     }
 }

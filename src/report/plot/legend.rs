@@ -5,8 +5,8 @@
 //! of lines decides the height of the frame: [`break_into_lines`] runs before the frame is known,
 //! and [`place_lines`] after.
 
-use super::scene::{Anchor, Key, Role, Text, Track};
-use super::style::Style;
+use super::scene::{Anchor, LegendEntry, Role, SeriesGeometry, Text};
+use super::style::SeriesStyle;
 use super::{Chart, Look, font};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
@@ -24,7 +24,11 @@ pub(super) fn label(chart: &Chart, series: usize) -> String {
 
 /// Creates the entries and positions them horizontally. Returns each with the number of its line,
 /// counted from 0. `drawn` has the kinds of evidence that occur among the chart's points.
-pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize, Key)> {
+pub(super) fn break_into_lines(
+    chart: &Chart,
+    look: Look,
+    drawn: &[Evidence],
+) -> Vec<(usize, LegendEntry)> {
     let kinds = [
         (Evidence::Predicted, "predicted"),
         (Evidence::Approximate, "predicted, approximate"),
@@ -37,58 +41,60 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
         .filter(|(evidence, _)| drawn.contains(evidence));
     let size = look.font_size;
     // The width that is used so far on each line.
-    let mut lines = vec![0.0];
-    let mut keys = Vec::new();
+    let mut line_widths = vec![0.0];
+    let mut entries = Vec::new();
     for (series, evidence, name) in
         machines.chain(kinds.map(|(evidence, name)| (None, evidence, name.into())))
     {
         let text = font::fitted(&name, size, look.width - 3.0 * size);
         let width = font::width(&text, size) + 2.6 * size;
-        if lines[lines.len() - 1] + width > look.width && !keys.is_empty() {
-            lines.push(0.0);
+        if line_widths[line_widths.len() - 1] + width > look.width && !entries.is_empty() {
+            line_widths.push(0.0);
         }
-        let line = lines.len() - 1;
+        let line = line_widths.len() - 1;
         let text = Text {
             text,
-            at: [lines[line] + 1.9 * size, 0.0],
+            at: [line_widths[line] + 1.9 * size, 0.0],
             size,
             anchor: Anchor::Start,
-            role: Role::Remark,
+            role: Role::Annotation,
             is_faint: false,
             series: None,
         };
-        keys.push((
+        entries.push((
             line,
-            Key {
+            LegendEntry {
                 series,
-                style: Style::key(size),
+                style: SeriesStyle::neutral(size),
                 evidence,
-                at: [lines[line] + 0.9 * size, 0.0],
+                at: [line_widths[line] + 0.9 * size, 0.0],
                 text,
             },
         ));
-        lines[line] += width;
+        line_widths[line] += width;
     }
-    for (line, key) in &mut keys {
-        let indent = ((look.width - lines[*line]) / 2.0).max(0.0);
-        (key.at[0], key.text.at[0]) = (key.at[0] + indent, key.text.at[0] + indent);
+    for (line, entry) in &mut entries {
+        let indent = ((look.width - line_widths[*line]) / 2.0).max(0.0);
+        (entry.at[0], entry.text.at[0]) = (entry.at[0] + indent, entry.text.at[0] + indent);
     }
-    keys
+    entries
 }
 
 /// Positions the entries vertically, in lines that start at `top` and are `leading` apart. Also
 /// gives the entry of each series the style in which that series is drawn.
-pub(super) fn settle(
-    keys: Vec<(usize, Key)>,
+pub(super) fn place_lines(
+    entries: Vec<(usize, LegendEntry)>,
     top: f64,
     leading: f64,
-    tracks: &[Track],
-) -> Vec<Key> {
-    let settled = |(line, mut key): (usize, Key)| {
-        key.at[1] = top + (line as f64 + 0.5) * leading;
-        key.text.at[1] = key.at[1] + 0.33 * key.text.size;
-        key.style = key.series.map_or(key.style, |series| tracks[series].style);
-        key
+    geometries: &[SeriesGeometry],
+) -> Vec<LegendEntry> {
+    let placed = |(line, mut entry): (usize, LegendEntry)| {
+        entry.at[1] = top + (line as f64 + 0.5) * leading;
+        entry.text.at[1] = entry.at[1] + 0.33 * entry.text.size;
+        entry.style = entry
+            .series
+            .map_or(entry.style, |series| geometries[series].style);
+        entry
     };
-    keys.into_iter().map(settled).collect()
+    entries.into_iter().map(placed).collect()
 }

@@ -118,9 +118,9 @@ impl Marker {
 /// A colour paired with a shape. It is an index into both `COLOURS` and `MARKERS`, and wraps around
 /// in each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Badge(usize);
+pub(super) struct PaletteEntry(usize);
 
-impl Badge {
+impl PaletteEntry {
     pub(super) fn colour(self) -> &'static str {
         COLOURS[self.0 % COLOURS.len()]
     }
@@ -135,31 +135,31 @@ impl Badge {
     /// colours. The preferences are granted first, and the remaining runners take the free entries.
     /// Both passes go by that position, then by name and depth, so that the order of the rows does
     /// not decide the colours.
-    pub(super) fn deal(runners: &[&Runner]) -> Vec<Self> {
+    pub(super) fn assign(runners: &[&Runner]) -> Vec<Self> {
         let built_in = |it: &&Runner| Machine::all().position(|own| own.name() == it.machine);
         let numbers: Vec<_> = runners.iter().map(built_in).collect();
-        let number = |at: usize| numbers[at];
+        let number = |index: usize| numbers[index];
         let mut order: Vec<_> = (0..runners.len()).collect();
-        order.sort_by_key(|&at| {
+        order.sort_by_key(|&index| {
             (
-                number(at).unwrap_or(usize::MAX),
-                &runners[at].machine,
-                runners[at].depth,
+                number(index).unwrap_or(usize::MAX),
+                &runners[index].machine,
+                runners[index].depth,
             )
         });
         let mut is_free = vec![true; runners.len().max(COLOURS.len())];
-        let mut badges = vec![None; runners.len()];
-        for &at in &order {
-            let favourite = number(at).map(|number| number % COLOURS.len());
-            badges[at] = favourite
+        let mut palette_entries = vec![None; runners.len()];
+        for &index in &order {
+            let preferred = number(index).map(|number| number % COLOURS.len());
+            palette_entries[index] = preferred
                 .filter(|&it| std::mem::take(&mut is_free[it]))
                 .map(Self);
         }
         let mut rest = (0..is_free.len()).filter(|&it| is_free[it]).map(Self);
-        for &at in &order {
-            badges[at] = badges[at].or_else(|| rest.next());
+        for &index in &order {
+            palette_entries[index] = palette_entries[index].or_else(|| rest.next());
         }
-        badges.into_iter().flatten().collect()
+        palette_entries.into_iter().flatten().collect()
     }
 }
 
@@ -191,11 +191,11 @@ mod tests {
                 .step_by(stride)
                 .take(12)
                 .collect();
-            let badges = Badge::deal(&chosen);
-            assert_eq!(badges.len(), 12);
-            for (at, one) in badges.iter().enumerate() {
+            let palette_entries = PaletteEntry::assign(&chosen);
+            assert_eq!(palette_entries.len(), 12);
+            for (index, one) in palette_entries.iter().enumerate() {
                 assert!(
-                    badges[..at]
+                    palette_entries[..index]
                         .iter()
                         .all(|other| one.colour() != other.colour()
                             && one.marker() != other.marker())
@@ -203,9 +203,9 @@ mod tests {
             }
         }
         assert_eq!(
-            Badge::deal(&[&all[2]]),
-            Badge::deal(&[&all[26], &all[2]])[1..],
-            "the KAM keeps its own"
+            PaletteEntry::assign(&[&all[2]]),
+            PaletteEntry::assign(&[&all[26], &all[2]])[1..],
+            "the KAM keeps its colour and marker beside another machine"
         );
     }
 }

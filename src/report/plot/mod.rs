@@ -54,11 +54,11 @@ use super::data::dataset::{Dataset, MachineId, Runner, TermId};
 use super::data::observation::{Evidence, Value};
 use super::data::timing::Timing;
 use super::text::sentences::counted;
-use layout::Crowding;
+use layout::MarkerLimit;
 
 /// How the points of a chart are drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum ChartKind {
     /// Markers for one cost against another. Any lines that join them are faint.
     Scatter,
     /// Markers for a cost against the parameter or the size, joined by a line for each family.
@@ -70,7 +70,7 @@ pub(super) enum Kind {
     Stack,
 }
 
-impl Kind {
+impl ChartKind {
     /// Returns true if the chart follows a run step by step. Such a series is drawn as a line, with
     /// markers on only a few of its points.
     fn is_curve(self) -> bool {
@@ -80,7 +80,7 @@ impl Kind {
 
 /// One point of a series.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Point {
+pub(super) struct DataPoint {
     /// The point's value on each axis, with the ends of its error bar if it has one.
     pub(super) at: [Value; 2],
     pub(super) evidence: Evidence,
@@ -93,7 +93,7 @@ pub(super) struct Point {
     pub(super) note: Option<usize>,
 }
 
-impl Point {
+impl DataPoint {
     /// Returns a point with no term, family or note.
     fn new(at: [Value; 2], evidence: Evidence) -> Self {
         Self {
@@ -113,7 +113,7 @@ pub(super) struct Series {
     /// that carries the layer's name.
     pub(super) runner: Runner,
     pub(super) timing: Timing,
-    pub(super) points: Vec<Point>,
+    pub(super) points: Vec<DataPoint>,
 }
 
 /// The contents of a plot, independent of its size and file format.
@@ -122,7 +122,7 @@ pub(crate) struct Chart<'a> {
     pub(crate) title: String,
     /// The axis titles that the user gave, which replace those in `axes`.
     pub(crate) labels: [Option<String>; 2],
-    pub(super) kind: Kind,
+    pub(super) kind: ChartKind,
     /// The default title and the unit of each axis.
     pub(super) axes: [(String, Unit); 2],
     /// The series in drawing order, so that later ones cover earlier ones.
@@ -214,7 +214,7 @@ impl Format {
 
 impl<'a> Chart<'a> {
     /// Returns a chart with no title and no series.
-    fn new(kind: Kind, axes: [(String, Unit); 2], data: Option<&'a Dataset>) -> Self {
+    fn new(kind: ChartKind, axes: [(String, Unit); 2], data: Option<&'a Dataset>) -> Self {
         Self {
             title: String::new(),
             labels: [None, None],
@@ -235,19 +235,22 @@ impl<'a> Chart<'a> {
 
     /// Returns the colour and marker of each series. They are assigned among all runners of the
     /// data set, and not only those in this chart, so that all plots of one report agree.
-    fn badges(&self) -> Vec<markers::Badge> {
+    fn palette_entries(&self) -> Vec<markers::PaletteEntry> {
         let mut runners: indexmap::IndexSet<_> = self
             .data
             .iter()
             .flat_map(|data| data.runners.keys())
             .collect();
-        let places: Vec<_> = self
+        let indices: Vec<_> = self
             .series
             .iter()
             .map(|series| runners.insert_full(&series.runner).0)
             .collect();
-        let badges = markers::Badge::deal(&Vec::from_iter(runners));
-        places.into_iter().map(|place| badges[place]).collect()
+        let palette_entries = markers::PaletteEntry::assign(&Vec::from_iter(runners));
+        indices
+            .into_iter()
+            .map(|index| palette_entries[index])
+            .collect()
     }
 
     /// Returns true if the chart has no point to draw.
@@ -256,17 +259,17 @@ impl<'a> Chart<'a> {
     }
 
     /// Lays the chart out, and adds the annotations inside its frame.
-    fn annotated(&self, look: Look, crowding: Crowding) -> Result<scene::Layout, String> {
-        let mut layout = layout::place(self, look, crowding)?;
-        labels::annotate(self, &mut layout);
-        Ok(layout)
+    fn annotated(&self, look: Look, limit: MarkerLimit) -> Result<scene::Scene, String> {
+        let mut scene = layout::place(self, look, limit)?;
+        labels::annotate(self, &mut scene);
+        Ok(scene)
     }
 
     /// Returns the chart as an SVG document. It fails if [`layout::place`] does.
     pub(super) fn svg(&self, look: Look) -> Result<String, String> {
         Ok(svg::write(
             self,
-            &self.annotated(look, Crowding::of(svg::MAX_MARKERS))?,
+            &self.annotated(look, MarkerLimit::of(svg::MAX_MARKERS))?,
         ))
     }
 
@@ -285,11 +288,11 @@ impl<'a> Chart<'a> {
             }
             Format::Pgfplots => {
                 // TeX's memory limits the total number of markers, so no series is exempt.
-                let crowding = Crowding {
-                    most: pgf::MAX_MARKERS,
-                    spared: 0,
+                let limit = MarkerLimit {
+                    max_markers: pgf::MAX_MARKERS,
+                    exempt_up_to: 0,
                 };
-                Ok(pgf::write(self, &self.annotated(look, crowding)?).into_bytes())
+                Ok(pgf::write(self, &self.annotated(look, limit)?).into_bytes())
             }
         }
     }

@@ -14,9 +14,9 @@ use std::fmt::Write;
 use indexmap::IndexSet;
 
 use super::axis::{Axis, Scale};
-use super::scene::{Anchor, Frame, Layout, Role, Text, Track};
-use super::style::{Fill, Style};
-use super::{Chart, Kind, font, legend};
+use super::scene::{Anchor, PlotFrame, Polyline, Role, Scene, SeriesGeometry, Text};
+use super::style::{Fill, SeriesStyle};
+use super::{Chart, ChartKind, font, legend};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::latex;
 
@@ -27,10 +27,10 @@ pub(super) const MAX_MARKERS: usize = 2000;
 const MAX_DIGITS: f64 = 1000.0;
 
 /// The prefix of each axis' options in pgfplots.
-const NAMES: [&str; 2] = ["x", "y"];
+const AXIS_NAMES: [&str; 2] = ["x", "y"];
 
 /// Returns the name under which the output defines the colour of `style`.
-fn colour(style: &Style) -> String {
+fn colour(style: &SeriesStyle) -> String {
     format!("goibench{}", &style.colour[1..])
 }
 
@@ -82,7 +82,7 @@ fn plotted(axis: &Axis, coordinate: f64) -> String {
 }
 
 /// Formats the position `at` as `x,y`. `show` is [`value`] or [`plotted`].
-fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String {
+fn point(frame: &PlotFrame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String {
     [0, 1]
         .map(|which| show(&frame.axes[which], frame.coordinate(which, at[which])))
         .join(",")
@@ -90,16 +90,16 @@ fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String 
 
 /// Returns the declaration of a plot mark called `name`. The y offsets are negated, because y grows
 /// upwards in PGF.
-fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
-    let shapes = style.shapes(evidence, kind).into_iter().map(|shape| {
-        let corners = shape.corners.iter().enumerate().map(|(index, [x, y])| {
+fn marker(name: &str, style: &SeriesStyle, evidence: Evidence, kind: ChartKind) -> String {
+    let paths = style.paths(evidence, kind).into_iter().map(|marker_path| {
+        let corners = marker_path.corners.iter().enumerate().map(|(index, [x, y])| {
             format!(
                 "\\pgfpath{}to{{\\pgfqpoint{{{x:.2}bp}}{{{:.2}bp}}}}",
                 if index == 0 { "move" } else { "line" },
                 -y
             )
         });
-        let (fill, end) = match shape.fill {
+        let (fill, end) = match marker_path.fill {
             Fill::None => ("white".into(), "\\pgfusepathqstroke"),
             Fill::White => ("white".into(), "\\pgfpathclose\\pgfusepathqfillstroke"),
             Fill::Faint => (
@@ -112,21 +112,21 @@ fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
             "\\pgfsetstrokecolor{{{}}}\\pgfsetfillcolor{{{fill}}}\\pgfsetlinewidth{{{}bp}}\\pgfsetdash{{{}}}{{0bp}}%\n\
              {}{end}%\n",
             colour(style),
-            shape.stroke,
-            if shape.is_dotted { "{1bp}{0.8bp}" } else { "" },
+            marker_path.stroke,
+            if marker_path.is_dotted { "{1bp}{0.8bp}" } else { "" },
             corners.collect::<String>()
         )
     });
     format!(
         "\\pgfdeclareplotmark{{{name}}}{{%\n{}}}\n",
-        shapes.collect::<String>()
+        paths.collect::<String>()
     )
 }
 
 /// Collects the source of one figure.
-struct Writer<'a> {
+struct PgfWriter<'a> {
     chart: &'a Chart<'a>,
-    layout: &'a Layout,
+    scene: &'a Scene,
     /// The definitions of the colours and plot marks used so far, which are written before the
     /// axis.
     definitions: IndexSet<String>,
@@ -134,14 +134,14 @@ struct Writer<'a> {
     out: String,
 }
 
-impl Writer<'_> {
+impl PgfWriter<'_> {
     fn line(&mut self, text: impl AsRef<str>) {
         _ = writeln!(self.out, "{}", text.as_ref());
     }
 
     /// Defines a plot mark and its colour, unless they are defined already, and returns the mark's
     /// name. `series` is `None` for a legend entry that explains a kind of evidence.
-    fn mark(&mut self, series: Option<usize>, style: &Style, evidence: Evidence) -> String {
+    fn mark(&mut self, series: Option<usize>, style: &SeriesStyle, evidence: Evidence) -> String {
         // The `Debug` name of `evidence` is part of the output.
         let name = format!(
             "goibench{}{evidence:?}",
@@ -159,7 +159,7 @@ impl Writer<'_> {
 
     /// Writes the options for the scale, range and ticks of the axis with the index `which`.
     fn axis(&mut self, which: usize) {
-        let (name, axis) = (NAMES[which], &self.layout.frame.axes[which]);
+        let (name, axis) = (AXIS_NAMES[which], &self.scene.frame.axes[which]);
         if !is_native(axis) {
             let formula = if axis.scale == Scale::LogLog {
                 "asinh(log10(v) / 3)"
@@ -203,14 +203,14 @@ impl Writer<'_> {
 
     /// Opens the `axis` environment and writes all its options: size, axes, titles and legend.
     fn options(&mut self) {
-        let Layout {
+        let Scene {
             size: [width, _],
             font_size: size,
             ref frame,
             ref texts,
-            ref keys,
+            ref legend_entries,
             ..
-        } = *self.layout;
+        } = *self.scene;
         let [[left, right], [bottom, top]] = frame.sides;
         self.line(format!(
             "\\begin{{axis}}[at={{({left:.2}bp,0bp)}}, scale only axis, width={:.2}bp, \
@@ -243,7 +243,7 @@ impl Writer<'_> {
                         top - text.at[1]
                     ),
                 ),
-                Role::Remark => continue,
+                Role::Annotation => continue,
             };
             self.line(format!(
                 "  {key}={{{}}},\n  {place}, anchor=base, inner sep=0, {}}},",
@@ -252,9 +252,9 @@ impl Writer<'_> {
             ));
         }
         // Allow 12% more width, because the document's font is often wider than the built-in one.
-        let widest = keys
+        let widest = legend_entries
             .iter()
-            .map(|key| 1.12 * font::width(&key.text.text, size))
+            .map(|entry| 1.12 * font::width(&entry.text.text, size))
             .fold(0.0, f64::max);
         let columns = (width / (widest + 3.0 * size)).max(1.0) as usize;
         self.line(format!(
@@ -275,7 +275,7 @@ impl Writer<'_> {
     /// Writes an `\addplot` through the positions `corners`. It gets no legend entry, as
     /// [`write()`] adds those separately.
     fn plot(&mut self, options: &str, corners: &[[f64; 2]]) {
-        let frame = &self.layout.frame;
+        let frame = &self.scene.frame;
         let show = |&at: &[f64; 2]| match frame.axes.iter().all(is_native) {
             true => format!("({}) ", point(frame, at, plotted)),
             false => format!(
@@ -296,26 +296,34 @@ impl Writer<'_> {
     }
 
     /// Writes the area, lines, error bars and markers of the series with this `index`.
-    fn track(&mut self, index: usize, track: &Track) {
-        let (kind, style) = (self.chart.kind, &track.style);
+    fn series(&mut self, index: usize, geometry: &SeriesGeometry) {
+        let (kind, style) = (self.chart.kind, &geometry.style);
         self.line(format!("% {}", latex(&legend::label(self.chart, index))));
-        let pen = format!(
+        let line_options = format!(
             "{}{}, line width={:.2}bp",
             colour(style),
-            if kind == Kind::Scatter { "!55" } else { "" },
+            if kind == ChartKind::Scatter {
+                "!55"
+            } else {
+                ""
+            },
             style.stroke
         );
         let measured = self.mark(Some(index), style, Evidence::Measured);
-        if !track.area.is_empty() {
+        if !geometry.area.is_empty() {
             self.plot(
                 &format!("draw=none, no marks, fill={}!35", colour(style)),
-                &track.area,
+                &geometry.area,
             );
         }
         // A solid line draws the markers of its own points. Those are collected here and not
         // written again, so that an author has only one copy to edit.
         let mut joined: Vec<[f64; 2]> = Vec::new();
-        for (is_dashed, line) in &track.lines {
+        for Polyline {
+            is_dashed,
+            corners: line,
+        } in &geometry.lines
+        {
             let ending = match is_dashed {
                 true => "densely dashed".into(),
                 false if kind.is_curve() => "no marks".into(),
@@ -324,10 +332,10 @@ impl Writer<'_> {
                     format!("mark={measured}")
                 }
             };
-            self.plot(&format!("{pen}, {ending}"), line);
+            self.plot(&format!("{line_options}, {ending}"), line);
         }
-        for ends in &track.whiskers {
-            let [from, to] = ends.map(|end| point(&self.layout.frame, end, plotted));
+        for ends in &geometry.error_bars {
+            let [from, to] = ends.map(|end| point(&self.scene.frame, end, plotted));
             self.line(format!(
                 "\\draw[{}, line width=0.9bp] (axis cs:{from}) -- (axis cs:{to});",
                 colour(style)
@@ -339,7 +347,7 @@ impl Writer<'_> {
             Evidence::Predicted,
             Evidence::Measured,
         ] {
-            let marks = track
+            let marks = geometry
                 .marks
                 .iter()
                 .filter(|it| it.point.evidence == evidence)
@@ -355,13 +363,13 @@ impl Writer<'_> {
     }
 
     /// Writes a label inside the frame.
-    fn remark(&mut self, text: &Text) {
+    fn annotation(&mut self, text: &Text) {
         let anchor = match text.anchor {
             Anchor::Start => "base west",
             Anchor::End => "base east",
             Anchor::Middle | Anchor::Upright => "base",
         };
-        let at = point(&self.layout.frame, text.at, plotted);
+        let at = point(&self.scene.frame, text.at, plotted);
         self.line(format!(
             "\\node[inner sep=0, anchor={anchor}, {}, black!60] at (axis cs:{at}) {{{}}};",
             font(text.size),
@@ -371,35 +379,36 @@ impl Writer<'_> {
 }
 
 /// Returns the source of the figure. `scene` must be the layout of `chart`.
-pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
-    let mut it = Writer {
+pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
+    debug_assert_eq!(chart.series.len(), scene.geometries.len());
+    let mut writer = PgfWriter {
         chart,
-        layout,
+        scene,
         definitions: IndexSet::new(),
         out: String::new(),
     };
-    it.options();
-    for rule in &layout.rules {
-        let [from, to] = rule.map(|end| point(&layout.frame, end, plotted));
-        it.line(format!(
+    writer.options();
+    for reference_line in &scene.reference_lines {
+        let [from, to] = reference_line.map(|end| point(&scene.frame, end, plotted));
+        writer.line(format!(
             "\\draw[black!66, line width=0.5bp] (axis cs:{from}) -- (axis cs:{to});"
         ));
     }
-    layout
-        .tracks
+    scene
+        .geometries
         .iter()
         .enumerate()
-        .for_each(|(index, track)| it.track(index, track));
-    layout
+        .for_each(|(index, geometry)| writer.series(index, geometry));
+    scene
         .texts
         .iter()
-        .filter(|text| text.role == Role::Remark)
-        .for_each(|text| it.remark(text));
-    for key in &layout.keys {
-        let mark = it.mark(key.series, &key.style, key.evidence);
-        it.line(format!(
+        .filter(|text| text.role == Role::Annotation)
+        .for_each(|text| writer.annotation(text));
+    for entry in &scene.legend_entries {
+        let mark = writer.mark(entry.series, &entry.style, entry.evidence);
+        writer.line(format!(
             "\\addlegendimage{{only marks, mark={mark}}}\\addlegendentry{{{}}}",
-            latex(&key.text.text)
+            latex(&entry.text.text)
         ));
     }
     format!(
@@ -407,8 +416,8 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
          \\begin{{tikzpicture}}[trim left=0bp, trim right={:.2}bp]\n\
          {}{}\\end{{axis}}\n\
          \\end{{tikzpicture}}%\n",
-        layout.size[0],
-        it.definitions.into_iter().collect::<String>(),
-        it.out
+        scene.size[0],
+        writer.definitions.into_iter().collect::<String>(),
+        writer.out
     )
 }

@@ -4,9 +4,9 @@
 //! write it out. A position is `[x, y]`, in points from the top left corner of the figure, so y
 //! grows downwards. An axis is named by its index: 0 is horizontal and 1 is vertical.
 
-use super::Point;
+use super::DataPoint;
 use super::axis::Axis;
-use super::style::Style;
+use super::style::SeriesStyle;
 use crate::report::data::observation::Evidence;
 
 /// Which part of a text lies at its position.
@@ -27,7 +27,7 @@ pub(super) enum Role {
     Axis(usize),
     Title,
     /// Any other text: a label inside the frame, or an entry of the legend.
-    Remark,
+    Annotation,
 }
 
 /// One line of text, not yet escaped for any output format.
@@ -49,29 +49,37 @@ pub(super) struct Text {
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     pub(super) at: [f64; 2],
-    pub(super) point: Point,
+    pub(super) point: DataPoint,
+}
+
+/// A line through consecutive points of a series.
+pub(super) struct Polyline {
+    /// Whether the line is dashed, as is each segment with a predicted point at either end.
+    pub(super) is_dashed: bool,
+    pub(super) corners: Vec<[f64; 2]>,
 }
 
 /// Everything that is drawn for one series.
-pub(super) struct Track {
-    pub(super) style: Style,
+pub(super) struct SeriesGeometry {
+    pub(super) style: SeriesStyle,
     /// The points that get a marker. A crowded series or a curve has markers on only some points.
     pub(super) marks: Vec<Mark>,
-    pub(super) lines: Vec<(bool, Vec<[f64; 2]>)>,
+    /// The lines that join its points. A curve has exactly one.
+    pub(super) lines: Vec<Polyline>,
     /// The two ends of each error bar.
-    pub(super) whiskers: Vec<[[f64; 2]; 2]>,
+    pub(super) error_bars: Vec<[[f64; 2]; 2]>,
     /// The outline of the series' layer in a stacked plot. It is empty in any other plot.
     pub(super) area: Vec<[f64; 2]>,
 }
 
 /// The rectangle in which the data is drawn, with its axes.
-pub(super) struct Frame {
+pub(super) struct PlotFrame {
     pub(super) axes: [Axis; 2],
     /// The positions at which each axis starts and ends: `[[left, right], [bottom, top]]`.
     pub(super) sides: [[f64; 2]; 2],
 }
 
-impl Frame {
+impl PlotFrame {
     /// Converts a coordinate of `axis` (see [`super::axis`]) to a position, clamped to the frame.
     pub(super) fn along(&self, axis: usize, coordinate: f64) -> f64 {
         let [start, end] = self.sides[axis];
@@ -79,9 +87,9 @@ impl Frame {
     }
 
     /// Converts a position along `axis` to a coordinate. This is the inverse of [`Self::along`].
-    pub(super) fn coordinate(&self, axis: usize, place: f64) -> f64 {
-        let ([start, end], [least, most]) = (self.sides[axis], self.axes[axis].ends);
-        least + (place - start) / (end - start) * (most - least)
+    pub(super) fn coordinate(&self, axis: usize, position: f64) -> f64 {
+        let ([start, end], [low, high]) = (self.sides[axis], self.axes[axis].ends);
+        low + (position - start) / (end - start) * (high - low)
     }
 
     /// Returns the position of the point whose values have the logarithms `logs`.
@@ -91,10 +99,10 @@ impl Frame {
 }
 
 /// An entry of the legend.
-pub(super) struct Key {
+pub(super) struct LegendEntry {
     /// The index of the series that the entry names, or `None` if it explains a kind of evidence.
     pub(super) series: Option<usize>,
-    pub(super) style: Style,
+    pub(super) style: SeriesStyle,
     pub(super) evidence: Evidence,
     /// The centre of the entry's marker.
     pub(super) at: [f64; 2],
@@ -102,16 +110,16 @@ pub(super) struct Key {
 }
 
 /// A whole figure, with every part positioned.
-pub(super) struct Layout {
+pub(super) struct Scene {
     /// The width and the height.
     pub(super) size: [f64; 2],
     pub(super) font_size: f64,
-    pub(super) frame: Frame,
+    pub(super) frame: PlotFrame,
     /// The two ends of the line at a ratio of 1, for each axis that shows ratios.
-    pub(super) rules: Vec<[[f64; 2]; 2]>,
+    pub(super) reference_lines: Vec<[[f64; 2]; 2]>,
     /// One element for each series of the chart, in the same order.
-    pub(super) tracks: Vec<Track>,
+    pub(super) geometries: Vec<SeriesGeometry>,
     /// The titles and annotations. The labels of ticks and of the legend are not among them.
     pub(super) texts: Vec<Text>,
-    pub(super) keys: Vec<Key>,
+    pub(super) legend_entries: Vec<LegendEntry>,
 }

@@ -8,8 +8,8 @@
 
 use std::f64::consts::TAU;
 
-use super::Kind;
-use super::markers::{Badge, Marker};
+use super::ChartKind;
+use super::markers::{Marker, PaletteEntry};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
 
@@ -24,7 +24,7 @@ pub(super) enum Fill {
 }
 
 /// One path of a marker's drawing.
-pub(super) struct Shape {
+pub(super) struct MarkerPath {
     /// The offsets from the marker's centre, in points, with y growing downwards.
     pub(super) corners: Vec<[f64; 2]>,
     pub(super) fill: Fill,
@@ -35,7 +35,7 @@ pub(super) struct Shape {
 
 /// The appearance of one series.
 #[derive(Clone, Copy)]
-pub(super) struct Style {
+pub(super) struct SeriesStyle {
     /// The colour, as `#RRGGBB`.
     pub(super) colour: &'static str,
     marker: Marker,
@@ -46,13 +46,13 @@ pub(super) struct Style {
     timing: Timing,
 }
 
-impl Style {
-    pub(super) fn of(badge: Badge, timing: Timing, font_size: f64) -> Self {
+impl SeriesStyle {
+    pub(super) fn of(palette_entry: PaletteEntry, timing: Timing, font_size: f64) -> Self {
         Self {
-            colour: badge.colour(),
-            marker: badge.marker(),
+            colour: palette_entry.colour(),
+            marker: palette_entry.marker(),
             timing,
-            ..Self::key(font_size)
+            ..Self::neutral(font_size)
         }
     }
 
@@ -65,7 +65,7 @@ impl Style {
     }
 
     /// Returns the style of a grey circle, for the legend entries that apply to all machines.
-    pub(super) fn key(font_size: f64) -> Self {
+    pub(super) fn neutral(font_size: f64) -> Self {
         Self {
             colour: "#555555",
             marker: Marker::CIRCLE,
@@ -78,13 +78,13 @@ impl Style {
     /// Returns about how far a marker extends from its centre, including any sign for its timing.
     pub(super) fn reach(&self) -> f64 {
         // These three kinds of timing have no sign on the marker.
-        let is_bare = Timing {
+        let has_no_sign = Timing {
             is_from_rules: false,
             is_self_timed: false,
             is_exchange: false,
             ..self.timing
         } == Timing::default();
-        if is_bare {
+        if has_no_sign {
             1.15 * self.radius
         } else {
             1.4 * self.radius + 1.8
@@ -97,19 +97,19 @@ impl Style {
     /// and a lower bound is faint with an arrow. A ring marks a time of the interpreter, a dotted
     /// square a *cold* time (of a first run), and a slash a *folded* time (of a run so short that
     /// compiled code took it in one piece).
-    pub(super) fn shapes(&self, evidence: Evidence, kind: Kind) -> Vec<Shape> {
+    pub(super) fn paths(&self, evidence: Evidence, kind: ChartKind) -> Vec<MarkerPath> {
         let (fill, stroke) = match evidence {
             Evidence::Measured => (Fill::Solid, 0.0),
             Evidence::Predicted | Evidence::Approximate => (Fill::White, 0.7),
             Evidence::LowerBound => (Fill::Faint, 0.3),
         };
-        let line = |corners, stroke, is_dotted| Shape {
+        let line = |corners, stroke, is_dotted| MarkerPath {
             corners,
             fill: Fill::None,
             stroke,
             is_dotted,
         };
-        let mut shapes = vec![Shape {
+        let mut paths = vec![MarkerPath {
             fill,
             ..line(
                 self.marker.corners(self.radius),
@@ -122,9 +122,9 @@ impl Style {
             // costs, up if only the vertical one is, and to the right if the run would go on.
             let (sin, cos) = (TAU
                 * match kind {
-                    Kind::Scatter => 0.125,
-                    Kind::Lines => 0.25,
-                    Kind::Profile | Kind::Stack => 0.0,
+                    ChartKind::Scatter => 0.125,
+                    ChartKind::Lines => 0.25,
+                    ChartKind::Profile | ChartKind::Stack => 0.0,
                 })
             .sin_cos();
             let turned = |[x, y]: [f64; 2]| {
@@ -133,7 +133,7 @@ impl Style {
                     y * cos - (x + self.radius) * sin,
                 ]
             };
-            shapes.push(line(
+            paths.push(line(
                 [[0.0, 0.0], [4.0, 0.0], [2.6, 1.3], [4.0, 0.0], [2.6, -1.3]]
                     .map(turned)
                     .into(),
@@ -147,10 +147,10 @@ impl Style {
         ] {
             let mut around = frame.corners(self.reach());
             around.push(around[0]);
-            shapes.extend(is_shown.then(|| line(around, 0.4, is_dotted)));
+            paths.extend(is_shown.then(|| line(around, 0.4, is_dotted)));
         }
         let slash = vec![[-self.reach(), self.reach()], [self.reach(), -self.reach()]];
-        shapes.extend(self.timing.is_folded.then(|| line(slash, 0.6, false)));
-        shapes
+        paths.extend(self.timing.is_folded.then(|| line(slash, 0.6, false)));
+        paths
     }
 }

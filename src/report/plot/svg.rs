@@ -7,9 +7,9 @@
 
 use maud::{Markup, html};
 
-use super::scene::{Anchor, Layout, Text};
-use super::style::{Fill, Style};
-use super::{Chart, Kind, font};
+use super::scene::{Anchor, Polyline, Scene, Text};
+use super::style::{Fill, SeriesStyle};
+use super::{Chart, ChartKind, font};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
 
@@ -17,7 +17,7 @@ use crate::report::text::escape::visible;
 pub(super) const MAX_MARKERS: usize = 10_000;
 
 /// Rounds a length to two decimals, to keep the file small.
-fn short(length: f64) -> f64 {
+fn rounded(length: f64) -> f64 {
     (length * 100.0).round() / 100.0
 }
 
@@ -28,7 +28,7 @@ fn path<'a>(lines: impl IntoIterator<Item = &'a [[f64; 2]]>) -> String {
             "M{}",
             corners
                 .iter()
-                .map(|&[x, y]| format!("{},{}", short(x), short(y)))
+                .map(|&[x, y]| format!("{},{}", rounded(x), rounded(y)))
                 .collect::<Vec<_>>()
                 .join(" ")
         )
@@ -37,22 +37,22 @@ fn path<'a>(lines: impl IntoIterator<Item = &'a [[f64; 2]]>) -> String {
 }
 
 fn text(it: &Text) -> Markup {
-    let [x, y] = it.at.map(short);
+    let [x, y] = it.at.map(rounded);
     let anchor = match it.anchor {
         Anchor::Start => None,
         Anchor::End => Some("end"),
         _ => Some("middle"),
     };
     let turn = (it.anchor == Anchor::Upright).then(|| format!("rotate(-90 {x} {y})"));
-    html! { text x=(x) y=(y) font-size=(short(it.size)) text-anchor=[anchor] transform=[turn] fill=(if it.is_faint { "#666" } else { "#000" }) { (it.text) } }
+    html! { text x=(x) y=(y) font-size=(rounded(it.size)) text-anchor=[anchor] transform=[turn] fill=(if it.is_faint { "#666" } else { "#000" }) { (it.text) } }
 }
 
 /// Returns the drawing of a marker, centred on the origin.
-pub(super) fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
-    html! { @for shape in style.shapes(evidence, kind) {
-        @let (fill, end) = match shape.fill { Fill::None => ("none", ""), Fill::White => ("white", "Z"), _ => (style.colour, "Z") };
-        path d={ (path([&shape.corners[..]])) (end) } fill=(fill) fill-opacity=[(shape.fill == Fill::Faint).then_some(0.25)]
-            stroke=(style.colour) stroke-width=(shape.stroke) stroke-dasharray=[shape.is_dotted.then_some("1 0.8")] {}
+pub(super) fn marker(style: &SeriesStyle, evidence: Evidence, kind: ChartKind) -> Markup {
+    html! { @for marker_path in style.paths(evidence, kind) {
+        @let (fill, end) = match marker_path.fill { Fill::None => ("none", ""), Fill::White => ("white", "Z"), _ => (style.colour, "Z") };
+        path d={ (path([&marker_path.corners[..]])) (end) } fill=(fill) fill-opacity=[(marker_path.fill == Fill::Faint).then_some(0.25)]
+            stroke=(style.colour) stroke-width=(marker_path.stroke) stroke-dasharray=[marker_path.is_dotted.then_some("1 0.8")] {}
     } }
 }
 
@@ -68,13 +68,14 @@ pub(super) fn class(evidence: Evidence) -> &'static str {
 }
 
 /// Returns the SVG document. `scene` must be the layout of `chart`.
-pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
-    let ([width, height], size, frame) = (layout.size.map(short), layout.font_size, &layout.frame);
+pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
+    debug_assert_eq!(chart.series.len(), scene.geometries.len());
+    let ([width, height], size, frame) = (scene.size.map(rounded), scene.font_size, &scene.frame);
     let [[left, right], [bottom, top]] = frame.sides;
     // Each distinct marker is defined once. Its id is a hash of its drawing, so that the ids of
     // several figures do not conflict when they are inlined in one web page.
     let mut markers = indexmap::IndexMap::new();
-    let mut link = |style: &Style, evidence| {
+    let mut link = |style: &SeriesStyle, evidence| {
         let drawing = marker(style, evidence, chart.kind);
         let id = format!(
             "m{:x}",
@@ -89,40 +90,40 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
             @let at = frame.along(which, tick.coordinate);
             @let (line, x, y, anchor) = [([[at, top], [at, bottom]], at, bottom + 1.35 * size, "middle"), ([[left, at], [right, at]], left - 0.4 * size, at + 0.35 * size, "end")][which];
             path d=(path([&line[..]])) stroke="#e2e2e2" stroke-width="0.4" {}
-            text x=(short(x)) y=(short(y)) text-anchor=(anchor) {
-                (tick.text) @if !tick.exponent.is_empty() { tspan dy=(short(-0.38 * size)) font-size=(short(0.75 * size)) { (tick.exponent) } }
+            text x=(rounded(x)) y=(rounded(y)) text-anchor=(anchor) {
+                (tick.text) @if !tick.exponent.is_empty() { tspan dy=(rounded(-0.38 * size)) font-size=(rounded(0.75 * size)) { (tick.exponent) } }
             }
         } }
-        path d={ (path(layout.rules.iter().map(|it| &it[..]))) (path([&[[left, top], [right, top], [right, bottom], [left, bottom]][..]])) "Z" }
+        path d={ (path(scene.reference_lines.iter().map(|it| &it[..]))) (path([&[[left, top], [right, top], [right, bottom], [left, bottom]][..]])) "Z" }
             fill="none" stroke="#555" stroke-width="0.5" {}
-        @for it in layout.texts.iter().filter(|it| it.series.is_none()) { (text(it)) }
-        @for (index, (series, track)) in chart.series.iter().zip(&layout.tracks).enumerate() {
+        @for it in scene.texts.iter().filter(|it| it.series.is_none()) { (text(it)) }
+        @for (index, (series, geometry)) in chart.series.iter().zip(&scene.geometries).enumerate() {
             g.series data-machine=(visible(&series.runner.label())) {
-                @if !track.area.is_empty() {
-                    path.layer d={ (path([&track.area[..]])) "Z" } fill=(track.style.colour) fill-opacity="0.35" {}
+                @if !geometry.area.is_empty() {
+                    path.layer d={ (path([&geometry.area[..]])) "Z" } fill=(geometry.style.colour) fill-opacity="0.35" {}
                 }
-                @for (is_dashed, line) in &track.lines {
-                    path d=(path([&line[..]])) fill="none" stroke=(track.style.colour) stroke-width=(short(track.style.stroke))
-                        stroke-opacity=[(chart.kind == Kind::Scatter).then_some(0.55)] stroke-linejoin="round" stroke-dasharray=[is_dashed.then_some("2.5 1.5")] {}
+                @for Polyline { is_dashed, corners } in &geometry.lines {
+                    path d=(path([&corners[..]])) fill="none" stroke=(geometry.style.colour) stroke-width=(rounded(geometry.style.stroke))
+                        stroke-opacity=[(chart.kind == ChartKind::Scatter).then_some(0.55)] stroke-linejoin="round" stroke-dasharray=[is_dashed.then_some("2.5 1.5")] {}
                 }
-                @if !track.whiskers.is_empty() {
-                    path.spread d=(path(track.whiskers.iter().map(|it| &it[..]))) stroke=(track.style.colour) stroke-width="0.9" {}
+                @if !geometry.error_bars.is_empty() {
+                    path.spread d=(path(geometry.error_bars.iter().map(|it| &it[..]))) stroke=(geometry.style.colour) stroke-width="0.9" {}
                 }
-                @for mark in &track.marks {
+                @for mark in &geometry.marks {
                     @let (term, evidence) = (mark.point.term, mark.point.evidence);
                     @let figures = chart.data.zip(term).map(|(data, term)| data.describe(&series.runner, term, evidence));
                     @let tip = mark.point.note.map(|note| chart.notes[note].clone()).or(figures).map(|it| visible(&it));
-                    use class=(class(evidence)) href=(link(&track.style, evidence)) x=(short(mark.at[0])) y=(short(mark.at[1])) {
+                    use class=(class(evidence)) href=(link(&geometry.style, evidence)) x=(rounded(mark.at[0])) y=(rounded(mark.at[1])) {
                         @if let Some(tip) = tip { title { (tip) } }
                     }
                 }
-                @for it in layout.texts.iter().filter(|it| it.series == Some(index)) { (text(it)) }
+                @for it in scene.texts.iter().filter(|it| it.series == Some(index)) { (text(it)) }
             }
         }
-        @for key in &layout.keys {
-            g.key data-machine=[key.series.map(|series| visible(&chart.series[series].runner.label()))] {
-                use class=(class(key.evidence)) href=(link(&key.style, key.evidence)) x=(short(key.at[0])) y=(short(key.at[1])) {}
-                (text(&key.text))
+        @for entry in &scene.legend_entries {
+            g.key data-machine=[entry.series.map(|series| visible(&chart.series[series].runner.label()))] {
+                use class=(class(entry.evidence)) href=(link(&entry.style, entry.evidence)) x=(rounded(entry.at[0])) y=(rounded(entry.at[1])) {}
+                (text(&entry.text))
             }
         }
     };

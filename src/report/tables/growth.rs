@@ -50,7 +50,7 @@ impl fmt::Display for Growth {
 /// How one metric of one machine grows on one family.
 pub(crate) struct Trend {
     /// The growth in words, as in "polynomial, degree 2".
-    pub(crate) words: String,
+    pub(crate) description: String,
     /// The exact formula, if the counts determine and confirm one.
     pub(crate) formula: Option<Formula>,
     /// Whether some of the counts are predicted instead of measured.
@@ -58,7 +58,7 @@ pub(crate) struct Trend {
 }
 
 /// How all the metrics of one machine grow on one family.
-pub(crate) struct Trends {
+pub(crate) struct MachineTrends {
     pub(crate) machine: MachineId,
     pub(crate) steps: Trend,
     pub(crate) cells: Trend,
@@ -67,14 +67,14 @@ pub(crate) struct Trends {
     /// counter that this machine does not have.
     pub(crate) counters: Vec<Option<Trend>>,
     /// The number of runs used, as text such as "8 (2 predicted), 1 left out".
-    pub(crate) points: String,
+    pub(crate) run_counts: String,
 }
 
 /// The complete runs of one machine on one family, each with its parameter, in increasing order of
 /// the parameter.
-struct Points<'a>(Vec<(u64, &'a Observation)>);
+struct CompleteRuns<'a>(Vec<(u64, &'a Observation)>);
 
-impl Points<'_> {
+impl CompleteRuns<'_> {
     /// Classifies the growth of the exact counts of `measure`.
     fn growth(&self, measure: Metric) -> Growth {
         let counts = self
@@ -86,12 +86,12 @@ impl Points<'_> {
 
     /// Returns the trend of `measure` with the given description. The formula is fitted to the runs
     /// before the first that has no exact count.
-    fn trend(&self, measure: Metric, words: impl ToString) -> Trend {
+    fn trend(&self, measure: Metric, description: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
         let exact = |&(n, it): &(u64, &Observation)| Some((n, it.get(measure)?.0.clone().into()));
         Trend {
             formula: Formula::of(&Vec::from_iter(self.0.iter().map_while(exact))),
-            words: words.to_string(),
+            description: description.to_string(),
             is_predicted: used.any(|(_, it)| it.evidence != Evidence::Measured),
         }
     }
@@ -130,15 +130,15 @@ impl Points<'_> {
 }
 
 /// Returns the trends of `machine` on `family`, or `None` if it has no complete run there.
-fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends> {
+fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<MachineTrends> {
     let runs: &Runs = data.runs(machine);
     let best = |(&param, term)| Some((param, runs.get(term)?.observations().next_back()?));
-    let (whole, cut): (Vec<_>, Vec<_>) = (family.members.iter().filter_map(best))
+    let (complete, cut): (Vec<_>, Vec<_>) = (family.members.iter().filter_map(best))
         .partition(|(_, it)| it.evidence != Evidence::LowerBound);
-    let predicted = whole
+    let predicted = complete
         .iter()
         .filter(|(_, it)| it.evidence != Evidence::Measured);
-    let mut count = match (whole.len(), predicted.count()) {
+    let mut count = match (complete.len(), predicted.count()) {
         (0, _) => return None,
         (all, 0) => all.to_string(),
         (all, predicted) => format!("{all} ({predicted} predicted)"),
@@ -146,31 +146,31 @@ fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends>
     if !cut.is_empty() {
         count += &format!(", {} left out", cut.len());
     }
-    let points = Points(whole);
+    let points = CompleteRuns(complete);
     let trend = |measure| points.trend(measure, points.growth(measure));
     let counters = data.counters.iter().map(|&name| {
         let counter = Metric::Counter(name);
         let is_counted = points.0.iter().any(|(_, it)| it.get(counter).is_some());
         is_counted.then(|| trend(counter))
     });
-    Some(Trends {
+    Some(MachineTrends {
         machine,
         steps: points.steps(),
         cells: trend(Metric::Cells),
         space: points.space(),
         counters: counters.collect(),
-        points: count,
+        run_counts: count,
     })
 }
 
 /// Returns a list for each of the first [`MAX_FAMILIES`] families. It has the trends of each
 /// machine with a complete run on that family, in the order of the machines' indices.
-pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<Trends>> {
+pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<MachineTrends>> {
     let of = |family| Vec::from_iter(data.machines().filter_map(|it| trends(data, family, it)));
     data.families.values().take(MAX_FAMILIES).map(of).collect()
 }
 
-impl Trends {
+impl MachineTrends {
     /// Returns the formulas that were found for the steps, the peak cells and the counters, each
     /// with the name of its metric.
     pub(crate) fn formulas<'a>(
@@ -193,15 +193,15 @@ impl Trends {
 
 /// Returns the table "Growth", with a row for each family and machine. `families` is the result of
 /// [`of_families`].
-pub(crate) fn table(data: &Dataset, families: &[Vec<Trends>]) -> Table {
+pub(crate) fn table(data: &Dataset, families: &[Vec<MachineTrends>]) -> Table {
     let mut rows = Vec::new();
     for (family, all) in data.families.keys().zip(families) {
         for it in all {
             let mut row = vec![family.clone(), data.runner(it.machine).label()];
             let trends = [&it.steps, &it.cells, &it.space].map(Some).into_iter();
             let trends = trends.chain(it.counters.iter().map(Option::as_ref));
-            row.extend(trends.map(|it| it.map(|it| it.words.clone()).unwrap_or_default()));
-            row.push(it.points.clone());
+            row.extend(trends.map(|it| it.map(|it| it.description.clone()).unwrap_or_default()));
+            row.push(it.run_counts.clone());
             rows.push(row);
         }
     }

@@ -29,7 +29,7 @@ const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\r
 ";
 
 /// Typesets a constant or a function's name, upright and in sans serif.
-fn word(text: &str) -> String {
+fn upright(text: &str) -> String {
     format!("\\textsf{{{}}}", latex(text))
 }
 
@@ -42,7 +42,7 @@ const GREEK: &str = "alpha beta gamma delta epsilon zeta eta theta iota kappa la
 fn rule_name(name: &str) -> String {
     let part = |text: &str| match GREEK.split(' ').any(|letter| letter == text) {
         true => format!("\\{text}"),
-        false => format!("\\mbox{{\\tiny{}}}", word(text)),
+        false => format!("\\mbox{{\\tiny{}}}", upright(text)),
     };
     match name.split_once('_') {
         Some((stem, index)) if !stem.is_empty() && !index.is_empty() => {
@@ -81,7 +81,7 @@ fn metavariable(name: &str) -> String {
 }
 
 /// Typesets the parts of one rule file.
-struct Printer<'a> {
+struct LatexPrinter<'a> {
     file: &'a File,
     /// Whether to show the rules `start` and `stop`, and the clauses that add to counters.
     is_full: bool,
@@ -90,14 +90,14 @@ struct Printer<'a> {
     constants: rustc_hash::FxHashSet<&'a str>,
 }
 
-impl Printer<'_> {
+impl LatexPrinter<'_> {
     /// Typesets `phrases`, with `separator` between them.
-    fn all(&self, phrases: &[Phrase], between: &str) -> String {
+    fn phrases(&self, phrases: &[Phrase], separator: &str) -> String {
         phrases
             .iter()
             .map(|phrase| self.phrase(phrase, Tightness::List))
             .collect::<Vec<_>>()
-            .join(between)
+            .join(separator)
     }
 
     /// Returns true if `name` is a metavariable of a list or a store. `name(x)` is then a lookup
@@ -119,25 +119,25 @@ impl Printer<'_> {
     /// Typesets `phrase`, in parentheses if its precedence is lower than `least`.
     fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
         let text = match &phrase.form {
-            Form::Name(name) if self.constants.contains(&name[..]) => word(name),
+            Form::Name(name) if self.constants.contains(&name[..]) => upright(name),
             Form::Name(name) => metavariable(name),
             Form::Wildcard => r"\_".into(),
             Form::Number(number) => number.to_string(),
             Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
             Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
-            Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
+            Form::List(entries) => format!("{{[}}{}{{]}}", self.phrases(entries, ", ")),
             Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
-            Form::Store(parts) => format!("\\{{{}\\}}", self.all(parts, r" \mapsto ")),
+            Form::Store(parts) => format!("\\{{{}\\}}", self.phrases(parts, r" \mapsto ")),
             Form::Substitute(parts) => format!(
                 "{}\\{{{}\\}}",
                 self.phrase(&parts[0], Tightness::Atom),
-                self.all(&parts[1..], r" \leftarrow ")
+                self.phrases(&parts[1..], r" \leftarrow ")
             ),
             // `E[x <- u]` is shown as the new entry followed by the rest.
             Form::Update(parts) => {
                 format!(
                     "{{[}}{}{{]}} \\cdot {}",
-                    self.all(&parts[1..], r" \leftarrow "),
+                    self.phrases(&parts[1..], r" \leftarrow "),
                     self.phrase(&parts[0], Tightness::List)
                 )
             }
@@ -152,11 +152,11 @@ impl Printer<'_> {
                     self.phrase(&parts[0], Tightness::Atom)
                 )
             }
-            Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),
+            Form::Tuple(fields) => format!("({})", self.phrases(fields, ", ")),
             Form::Call(name, parts) if self.is_list(name) => {
-                format!("{}({})", metavariable(name), self.all(parts, ", "))
+                format!("{}({})", metavariable(name), self.phrases(parts, ", "))
             }
-            Form::Call(name, parts) => format!("{}({})", word(name), self.all(parts, ", ")),
+            Form::Call(name, parts) => format!("{}({})", upright(name), self.phrases(parts, ", ")),
             Form::Apply(t, u) => {
                 format!(
                     "{}\\,{}",
@@ -230,7 +230,7 @@ impl Printer<'_> {
 
     /// Returns the row with the `where` clauses of `case`, or an empty string if there are none to
     /// show. The clauses span the last `span` of the table's `columns` columns.
-    fn clauses(&self, case: &Case, columns: usize, all: usize) -> String {
+    fn clauses(&self, case: &Case, span: usize, columns: usize) -> String {
         let clauses = case
             .clauses
             .iter()
@@ -242,8 +242,8 @@ impl Printer<'_> {
             return String::new();
         }
         format!(
-            "{}\\multicolumn{{{columns}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
-            "& ".repeat(all - columns)
+            "{}\\multicolumn{{{span}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
+            "& ".repeat(columns - span)
         )
     }
 
@@ -254,7 +254,7 @@ impl Printer<'_> {
                 if self.is_sort(&it.text) {
                     metavariable(&it.text)
                 } else {
-                    word(&it.text)
+                    upright(&it.text)
                 }
             };
             names.iter().map(name).collect::<Vec<_>>().join(", ")
@@ -263,7 +263,7 @@ impl Printer<'_> {
             format!(
                 "{} & ::= & {} \\\\\n",
                 names(&it.names),
-                self.all(&it.alternatives, r" \mid ")
+                self.phrases(&it.alternatives, r" \mid ")
             )
         });
         let costs = [("cells", &self.file.cells), ("marks", &self.file.marks)]
@@ -281,7 +281,7 @@ impl Printer<'_> {
             .parameters
             .iter()
             .map(|it| format!("{} & = & {} \\\\\n", metavariable(&it.name.text), it.value));
-        tables(
+        arrays(
             "rcl",
             "",
             &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(),
@@ -305,7 +305,7 @@ impl Printer<'_> {
                 [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
             format!("{left} & = & {right} \\\\\n{}", self.clauses(it, 1, 3))
         };
-        tables(
+        arrays(
             "lcl",
             "",
             &self
@@ -322,7 +322,7 @@ impl Printer<'_> {
     /// Returns the table of the decoding function, the invariants and the bounds.
     fn claims(&self, claims: &Claims) -> String {
         let line = |kind: &str, name: &Name, text: String| {
-            format!("\\textrm{{{kind} }}{} & {text} \\\\\n", word(&name.text))
+            format!("\\textrm{{{kind} }}{} & {text} \\\\\n", upright(&name.text))
         };
         let decoding = claims
             .decoding
@@ -339,7 +339,7 @@ impl Printer<'_> {
                 format!("\\texttt{{{}}}", latex(&it.claim.to_string())),
             )
         });
-        tables(
+        arrays(
             "ll",
             "",
             &Vec::from_iter(decoding.chain(invariants).chain(bounds)),
@@ -368,7 +368,7 @@ impl Printer<'_> {
         };
         let width = parts.len().max(1);
         let cells = |phrase: &Phrase| match &phrase.form {
-            Form::Tuple(own) if own.len() == width => self.all(own, " & "),
+            Form::Tuple(own) if own.len() == width => self.phrases(own, " & "),
             _ => format!(
                 "\\multicolumn{{{width}}}{{l}}{{{}}}",
                 self.phrase(phrase, Tightness::List)
@@ -388,10 +388,10 @@ impl Printer<'_> {
         let heading = if parts.is_empty() {
             metavariable("state")
         } else {
-            self.all(parts, " & ")
+            self.phrases(parts, " & ")
         };
         let head = format!("\\toprule\n{heading} & & {heading} \\\\\n\\midrule\n");
-        tables(
+        arrays(
             &"l".repeat(2 * width + 1),
             &head,
             &self
@@ -408,7 +408,7 @@ impl Printer<'_> {
 
 /// Returns `rows` as one `array` for every `MAX_ROWS` of them, each between `head` and `foot`.
 /// `columns` is the column specification. With no rows, the result is empty.
-fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
+fn arrays(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     let table = |rows: &[String]| {
         format!(
             "\\fitted{{\\begin{{array}}{{{columns}}}\n{head}{}{foot}\\end{{array}}}}\n",
@@ -440,7 +440,7 @@ pub(crate) fn figure(file: &File, is_full: bool) -> String {
             None
         }
     });
-    let printer = Printer {
+    let printer = LatexPrinter {
         file,
         is_full,
         constants: bare

@@ -45,10 +45,14 @@ fn derived_figure(number: &Number, digits: Digits, marks: &str) -> String {
 
 /// Formats a measure that is not derived, and says whether it is measured, predicted or a lower
 /// bound. Returns `None` if the observation does not have the measure.
-fn figure(seen: &Observation, measure: Metric, digits: Digits) -> Option<(String, Evidence)> {
-    let (value, evidence) = seen.value(measure)?;
-    let figure = match seen.get(measure) {
-        Some(time) if measure == Metric::Time => digits.time(time, &seen.timing.marks()),
+fn figure(
+    observation: &Observation,
+    measure: Metric,
+    digits: Digits,
+) -> Option<(String, Evidence)> {
+    let (value, evidence) = observation.value(measure)?;
+    let figure = match observation.get(measure) {
+        Some(time) if measure == Metric::Time => digits.time(time, &observation.timing.marks()),
         Some(count) => digits.count(count, MAX_DIGITS),
         None => digits.rough(value.log),
     };
@@ -56,16 +60,16 @@ fn figure(seen: &Observation, measure: Metric, digits: Digits) -> Option<(String
 }
 
 /// Returns the cell for one observation of a run, or `None` if it has nothing to show.
-fn cell(seen: &Observation, measure: Metric, digits: Digits) -> Option<String> {
-    let (figure, evidence) = match seen.derived(measure) {
+fn cell(observation: &Observation, measure: Metric, digits: Digits) -> Option<String> {
+    let (figure, evidence) = match observation.derived(measure) {
         Some(derived) => {
-            let marks = seen.timing_of(measure).marks();
+            let marks = observation.timing_of(measure).marks();
             (
                 derived_figure(&derived.number, digits, &marks),
                 derived.evidence,
             )
         }
-        None => figure(seen, measure, digits)?,
+        None => figure(observation, measure, digits)?,
     };
     Some(match evidence {
         _ if measure.is_given() => figure,
@@ -128,23 +132,23 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
     for (family, term) in data.ordered() {
         let runs = || data.runners.values().map(|runs| runs.get(&term));
         // For each machine, its observations of this term. The last is the best.
-        let seen = || runs().map(|run| run.into_iter().flat_map(Run::observations));
+        let observations = || runs().map(|run| run.into_iter().flat_map(Run::observations));
         let mut row = vec![name(data, &families, family, term)];
         row.extend(given.iter().map(|&measure| {
-            seen()
+            observations()
                 .flatten()
                 .find_map(|it| cell(it, measure, digits))
                 .unwrap_or(digits.none())
         }));
         for &measure in &measured {
-            row.extend(seen().map(|all| {
+            row.extend(observations().map(|all| {
                 all.filter_map(|it| cell(it, measure, digits))
                     .next_back()
                     .unwrap_or(digits.none())
             }));
         }
         rows.push(row);
-        let timings = seen()
+        let timings = observations()
             .flatten()
             .flat_map(|it| measured.iter().map(|&measure| it.timing_of(measure)));
         timing = timings.fold(timing, Timing::or);

@@ -14,7 +14,7 @@ use crate::results::Distribution;
 
 /// A machine with fewer finished runs than this is not in the table, as its rows are few enough to
 /// read.
-const LARGE: u64 = 500;
+const MIN_RUNS: u64 = 500;
 
 /// The distributions of the steps, space and time of one machine's finished runs.
 #[derive(Clone, Default)]
@@ -91,7 +91,7 @@ pub(crate) fn table<'a>(
 ) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());
     for (machine, spread) in
-        machines.filter(|(_, spread)| spread.steps.count().max(spread.time.count()) >= LARGE)
+        machines.filter(|(_, spread)| spread.steps.count().max(spread.time.count()) >= MIN_RUNS)
     {
         rows.extend(spread.rows(machine, digits));
         timing = timing.or(spread.timing);

@@ -126,18 +126,18 @@ pub(crate) fn sort_keys(row: &Row) -> [Option<f64>; 5] {
 
 /// Returns the table "Runs", in which counts of up to 15 digits are written in full.
 pub(crate) fn runs(data: &Dataset, digits: Digits) -> Table {
-    listing(data, digits, 15.0)
+    runs_table(data, digits, 15.0)
 }
 
 /// Returns the table "Runs" narrowed for a printed page: counts are rounded beyond 9 digits, and
 /// the columns "result" and "size" are dropped.
 pub(crate) fn narrow_runs(data: &Dataset) -> Table {
-    listing(data, Digits::Short, 9.0).without(&["result", "size"])
+    runs_table(data, Digits::Short, 9.0).without(&["result", "size"])
 }
 
 /// Builds the table "Runs", with a line for each listed row. A count of more than `max_digits`
 /// digits is rounded, unless `digits` asks for bare numbers.
-fn listing(data: &Dataset, digits: Digits, most_digits: f64) -> Table {
+fn runs_table(data: &Dataset, digits: Digits, max_digits: f64) -> Table {
     let rows = data.listed.iter().map(|row| {
         // If the run hit a limit, each figure but the term's size is a lower bound.
         let mark = |index| {
@@ -163,7 +163,7 @@ fn listing(data: &Dataset, digits: Digits, most_digits: f64) -> Table {
                         digits.time(&time, &Timing::of(row).marks())
                     )
                 }
-                Some(count) => format!("{}{}", mark(index), digits.count(&count, most_digits)),
+                Some(count) => format!("{}{}", mark(index), digits.count(&count, max_digits)),
             });
         let status = if row.is_predicted() {
             format!("{} (predicted)", row.status)

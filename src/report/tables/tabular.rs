@@ -17,9 +17,9 @@ use crate::report::text::escape::latex;
 use crate::report::text::table::Table;
 
 /// The text width of the class `article`, in ems.
-const LINE: f64 = 40.5;
+const LINE_WIDTH: f64 = 40.5;
 /// The space between two columns, in ems. It is twice the `\tabcolsep` that [`BEGIN`] sets.
-const GAP: f64 = 0.7;
+const COLUMN_GAP: f64 = 0.7;
 
 /// Opens a group, and sets the font size and spacing. A document without `booktabs` gets plain
 /// rules.
@@ -80,7 +80,7 @@ impl Table {
 }
 
 /// The widths and wrapping of a table's columns.
-struct Columns<'a> {
+struct ColumnLayout<'a> {
     table: &'a Table,
     /// The columns that are typeset: all but the first in a grouped table, and otherwise all.
     shown: Range<usize>,
@@ -92,7 +92,7 @@ struct Columns<'a> {
     wraps: Vec<bool>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> ColumnLayout<'a> {
     fn new(table: &'a Table) -> Self {
         let shown = usize::from(table.is_grouped)..table.header.len();
         let width = |column: usize, is_stacked: bool| {
@@ -102,17 +102,17 @@ impl<'a> Columns<'a> {
         };
         let is_stacked = shown
             .clone()
-            .map(|column| width(column, false) + GAP)
+            .map(|column| width(column, false) + COLUMN_GAP)
             .sum::<f64>()
-            > LINE;
+            > LINE_WIDTH;
         let widths: Vec<_> = (0..shown.end)
             .map(|column| width(column, is_stacked))
             .collect();
         let is_tight = shown
             .clone()
-            .map(|column| widths[column] + GAP)
+            .map(|column| widths[column] + COLUMN_GAP)
             .sum::<f64>()
-            > LINE;
+            > LINE_WIDTH;
         let may_wrap = is_tight && table.spans.is_empty();
         let wraps = (0..shown.end)
             .map(|column| may_wrap && column < table.figures && widths[column] > 5.0)
@@ -130,10 +130,10 @@ impl<'a> Columns<'a> {
     fn total(&self) -> f64 {
         self.shown
             .clone()
-            .map(|column| self.widths[column] + GAP)
+            .map(|column| self.widths[column] + COLUMN_GAP)
             .sum::<f64>()
-            .min(LINE)
-            - GAP
+            .min(LINE_WIDTH)
+            - COLUMN_GAP
     }
 
     /// Returns the column specification of the `tabular` or `longtable`.
@@ -142,7 +142,7 @@ impl<'a> Columns<'a> {
     /// roots of their own widths. A long table cannot be scaled, so it divides the document's real
     /// `\linewidth`. A short one divides `LINE_WIDTH`, with at least 5 em for a column, and is
     /// scaled down later if it must be.
-    fn kinds(&self) -> String {
+    fn column_spec(&self) -> String {
         let weight = |column: usize| {
             if self.wraps[column] {
                 self.widths[column].sqrt()
@@ -151,21 +151,22 @@ impl<'a> Columns<'a> {
             }
         };
         let own = |column: usize| {
-            GAP + if self.wraps[column] {
-                0.0
-            } else {
-                self.widths[column]
-            }
+            COLUMN_GAP
+                + if self.wraps[column] {
+                    0.0
+                } else {
+                    self.widths[column]
+                }
         };
         let [total, fixed]: [f64; 2] = [
             self.shown.clone().map(weight).sum(),
             self.shown.clone().map(own).sum(),
         ];
         let kind = |column: usize| match (self.wraps[column], column < self.table.figures) {
-            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - GAP),
+            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - COLUMN_GAP),
             (true, _) => format!(
                 "p{{{:.1}em}}",
-                (weight(column) / total * (LINE - fixed)).max(5.0)
+                (weight(column) / total * (LINE_WIDTH - fixed)).max(5.0)
             ),
             (false, true) => "l".into(),
             (false, false) => "r".into(),
@@ -228,7 +229,7 @@ impl<'a> Columns<'a> {
 
     /// Returns a row that holds `text` in a box of the given `width`, across all columns. The box
     /// widens no column, and no page break may follow the row.
-    fn across(&self, width: &str, text: &str) -> String {
+    fn spanning_row(&self, width: &str, text: &str) -> String {
         format!(
             "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \
              \\\\*\n",
@@ -246,7 +247,7 @@ impl<'a> Columns<'a> {
         let mut body = String::new();
         for (index, row) in self.table.rows.iter().enumerate() {
             if self.table.starts_group(index) {
-                body += &self.across(
+                body += &self.spanning_row(
                     &width,
                     &format!("\\itshape\\rule{{0pt}}{{3ex}}{}", wrapped(&row[0], 50)),
                 );
@@ -264,35 +265,35 @@ impl<'a> Columns<'a> {
 }
 
 /// The size of `\footnotesize` in a document of 10 pt.
-const POINTS: f64 = 8.0;
+const FONT_SIZE: f64 = 8.0;
 /// The smallest font size to which a table may be scaled down.
-const LEAST_POINTS: f64 = 7.0;
+const MIN_FONT_SIZE: f64 = 7.0;
 
 /// Returns an error message for the user if `table` would be too small to read once it is scaled to
 /// the width of the text.
 pub(crate) fn check_width(table: &Table) -> Result<(), String> {
-    let Columns {
+    let ColumnLayout {
         shown,
         widths,
         wraps,
         ..
-    } = Columns::new(table);
+    } = ColumnLayout::new(table);
     let least: f64 = shown
-        .map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] })
+        .map(|column| COLUMN_GAP + if wraps[column] { 5.0 } else { widths[column] })
         .sum();
-    let points = POINTS * LINE / (least - GAP);
-    if points >= LEAST_POINTS {
+    let points = FONT_SIZE * LINE_WIDTH / (least - COLUMN_GAP);
+    if points >= MIN_FONT_SIZE {
         return Ok(());
     }
     Err(format!(
-        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; \
+        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {MIN_FONT_SIZE} pt; \
          choose fewer --machines or --measures and make several tables, or take --format csv",
         table.title
     ))
 }
 
 /// Scales box 0 down to the width of the text, if it is wider and `graphicx` is loaded.
-const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
+const SCALE_TO_FIT: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
                       linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
 /// Returns `table` as LaTeX.
@@ -301,8 +302,8 @@ const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\re
 /// their own `table` environment. It shows its title only if `is_titled`. A longer table is a
 /// `longtable`, whose caption always has the title.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
-    let columns = Columns::new(table);
-    let kinds = columns.kinds();
+    let columns = ColumnLayout::new(table);
+    let column_spec = columns.column_spec();
     let head = columns.head();
     let body = columns.body();
     let [title, note] = [&table.title, &table.note].map(|text| latex(text));
@@ -318,7 +319,7 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
             format!("{title}. {note}")
         };
         return format!(
-            "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \
+            "{begin}\\begin{{longtable}}{{{column_spec}}}\n\\caption{{{caption}}} \
              \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
         );
     }
@@ -333,10 +334,10 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
         format!("\\nobreak\\smallskip {note}\\par\n")
     };
     format!(
-        "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n\
+        "{begin}\\sbox0{{\\begin{{tabular}}{{{column_spec}}}\n\
          {head}{body}\\bottomrule\n\
          \\end{{tabular}}}}\n\
-         {FITTED}\\centering{title}\\usebox0\\par\n\
+         {SCALE_TO_FIT}\\centering{title}\\usebox0\\par\n\
          {note}\\endgroup\n"
     )
 }

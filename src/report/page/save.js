@@ -45,9 +45,9 @@ export function saveRows(plot, shown) {
   const lines = new Set([["term", "param", "machine", "status", ...data.terms.columns, "time_marks"].map(csvCell).join()]);
   for (const { machine, points } of shown) {
     for (const { name, param, readings } of points.map((point) => data.terms.byId[point.term ?? -1])) {
-      for (const { machine: its, status, figures, marks } of readings) {
-        if (its !== machine && its !== plot.base) continue;
-        const cells = [name, param, data.machines[its].label, status, ...figures, marks];
+      for (const { machine: readingMachine, status, figures, marks } of readings) {
+        if (readingMachine !== machine && readingMachine !== plot.base) continue;
+        const cells = [name, param, data.machines[readingMachine].label, status, ...figures, marks];
         lines.add(cells.map((cell) => csvCell(cell ?? "")).join());
       }
     }

@@ -36,7 +36,7 @@ pub(super) const MAX_FAMILIES: usize = 60;
 const COSTS: [Metric; 2] = [Metric::Steps, Metric::Time];
 
 /// An SVG file to be written beside the page.
-pub(crate) struct Plot {
+pub(crate) struct PlotFile {
     /// The file's name. It has only ASCII letters, digits, dashes and dots, as `plot_files`
     /// requires.
     pub(crate) file: String,
@@ -44,11 +44,11 @@ pub(crate) struct Plot {
 }
 
 /// The plots that have been added to the page so far.
-pub(super) struct Figures<'a> {
+pub(super) struct PagePlots<'a> {
     data: &'a Dataset,
     /// How often each file stem or element id has been requested, so that repeats can be numbered.
     stems: HashMap<String, usize>,
-    pub(super) plots: Vec<Plot>,
+    pub(super) plots: Vec<PlotFile>,
     /// The description of each plot, as the type `Plot` of `types.js`.
     pub(super) described: Vec<Value>,
     pub(super) shared: Shared,
@@ -56,7 +56,7 @@ pub(super) struct Figures<'a> {
 
 /// Returns the first 60 characters of `text` in a form that is safe in a file name or an element
 /// id.
-fn plain(text: &str) -> String {
+fn slug(text: &str) -> String {
     text.chars()
         .take(60)
         .map(|c| {
@@ -86,7 +86,7 @@ fn axis_flags(measures: [Metric; 2]) -> Vec<String> {
     vec![format!("--x={x}"), format!("--y={y}")]
 }
 
-impl<'a> Figures<'a> {
+impl<'a> PagePlots<'a> {
     pub(super) fn new(data: &'a Dataset) -> Self {
         Self {
             data,
@@ -109,7 +109,7 @@ impl<'a> Figures<'a> {
 
     /// Returns a new element id for the section of the family called `name`.
     pub(super) fn family_id(&mut self, name: &str) -> String {
-        self.unique(format!("family-{}", plain(name)))
+        self.unique(format!("family-{}", slug(name)))
     }
 
     /// Adds a plot and returns its `figure` element, or `None` if the chart is empty or cannot be
@@ -130,10 +130,12 @@ impl<'a> Figures<'a> {
         }
         let mut described = describe(&chart, &mut self.shared)?;
         let stem = self.unique(stem);
-        let plot = look.and_then(|look| chart.svg(look).ok()).map(|svg| Plot {
-            file: format!("{stem}.svg"),
-            svg,
-        });
+        let plot = look
+            .and_then(|look| chart.svg(look).ok())
+            .map(|svg| PlotFile {
+                file: format!("{stem}.svg"),
+                svg,
+            });
         let markup = html! {
             figure data-plot=(self.described.len()) {
                 .drawing { @if let Some(plot) = &plot { noscript { img src=(plot.file) alt=(visible(&chart.title)); } } }
@@ -171,7 +173,7 @@ impl<'a> Figures<'a> {
             flags.push(format!("--against={label}"));
             let stem = match is_default {
                 true => format!("trade-off-{}", cost.name()),
-                false => format!("trade-off-{}-{}", cost.name(), plain(&label)),
+                false => format!("trade-off-{}-{}", cost.name(), slug(&label)),
             };
             self.figure(stem, chart, is_default.then_some(Look::WIDE), Some(flags))
         }))
@@ -239,7 +241,7 @@ impl<'a> Figures<'a> {
             let chart =
                 charts::plain(&view, measures).titled(format!("{name}: {}", measure.name()));
             let flags = [vec![format!("--only-family={name}")], axis_flags(measures)].concat();
-            let stem = format!("{id}.{}", plain(measure.name()));
+            let stem = format!("{id}.{}", slug(measure.name()));
             self.figure(stem, chart, Some(Look::PAGE), Some(flags))
         }))
     }

@@ -47,7 +47,7 @@ function ratioText(log) {
 }
 
 /** @param {string} words */
-function remark(words) {
+function paragraph(words) {
   return Object.assign(document.createElement("p"), { textContent: words });
 }
 
@@ -59,7 +59,7 @@ function remark(words) {
 function ratioLines(plot, spots) {
   return spots.map(({ series, point }) => {
     const ratios = plot.axes.map((axis, which) => `${ratioText(point.at[which] ?? 0)} times the ${axis.name.split(" ")[0]}`);
-    return remark(`${series.label} takes ${ratios.join(" and ")} of ${data.machines[plot.base ?? 0].label}.`);
+    return paragraph(`${series.label} takes ${ratios.join(" and ")} of ${data.machines[plot.base ?? 0].label}.`);
   });
 }
 
@@ -96,12 +96,12 @@ function figuresTable(term) {
 let showAgain;
 
 /** Handles a scroll: moves a tooltip that the keyboard opened, and hides any other. */
-export function followScroll() {
-  (showAgain ?? hideTip)();
+export function handleScroll() {
+  (showAgain ?? hideTooltip)();
 }
 
 /** Hides the tooltip, and removes the highlight from its points. */
-export function hideTip() {
+export function hideTooltip() {
   showAgain = undefined;
   find(".lit", Element).forEach((lit) => lit.classList.remove("lit"));
   tip.hidden = true;
@@ -135,17 +135,17 @@ function familyOf(picture, { point }) {
  * @param {TipSpot[]} spots All points of the plot.
  * @param {TipSpot[]} here The points to describe, the nearest first.
  */
-function showTip(picture, plot, spots, here) {
-  hideTip();
+function showTooltip(picture, plot, spots, here) {
+  hideTooltip();
   const [spot] = here;
   const subjects = [...new Set(here.map(subjectOf))];
   for (const subject of subjects.slice(0, MAX_TERMS)) {
-    tip.append(typeof subject === "string" ? remark(subject) : figuresTable(subject));
+    tip.append(typeof subject === "string" ? paragraph(subject) : figuresTable(subject));
     if (plot.base !== null) tip.append(...ratioLines(plot, spots.filter((it) => subjectOf(it) === subject)));
   }
-  if (subjects.length > MAX_TERMS) tip.append(remark(`and ${subjects.length - MAX_TERMS} more here; ← and → go through all`));
+  if (subjects.length > MAX_TERMS) tip.append(paragraph(`and ${subjects.length - MAX_TERMS} more here; ← and → go through all`));
   const family = familyOf(picture, spot);
-  if (family) tip.append(remark(`Click or press Enter to go to the family ${family.name}.`));
+  if (family) tip.append(paragraph(`Click or press Enter to go to the family ${family.name}.`));
   picture.style.cursor = family ? "pointer" : "";
   find(`[data-term="${spot.point.term}"]`, Element, picture).forEach((same) => same.classList.add("lit"));
   tip.hidden = false;
@@ -163,19 +163,19 @@ function showTip(picture, plot, spots, here) {
  * @param {TipPlot} plot
  * @param {TipSpot[]} spots All points of the plot. There must be at least one.
  */
-export function answerPointer(picture, plot, spots) {
+export function attachTooltip(picture, plot, spots) {
   /** @type {TipSpot | undefined} */
   let current;
   /**
    * Whether a click goes to the family. A first tap only shows the tooltip, as touch has no hover.
    */
-  let wasShown = false;
+  let clickNavigates = false;
   /** @param {TipSpot[]} here */
   const show = (here) => {
     [current] = here;
     picture.style.cursor = "";
-    if (current) showTip(picture, plot, spots, here);
-    else hideTip();
+    if (current) showTooltip(picture, plot, spots, here);
+    else hideTooltip();
   };
   const follow = () => {
     const family = current && familyOf(picture, current);
@@ -188,24 +188,24 @@ export function answerPointer(picture, plot, spots) {
     const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM()?.inverse());
     const distance = (/** @type {{ x: number, y: number }} */ a, b = { x: pointer.x, y: pointer.y }) => Math.hypot(a.x - b.x, a.y - b.y);
     const nearest = spots.reduce((best, spot) => (distance(spot) < distance(best) ? spot : best));
-    if (event.type === "pointerdown") wasShown = event.pointerType !== "touch" || (nearest === current && !tip.hidden);
+    if (event.type === "pointerdown") clickNavigates = event.pointerType !== "touch" || (nearest === current && !tip.hidden);
     show(distance(nearest) > REACH ? [] : [nearest, ...spots.filter((spot) => distance(spot, nearest) < OVERLAP)]);
   };
   picture.addEventListener("pointermove", point);
   picture.addEventListener("pointerdown", point);
-  picture.addEventListener("click", () => wasShown && follow());
-  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTip());
-  picture.addEventListener("blur", hideTip);
+  picture.addEventListener("click", () => clickNavigates && follow());
+  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTooltip());
+  picture.addEventListener("blur", hideTooltip);
   // The arrow keys cycle through one point for each subject.
   const stops = [...new Map(spots.map((spot) => [subjectOf(spot), spot])).values()];
-  let place = -1;
+  let stop = -1;
   picture.addEventListener("keydown", (event) => {
     if (event.key === "Escape") show([]);
     if (event.key === "Enter") follow();
     if (event.key !== "ArrowRight" && event.key !== "ArrowLeft") return;
-    place = (event.key === "ArrowRight" ? place + 1 : Math.max(place, 0) + stops.length - 1) % stops.length;
+    stop = (event.key === "ArrowRight" ? stop + 1 : Math.max(stop, 0) + stops.length - 1) % stops.length;
     const showStop = () => {
-      show([stops[place]]);
+      show([stops[stop]]);
       showAgain = showStop;
     };
     showStop();
