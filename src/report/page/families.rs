@@ -1,18 +1,26 @@
-//! The part of the page on families: an index, and a section for each.
+//! The page's section "Families". A family is a sequence of terms with a numeric parameter.
+//!
+//! The section has an index table of how each machine's costs grow on each family, and then a
+//! subsection for each family with its growth, formulas and plots. The script shows one subsection
+//! at a time, unless the reader asks for all. The growth comes from `tables::growth`.
+//!
+//! The slices of ids and of trends that these functions take are parallel to the data set's
+//! families, but may cover only the first of them. Each family's trends are sorted by machine.
 
 use maud::{Markup, html};
 
-use super::figures::{Figures, MAX_FAMILIES};
+use super::plots::{MAX_FAMILIES, PagePlots};
 use crate::report::Dataset;
-use crate::report::tables::growth::{Trend, Trends};
+use crate::report::tables::growth::{MachineTrends, Trend};
 use crate::report::text::escape::visible;
 
+/// Returns the description of a trend, followed by `~` if it rests on predictions.
 fn marked(trend: &Trend) -> Markup {
-    html! { (trend.words) @if trend.is_predicted { "~" } }
+    html! { (trend.description) @if trend.is_predicted { "~" } }
 }
 
-/// Returns a line for each family, with the growth of each machine.
-fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
+/// Returns the index table, with a row for each family and a column for each machine.
+fn index(data: &Dataset, ids: &[String], families: &[Vec<MachineTrends>]) -> Markup {
     let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
     html! { .scroll { table #index {
         thead { tr { th { "family" } @for machine in data.machines() { th data-machine=(machine.0) { (machine.of(&labels)) } } } }
@@ -20,7 +28,7 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
             th scope="row" { a href={ "#" (id) } { (visible(name)) } }
             @for machine in data.machines() { td data-machine=(machine.0) data-heading=(machine.of(&labels)) {
                 @if let Ok(found) = all.binary_search_by_key(&machine, |it| it.machine) {
-                    span title={ "points: " (all[found].points) } {
+                    span title={ "points: " (all[found].run_counts) } {
                         small { "steps " } (marked(&all[found].steps)) br;
                         small { "space " } (marked(&all[found].space))
                     }
@@ -30,8 +38,8 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
     } } }
 }
 
-/// Returns a line for each machine, with its growth on one family.
-fn growth(data: &Dataset, all: &[Trends]) -> Markup {
+/// Returns a list with each machine's growth and formulas on one family.
+fn growth(data: &Dataset, all: &[MachineTrends]) -> Markup {
     html! { ul.growth { @for it in all { li data-machine=(it.machine.0) {
         b { (visible(&data.runner(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
         @for (name, trend) in data.counters.iter().zip(&it.counters) {
@@ -40,16 +48,17 @@ fn growth(data: &Dataset, all: &[Trends]) -> Markup {
         @for (name, formula) in it.formulas(data) {
             "The " (visible(name)) " were " code { (formula) } " for " (formula.range()) ". "
         }
-        small { "Points: " (it.points) "." }
+        small { "Points: " (it.run_counts) "." }
     } } } }
 }
 
-/// `ids` has the address of each family's section, and `trends` its growth.
+/// Returns the section, and adds its plots to `page_plots`. `ids` has the element id of each
+/// family's subsection.
 pub(super) fn section(
     data: &Dataset,
     ids: &[String],
-    trends: &[Vec<Trends>],
-    figures: &mut Figures,
+    trends: &[Vec<MachineTrends>],
+    page_plots: &mut PagePlots,
 ) -> Markup {
     let count = data.families.len();
     html! {
@@ -69,7 +78,7 @@ pub(super) fn section(
                 (growth(data, &trends[number]))
                 @if number >= MAX_FAMILIES {
                     p { "To see its plots, make a report with " code { "--family " (visible(name)) } "." }
-                } @else if let Some(plots) = figures.family(number, id) {
+                } @else if let Some(plots) = page_plots.family(number, id) {
                     (plots)
                 } @else {
                     p { "No run of this family has a figure." }

@@ -1,25 +1,31 @@
-// Makes the whole page follow the address.
+// The entry point of the page's script, which connects the controls to the other modules.
+//
+// The page's address holds the reader's choices: the query string (see `address.js`) and, for the
+// family, the fragment. A control records its choice there and calls `showAll`, which updates the
+// whole page from the address. Back and Forward call `showAll` too. A page lacks some controls if
+// it has no families or only one machine, so those are held in arrays that may be empty.
 
-import { chooseMachines, chosenMachines, recalled, remember } from "./address.js";
+import { chooseMachines, chosenMachines, queryValues, setQuery } from "./address.js";
 import { showVerdicts } from "./answer.js";
 import { data, find } from "./data.js";
 import { draw } from "./draw.js";
 import { coveredSeries } from "./labels.js";
-import { followAddress } from "./tables.js";
-import { plotCommand, savePicture, saveRows } from "./take.js";
-import { answerPointer, followScroll, hideTip } from "./tip.js";
+import { bindTable } from "./tables.js";
+import { plotCommand, savePicture, saveRows } from "./save.js";
+import { attachTooltip, handleScroll, hideTooltip } from "./tooltip.js";
 
 const boxes = find("#chooser input", HTMLInputElement);
 const families = find("section.family", HTMLElement);
-const tableFollowers = find("details:has(input[type=search])", HTMLDetailsElement).map(followAddress);
+const tableUpdaters = find("details:has(input[type=search])", HTMLDetailsElement).map(bindTable);
 const switches = find("#every-family, #whole-answer", HTMLInputElement);
 const familyLists = find("#family", HTMLSelectElement);
 const baseLists = find("#against", HTMLSelectElement);
 
-/** A remark under a plot lists at most this many things. */
+/** The maximum number of items in a list under a plot. */
 const MAX_LISTED = 12;
 
 /**
+ * Joins the first items with the separator `between`, and says how many more there are.
  * @param {string[]} things
  * @param {string} between
  */
@@ -28,14 +34,20 @@ function listed(things, between) {
   return [...things.slice(0, MAX_LISTED), ...more].join(between);
 }
 
-/** @param {HTMLElement} figure */
+/**
+ * Returns a figure's plot, the chosen machines, and those of their series that have points.
+ * @param {HTMLElement} figure
+ */
 function contentsOf(figure) {
   const plot = data.plots[Number(figure.dataset.plot)];
   const chosen = chosenMachines();
   return { plot, chosen, shown: plot.series.filter((it) => chosen.has(it.machine) && it.points.length > 0) };
 }
 
-/** @param {import("./types.js").Plot["omissions"]} omissions */
+/**
+ * Returns one phrase for each reason why runs are not drawn, which lists those runs.
+ * @param {import("./types.js").Plot["omissions"]} omissions
+ */
 function byReason(omissions) {
   return [...new Set(omissions.map((it) => it.reason))].map((reason) => {
     const runs = omissions.filter((it) => it.reason === reason).map((it) => it.runs);
@@ -43,13 +55,16 @@ function byReason(omissions) {
   });
 }
 
-/** @param {HTMLElement} figure */
+/**
+ * Draws a plot at its current width, and rewrites its caption. The plot must have a point to show.
+ * @param {HTMLElement} figure
+ */
 function redraw(figure) {
   const { plot, chosen, shown } = contentsOf(figure);
   const [drawing] = find(".drawing", HTMLElement, figure);
   const { markup, spots } = draw(plot, shown, Math.max(300, drawing.clientWidth));
   drawing.innerHTML = markup;
-  answerPointer(find("svg", SVGSVGElement, drawing)[0], plot, spots);
+  attachTooltip(find("svg", SVGSVGElement, drawing)[0], plot, spots);
   const covered = coveredSeries(spots);
   find(".covered", HTMLElement, figure)[0].textContent = covered.length > 0 ? `${listed(covered, "; ")}.` : "";
   const omitted = byReason(plot.omissions.filter((it) => chosen.has(it.machine)));
@@ -59,70 +74,86 @@ function redraw(figure) {
   find("pre", HTMLElement, figure)[0].textContent = plotCommand(plot, chosen);
 }
 
-/** Draws the plots that can be seen. One with no point goes, and a line says so. */
+/**
+ * Redraws the plots outside hidden sections. A plot with no point is hidden, and a note names it.
+ */
 function showPlots() {
-  hideTip();
+  hideTooltip();
   for (const row of find(".plots", HTMLElement).filter((it) => !it.closest("[hidden]"))) {
     const figures = find("figure", HTMLElement, row);
     figures.forEach((figure) => (figure.hidden = contentsOf(figure).shown.length === 0));
     figures.filter((figure) => !figure.hidden).forEach(redraw);
     const empty = figures.filter((figure) => figure.hidden).map((figure) => contentsOf(figure).plot.title);
-    const remark = row.nextElementSibling;
-    if (!(remark instanceof HTMLElement)) continue;
-    remark.hidden = empty.length === 0;
-    remark.textContent = `The chosen machines have no point in: ${empty.join("; ")}.`;
+    const note = row.nextElementSibling;
+    if (!(note instanceof HTMLElement)) continue;
+    note.hidden = empty.length === 0;
+    note.textContent = `The chosen machines have no point in: ${empty.join("; ")}.`;
   }
 }
 
+/**
+ * Updates the check boxes, the verdicts and each `data-machine` element for the chosen machines.
+ */
 function showMachines() {
   const chosen = chosenMachines();
   boxes.forEach((box) => (box.checked = chosen.has(Number(box.value))));
-  const names = [...chosen].map((place) => data.machines[place].label).join(", ") || "none";
+  const names = [...chosen].map((index) => data.machines[index].label).join(", ") || "none";
   const short = names.length > 24 ? `${chosen.size} of ${boxes.length}` : names;
   find("#chosen", HTMLElement)[0].textContent = chosen.size === boxes.length ? "all" : short;
   for (const part of find("[data-machine]", HTMLElement)) {
-    part.hidden = !(part.dataset.machine ?? "").split(" ").every((place) => chosen.has(Number(place)));
+    part.hidden = !(part.dataset.machine ?? "").split(" ").every((index) => chosen.has(Number(index)));
   }
   showVerdicts(chosen);
 }
 
-/** Shows the trade-offs against the machine that the address names, or else the first chosen one. */
+/**
+ * Shows the plots of ratios for one base machine: the one that the query names, or else the first
+ * that is chosen, or else the default.
+ */
 function showBase() {
   const chosen = chosenMachines();
   const parts = find("[data-base]", HTMLElement);
   const bases = parts.map((part) => Number(part.dataset.base));
-  const named = bases.find((it) => recalled("against").includes(data.machines[it].label));
+  const named = bases.find((it) => queryValues("against").includes(data.machines[it].label));
   const base = named ?? bases.find((it) => chosen.has(it)) ?? bases[0];
   parts.forEach((part, at) => (part.hidden = bases[at] !== base));
   baseLists.forEach((list) => (list.value = String(base)));
 }
 
-/** The family of the address, or else the one that was shown last. */
+/** The section of the family that the fragment names, or else the one that was shown last. */
 let family = families[0];
 
+/** Updates the whole page from its address. */
 function showAll() {
-  switches.forEach((box) => (box.checked = recalled(box.id).length > 0));
+  switches.forEach((box) => (box.checked = queryValues(box.id).length > 0));
   const target = families.find((it) => `#${it.id}` === location.hash);
-  const isNew = target?.hidden;
+  const wasHidden = target?.hidden;
   family = target ?? family;
   familyLists.forEach((list) => (list.value = target?.id ?? ""));
-  families.forEach((it) => (it.hidden = it !== family && recalled("every-family").length === 0));
+  families.forEach((it) => (it.hidden = it !== family && queryValues("every-family").length === 0));
   showMachines();
   showBase();
-  tableFollowers.forEach((apply) => apply());
+  // This must follow `showMachines`, which also shows the rows that a filter hides.
+  tableUpdaters.forEach((apply) => apply());
   showPlots();
-  if (isNew) goTo(family);
+  if (wasHidden) goTo(family);
 }
 
-/** @param {HTMLElement} section */
+/**
+ * Scrolls to a section and gives it the keyboard focus.
+ * @param {HTMLElement} section
+ */
 function goTo(section) {
   section.scrollIntoView();
   section.focus({ preventScroll: true });
 }
 
-/** @param {number[]} places */
-function choose(places) {
-  chooseMachines(places);
+/**
+ * Chooses the machines with these indices, and updates the page.
+ * @param {number[]} indices
+ */
+function choose(indices) {
+  chooseMachines(indices);
   showAll();
 }
 
@@ -134,24 +165,25 @@ for (const button of find("#chooser button", HTMLButtonElement)) {
 }
 for (const box of switches) {
   box.addEventListener("change", () => {
-    remember(box.id, box.checked ? ["yes"] : [], "push");
+    setQuery(box.id, box.checked ? ["yes"] : [], "push");
     showAll();
   });
 }
 for (const list of baseLists) {
   list.addEventListener("change", () => {
-    remember("against", [data.machines[Number(list.value)].label], "push");
+    setQuery("against", [data.machines[Number(list.value)].label], "push");
     showAll();
   });
 }
 for (const list of familyLists) {
-  // Each arrow key changes the list. Back should undo them all at once.
+  // Each arrow key fires a change. A run of them makes one history entry, which Back undoes at
+  // once.
   let isBrowsing = false;
   ["blur", "pointerdown"].forEach((type) => list.addEventListener(type, () => (isBrowsing = false)));
   addEventListener("popstate", () => (isBrowsing = false));
   list.addEventListener("change", () => {
     if (!list.value) return;
-    // Going to an address would take the focus out of the list, at the first press of an arrow key.
+    // Setting `location.hash` would take the focus from the list at the first arrow key.
     history[isBrowsing ? "replaceState" : "pushState"](null, "", `#${list.value}`);
     isBrowsing = true;
     families.forEach((it) => (it.hidden = it.id !== list.value));
@@ -180,11 +212,11 @@ for (const figure of find("figure", HTMLElement)) {
 
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {
-  // A phone changes its height whenever it scrolls.
+  // Redraw only if the width changed. A phone's window changes its height whenever it scrolls.
   if (drawnWidth !== innerWidth) showPlots();
   drawnWidth = innerWidth;
 });
-addEventListener("scroll", followScroll);
+addEventListener("scroll", handleScroll);
 addEventListener("popstate", showAll);
 families.forEach((it) => (it.hidden = true));
 showAll();

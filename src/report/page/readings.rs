@@ -1,4 +1,10 @@
-//! The exact figures behind the points of a page.
+//! Writes the exact figures of the plotted terms as JSON, for the page's tooltips and its CSV
+//! downloads. A plot's own description has only rounded logarithms.
+//!
+//! A *reading* is the figures of one machine on one term, either measured or predicted. A run that
+//! hit a limit and also has a prediction has one reading of each kind. The JSON must match the
+//! types `Terms`, `Term` and `Reading` in `types.js`. Figures are strings, because a count can be
+//! too large for a JavaScript number.
 
 use std::collections::BTreeSet;
 
@@ -11,19 +17,23 @@ use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::escape::visible;
 use crate::report::text::units::Digits;
 
-/// A longer count is given by its first digits.
+/// A count of more digits than this is written in scientific notation.
 const MAX_DIGITS: f64 = 60.0;
 
-fn figure(seen: &Observation, measure: Metric) -> Value {
-    match (seen.get(measure), seen.value(measure)) {
+/// Returns one figure: all its digits if it is exact and short enough, otherwise in scientific
+/// notation, or `null` if the observation does not have it.
+fn figure(observation: &Observation, measure: Metric) -> Value {
+    match (observation.get(measure), observation.value(measure)) {
         (Some(count), _) if count.log10() < MAX_DIGITS => count.to_string().into(),
         (_, Some((value, _))) => Digits::Bare.rough(value.log).into(),
         _ => Value::Null,
     }
 }
 
-fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
-    let status = match seen.evidence {
+/// Returns one reading. Its figures must be in the order of `columns` in [`describe_terms`], and
+/// `tooltip.js` tests for the exact words of its status.
+fn reading(data: &Dataset, machine: MachineId, observation: &Observation) -> Value {
+    let status = match observation.evidence {
         Evidence::Measured => "measured",
         Evidence::LowerBound => "hit a limit",
         Evidence::Approximate | Evidence::Predicted => "predicted",
@@ -33,13 +43,14 @@ fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
     let figures: Vec<_> = measures
         .into_iter()
         .chain(counters)
-        .map(|measure| figure(seen, measure))
+        .map(|measure| figure(observation, measure))
         .collect();
-    json!({ "machine": machine.0, "status": status, "figures": figures, "marks": seen.timing.marks() })
+    json!({ "machine": machine.0, "status": status, "figures": figures, "marks": observation.timing.marks() })
 }
 
-/// `types.js` has the form.
-pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
+/// Returns the names and readings of `terms`, keyed by each term's index.
+pub(super) fn describe_terms(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
+    // For each term, its readings and the value of its parameter.
     let mut readings = FxHashMap::<TermId, (Vec<Value>, Value)>::default();
     for machine in data.machines() {
         for (term, run) in data
@@ -47,10 +58,10 @@ pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
             .iter()
             .filter(|(term, _)| terms.contains(term))
         {
-            for seen in run.observations() {
+            for observation in run.observations() {
                 let (all, param) = readings.entry(*term).or_default();
-                all.push(reading(data, machine, seen));
-                *param = figure(seen, Metric::Param);
+                all.push(reading(data, machine, observation));
+                *param = figure(observation, Metric::Param);
             }
         }
     }

@@ -1,12 +1,15 @@
-// Sorts and filters the tables.
+// Sorts and filters the tables that `tables.rs` gives a search box. A table's filter is kept in the
+// query parameter named after its id, and its order in that name plus "-sort", as a column's
+// heading with "-" in front for descending. Each row must have one machine in `data-machine`.
 
-import { chosenMachines, recalled, remember } from "./address.js";
+import { chosenMachines, queryValues, setQuery } from "./address.js";
 import { data, find } from "./data.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
 
 /**
- * Figures sort by their key, with empty cells first, and other cells by their text.
+ * Compares two cells by their `data-key`, or by their text if neither has one. A key is a logarithm
+ * of at least -1, so a cell without one sorts first.
  * @param {HTMLTableCellElement} a
  * @param {HTMLTableCellElement} b
  */
@@ -18,8 +21,8 @@ function compareCells(a, b) {
 }
 
 /**
- * A word that is the name of a machine keeps just that machine. Any other must be somewhere in the
- * row.
+ * Hides the rows that do not match `filter` or whose machine is not chosen. Words that are names or
+ * labels of machines keep only those machines. Every other word must occur in some cell.
  * @param {HTMLTableRowElement[]} rows
  * @param {string} filter
  */
@@ -38,10 +41,11 @@ function filterRows(rows, filter) {
 }
 
 /**
- * Makes a table follow the address, and gives the function that applies it.
+ * Adds the handlers that record a table's order and filter in the query. Returns a function that
+ * updates the table from the query.
  * @param {HTMLDetailsElement} section
  */
-export function followAddress(section) {
+export function bindTable(section) {
   const [table] = find("table", HTMLTableElement, section);
   const [filter] = find("input", HTMLInputElement, section);
   const [count] = find("output", HTMLOutputElement, section);
@@ -50,7 +54,7 @@ export function followAddress(section) {
   const sortKey = `${section.id}-sort`;
   let sorted = "";
   const apply = () => {
-    const [sort = ""] = recalled(sortKey);
+    const [sort = ""] = queryValues(sortKey);
     const sign = sort.startsWith("-") ? -1 : 1;
     const column = headings.findIndex((heading) => heading.textContent === sort.replace(/^-/, ""));
     if (sort !== sorted) {
@@ -60,19 +64,19 @@ export function followAddress(section) {
       table.tBodies[0].replaceChildren(...order);
       sorted = sort;
     }
-    filter.value = recalled(section.id)[0] ?? "";
+    filter.value = queryValues(section.id)[0] ?? "";
     filterRows(rows, filter.value);
     count.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
   };
   for (const heading of headings) {
     heading.addEventListener("click", () => {
       const name = heading.textContent ?? "";
-      remember(sortKey, [sorted === name ? `-${name}` : name], "push");
+      setQuery(sortKey, [sorted === name ? `-${name}` : name], "push");
       apply();
     });
   }
   filter.addEventListener("input", () => {
-    remember(section.id, filter.value ? [filter.value] : [], "replace");
+    setQuery(section.id, filter.value ? [filter.value] : [], "replace");
     apply();
   });
   return apply;

@@ -1,5 +1,10 @@
-//! Describes a chart to the script of the report's page, which draws it anew for each choice of
-//! machines.
+//! Describes a chart as JSON for the script of the report's page, which draws it again whenever the
+//! reader chooses other machines. `page/plots.rs` is the caller.
+//!
+//! The JSON must match the types `Plot`, `Series` and `Point` in `page/types.js`. It holds values
+//! as logarithms, and no positions. The chart is laid out here only to merge crowded markers and to
+//! find the styles, so that the page and the files agree on them. A machine or a term is referred
+//! to by its index in the data set.
 
 use std::collections::BTreeSet;
 
@@ -7,40 +12,42 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
-use super::layout::Crowding;
+use super::layout::MarkerLimit;
 use super::scene::Mark;
-use super::{Chart, Kind, Look, Unit, layout, legend, svg};
+use super::{Chart, ChartKind, Look, Unit, layout, legend, svg};
 use crate::report::data::dataset::{Dataset, Runner, TermId};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
 
-/// With more, the page would be slow to follow a choice.
+/// The limit on markers in one chart. With more, the page would be slow to redraw.
 const MAX_MARKERS: usize = 4000;
 
-/// What the charts of one page share.
+/// What the descriptions of all charts on one page have in common. [`describe`] adds to it.
 #[derive(Default)]
 pub(crate) struct Shared {
-    /// The drawing of each marker.
+    /// The SVG markup of each distinct marker. A description refers to a marker by its index here.
     pub(crate) markers: IndexSet<String>,
-    /// The terms that have a point.
+    /// The terms that have a point in some chart, whose exact figures the page needs for tooltips.
     pub(crate) terms: BTreeSet<TermId>,
-    /// The number of points so far.
+    /// The number of points in all the charts described so far.
     pub(crate) points: usize,
 }
 
-/// JSON has no −∞, so the logarithm of zero is `null`.
+/// Rounds a logarithm to six decimals. JSON has no −∞, so the logarithm of zero becomes `null`.
 fn log(log: f64) -> Value {
     ((log * 1e6).round() / 1e6).into()
 }
 
+/// Returns the index by which the script knows `runner`.
 fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
     data.runners.get_index_of(runner)
 }
 
-/// `page/types.js` has the form.
+/// Returns the chart as a `Plot` of `page/types.js`, without the fields `stem` and `flags`, which
+/// the caller adds. Returns `None` if the chart has no data set or cannot be laid out.
 pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
-    let layout = layout::place(chart, Look::WIDE, Crowding::of(MAX_MARKERS)).ok()?;
+    let scene = layout::place(chart, Look::WIDE, MarkerLimit::of(MAX_MARKERS)).ok()?;
     let mut marker = |style, evidence| {
         shared
             .markers
@@ -48,13 +55,13 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
             .0
     };
     let mut series = Vec::new();
-    for (place, track) in layout.tracks.iter().enumerate() {
+    for (index, geometry) in scene.geometries.iter().enumerate() {
         let mut markers = FxHashMap::default();
         let point = |Mark { point, .. }: &Mark| {
             let evidence = point.evidence;
             let marker = markers
                 .entry(evidence)
-                .or_insert_with(|| marker(&track.style, evidence));
+                .or_insert_with(|| marker(&geometry.style, evidence));
             let spread = point.at.map(|it| it.spread.map(|ends| ends.map(log)));
             let fields = [
                 ("at", json!(point.at.map(|it| log(it.log)))),
@@ -73,22 +80,22 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
             ];
             Value::from_iter(fields.into_iter().filter(|(_, value)| !value.is_null()))
         };
-        let points: Vec<_> = track.marks.iter().map(point).collect();
+        let points: Vec<_> = geometry.marks.iter().map(point).collect();
         shared.points += points.len();
         shared
             .terms
-            .extend(track.marks.iter().filter_map(|mark| mark.point.term));
+            .extend(geometry.marks.iter().filter_map(|mark| mark.point.term));
         series.push(json!({
-            "machine": machine(data, &chart.series[place].runner),
-            "label": visible(&legend::label(chart, place)),
-            "colour": track.style.colour,
-            "marker": marker(&track.style, Evidence::Measured),
-            "merged": chart.series[place].points.len() - points.len(),
+            "machine": machine(data, &chart.series[index].runner),
+            "label": visible(&legend::label(chart, index)),
+            "colour": geometry.style.colour,
+            "marker": marker(&geometry.style, Evidence::Measured),
+            "merged": chart.series[index].points.len() - points.len(),
             "points": points,
         }));
     }
-    let kinds = layout.keys.iter().filter(|key| key.series.is_none()).map(|key| {
-        json!({ "evidence": svg::class(key.evidence), "label": key.text.text, "marker": marker(&key.style, key.evidence) })
+    let kinds = scene.legend_entries.iter().filter(|entry| entry.series.is_none()).map(|entry| {
+        json!({ "evidence": svg::class(entry.evidence), "label": entry.text.text, "marker": marker(&entry.style, entry.evidence) })
     });
     let kinds: Vec<_> = kinds.collect();
     let axis = |(name, unit): &(String, Unit)| {
@@ -108,7 +115,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     });
     Some(json!({
         "title": visible(&chart.title),
-        "isScatter": chart.kind == Kind::Scatter,
+        "isScatter": chart.kind == ChartKind::Scatter,
         "axes": chart.axes.each_ref().map(axis),
         "quadrants": chart.quadrants,
         "base": chart.base.map(|machine| machine.0),
@@ -118,12 +125,22 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     }))
 }
 
-/// The colour and the marker of each machine, as a small picture.
+/// Returns the SVG markup of each machine's marker, in the order of the data set, for the page's
+/// list of machines.
 pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
-    let badges = super::markers::Badge::deal(&Vec::from_iter(data.runners.keys()));
-    let style = |badge| super::style::Style::of(badge, Default::default(), 12.0);
-    badges
+    let palette_entries =
+        super::markers::PaletteEntry::assign(&Vec::from_iter(data.runners.keys()));
+    let style =
+        |palette_entry| super::style::SeriesStyle::of(palette_entry, Default::default(), 12.0);
+    palette_entries
         .into_iter()
-        .map(|badge| svg::marker(&style(badge), Evidence::Measured, Kind::Scatter).0)
+        .map(|palette_entry| {
+            svg::marker(
+                &style(palette_entry),
+                Evidence::Measured,
+                ChartKind::Scatter,
+            )
+            .0
+        })
         .collect()
 }

@@ -1,4 +1,10 @@
-//! The growth of each machine on each family, in words.
+//! Describes in words how each machine's costs grow on each family, which is a sequence of terms
+//! with a numeric parameter.
+//!
+//! `analysis::growth` classifies a sequence of counts, and `analysis::formula` fits a formula to
+//! one. This file chooses the counts, and words the result for the table "Growth" and for the
+//! page's section "Families". It uses only *complete* runs, which finished or are predicted,
+//! because the counts of a run that hit a limit are just lower bounds. It never uses times.
 
 use std::fmt;
 
@@ -11,7 +17,7 @@ use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::table::Table;
 use crate::report::text::units;
 
-/// The most families whose growth is named.
+/// The maximum number of families whose growth is analysed.
 pub(crate) const MAX_FAMILIES: usize = 1000;
 
 impl fmt::Display for Growth {
@@ -41,30 +47,35 @@ impl fmt::Display for Growth {
     }
 }
 
-/// How one measure grows.
+/// How one metric of one machine grows on one family.
 pub(crate) struct Trend {
-    pub(crate) words: String,
+    /// The growth in words, as in "polynomial, degree 2".
+    pub(crate) description: String,
+    /// The exact formula, if the counts determine and confirm one.
     pub(crate) formula: Option<Formula>,
-    /// Whether some of its points are predicted.
+    /// Whether some of the counts are predicted instead of measured.
     pub(crate) is_predicted: bool,
 }
 
-/// How the figures of one machine grow on one family.
-pub(crate) struct Trends {
+/// How all the metrics of one machine grow on one family.
+pub(crate) struct MachineTrends {
     pub(crate) machine: MachineId,
     pub(crate) steps: Trend,
     pub(crate) cells: Trend,
     pub(crate) space: Trend,
-    /// For each counter of the data set, its growth, if the machine has it.
+    /// The trend of each of the data set's counters, which rule files declare, or `None` for a
+    /// counter that this machine does not have.
     pub(crate) counters: Vec<Option<Trend>>,
-    /// The number of points, and how many are predicted or left out.
-    pub(crate) points: String,
+    /// The number of runs used, as text such as "8 (2 predicted), 1 left out".
+    pub(crate) run_counts: String,
 }
 
-/// The whole runs of one machine on one family, by their parameters.
-struct Points<'a>(Vec<(u64, &'a Observation)>);
+/// The complete runs of one machine on one family, each with its parameter, in increasing order of
+/// the parameter.
+struct CompleteRuns<'a>(Vec<(u64, &'a Observation)>);
 
-impl Points<'_> {
+impl CompleteRuns<'_> {
+    /// Classifies the growth of the exact counts of `measure`.
     fn growth(&self, measure: Metric) -> Growth {
         let counts = self
             .0
@@ -73,17 +84,20 @@ impl Points<'_> {
         growth::growth(&Vec::from_iter(counts))
     }
 
-    fn trend(&self, measure: Metric, words: impl ToString) -> Trend {
+    /// Returns the trend of `measure` with the given description. The formula is fitted to the runs
+    /// before the first that has no exact count.
+    fn trend(&self, measure: Metric, description: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
         let exact = |&(n, it): &(u64, &Observation)| Some((n, it.get(measure)?.0.clone().into()));
         Trend {
             formula: Formula::of(&Vec::from_iter(self.0.iter().map_while(exact))),
-            words: words.to_string(),
+            description: description.to_string(),
             is_predicted: used.any(|(_, it)| it.evidence != Evidence::Measured),
         }
     }
 
-    /// Approximate steps prove no formula, but they do show a rate.
+    /// Returns the trend of the steps. If the exact counts fit no named class of growth and some
+    /// steps are only predicted approximately, it measures a slope or a rate from all of them.
     fn steps(&self) -> Trend {
         let mut steps = self.growth(Metric::Steps);
         if !steps.is_named() && self.0.iter().any(|(_, it)| it.get(Metric::Steps).is_none()) {
@@ -93,7 +107,11 @@ impl Points<'_> {
         self.trend(Metric::Steps, steps)
     }
 
-    /// X climbs in steps along a family, which can hide the growth of all that it multiplies.
+    /// Returns the trend of the peak space.
+    ///
+    /// Space is mostly a multiple of X, the number of bits in a pointer, and X rises in jumps as
+    /// the terms get larger. If those jumps hide the class of growth, the space is classified in
+    /// units of X instead, and described as in "linear, times X".
     fn space(&self) -> Trend {
         let plain = self.growth(Metric::Space);
         if !plain.is_named() {
@@ -111,15 +129,16 @@ impl Points<'_> {
     }
 }
 
-fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends> {
+/// Returns the trends of `machine` on `family`, or `None` if it has no complete run there.
+fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<MachineTrends> {
     let runs: &Runs = data.runs(machine);
     let best = |(&param, term)| Some((param, runs.get(term)?.observations().next_back()?));
-    let (whole, cut): (Vec<_>, Vec<_>) = (family.members.iter().filter_map(best))
+    let (complete, cut): (Vec<_>, Vec<_>) = (family.members.iter().filter_map(best))
         .partition(|(_, it)| it.evidence != Evidence::LowerBound);
-    let predicted = whole
+    let predicted = complete
         .iter()
         .filter(|(_, it)| it.evidence != Evidence::Measured);
-    let mut count = match (whole.len(), predicted.count()) {
+    let mut count = match (complete.len(), predicted.count()) {
         (0, _) => return None,
         (all, 0) => all.to_string(),
         (all, predicted) => format!("{all} ({predicted} predicted)"),
@@ -127,31 +146,33 @@ fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends>
     if !cut.is_empty() {
         count += &format!(", {} left out", cut.len());
     }
-    let points = Points(whole);
+    let points = CompleteRuns(complete);
     let trend = |measure| points.trend(measure, points.growth(measure));
     let counters = data.counters.iter().map(|&name| {
         let counter = Metric::Counter(name);
         let is_counted = points.0.iter().any(|(_, it)| it.get(counter).is_some());
         is_counted.then(|| trend(counter))
     });
-    Some(Trends {
+    Some(MachineTrends {
         machine,
         steps: points.steps(),
         cells: trend(Metric::Cells),
         space: points.space(),
         counters: counters.collect(),
-        points: count,
+        run_counts: count,
     })
 }
 
-/// Returns for each of the first families the trends of the machines that have a whole run on it.
-pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<Trends>> {
+/// Returns a list for each of the first [`MAX_FAMILIES`] families. It has the trends of each
+/// machine with a complete run on that family, in the order of the machines' indices.
+pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<MachineTrends>> {
     let of = |family| Vec::from_iter(data.machines().filter_map(|it| trends(data, family, it)));
     data.families.values().take(MAX_FAMILIES).map(of).collect()
 }
 
-impl Trends {
-    /// Returns each formula that the rows determine, with the name of its figure.
+impl MachineTrends {
+    /// Returns the formulas that were found for the steps, the peak cells and the counters, each
+    /// with the name of its metric.
     pub(crate) fn formulas<'a>(
         &'a self,
         data: &'a Dataset,
@@ -170,16 +191,17 @@ impl Trends {
     }
 }
 
-/// `families` is what [`of_families`] returns.
-pub(crate) fn table(data: &Dataset, families: &[Vec<Trends>]) -> Table {
+/// Returns the table "Growth", with a row for each family and machine. `families` is the result of
+/// [`of_families`].
+pub(crate) fn table(data: &Dataset, families: &[Vec<MachineTrends>]) -> Table {
     let mut rows = Vec::new();
     for (family, all) in data.families.keys().zip(families) {
         for it in all {
             let mut row = vec![family.clone(), data.runner(it.machine).label()];
             let trends = [&it.steps, &it.cells, &it.space].map(Some).into_iter();
             let trends = trends.chain(it.counters.iter().map(Option::as_ref));
-            row.extend(trends.map(|it| it.map(|it| it.words.clone()).unwrap_or_default()));
-            row.push(it.points.clone());
+            row.extend(trends.map(|it| it.map(|it| it.description.clone()).unwrap_or_default()));
+            row.push(it.run_counts.clone());
             rows.push(row);
         }
     }

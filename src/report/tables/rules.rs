@@ -1,4 +1,13 @@
-//! A rule file as a paper's figure: its grammar, its functions, and its table of transitions.
+//! Typesets a rule file as LaTeX for a paper, for `goibench rules --format latex`: its grammar, its
+//! functions, its table of transitions and, on request, its claims.
+//!
+//! The input is the file's syntax tree; [`crate::rules::syntax`] defines phrases, cases and
+//! clauses. Names in that tree are not resolved, so this file decides from the declarations whether
+//! a name is a constant, set upright, or a metavariable, set in italics. The printer recurses on
+//! phrases, whose depth the parser limits.
+//!
+//! Every method returns LaTeX for math mode, or whole tables. Names from the file must pass through
+//! `latex`, which escapes them.
 
 use crate::report::text::escape::latex;
 use crate::rules::syntax::{
@@ -6,18 +15,21 @@ use crate::rules::syntax::{
     Tightness,
 };
 
-/// A table cannot break across pages, so a long one comes in parts.
+/// The maximum number of rules or other items in one `array`. An `array` cannot break across pages,
+/// so a longer list is split into several.
 const MAX_ROWS: usize = 30;
 
-/// It needs no package. With `booktabs` it has its rules, and with `graphicx` a wide table shrinks
-/// to fit.
+/// Opens a group, and defines `\fitted`, which centres a formula. Neither `booktabs` nor `graphicx`
+/// is required. With the first the table has its rules, and with the second a formula that is too
+/// wide is scaled down.
 const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\renewcommand{\arraystretch}{1.15}
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
 \providecommand{\resizebox}[3]{#3}
 \def\fitted#1{\par\medskip{\centering\sbox0{$#1$}\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\par}}
 ";
 
-fn word(text: &str) -> String {
+/// Typesets a constant or a function's name, upright and in sans serif.
+fn upright(text: &str) -> String {
     format!("\\textsf{{{}}}", latex(text))
 }
 
@@ -25,11 +37,12 @@ fn word(text: &str) -> String {
 const GREEK: &str = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi \
                      rho sigma tau upsilon phi chi psi omega";
 
-/// Sets the name of a rule: a Greek letter for its name, and what follows a `_` as a subscript.
+/// Typesets the name of a rule. The name of a Greek letter becomes that letter, and whatever
+/// follows the first `_` becomes a subscript.
 fn rule_name(name: &str) -> String {
     let part = |text: &str| match GREEK.split(' ').any(|letter| letter == text) {
         true => format!("\\{text}"),
-        false => format!("\\mbox{{\\tiny{}}}", word(text)),
+        false => format!("\\mbox{{\\tiny{}}}", upright(text)),
     };
     match name.split_once('_') {
         Some((stem, index)) if !stem.is_empty() && !index.is_empty() => {
@@ -44,7 +57,7 @@ fn rule_name(name: &str) -> String {
     }
 }
 
-/// A metavariable, with its digits below and its primes above.
+/// Typesets a metavariable in italics, with its trailing digits as a subscript and then its primes.
 fn metavariable(name: &str) -> String {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
     let (stem, suffix) = name.split_at(if stem.is_empty() {
@@ -67,24 +80,28 @@ fn metavariable(name: &str) -> String {
     format!("{stem}{digits}{}", "'".repeat(suffix.matches('\'').count()))
 }
 
-struct Printer<'a> {
+/// Typesets the parts of one rule file.
+struct LatexPrinter<'a> {
     file: &'a File,
-    /// Whether it shows `start`, `stop` and the counters.
+    /// Whether to show the rules `start` and `stop`, and the clauses that add to counters.
     is_full: bool,
-    /// The names that are written upright: constructors with no fields, and the words of the
-    /// language.
+    /// The names that are set upright: bare names among the alternatives of a sort, counters, and
+    /// the keywords `fresh` and `ref`.
     constants: rustc_hash::FxHashSet<&'a str>,
 }
 
-impl Printer<'_> {
-    fn all(&self, phrases: &[Phrase], between: &str) -> String {
+impl LatexPrinter<'_> {
+    /// Typesets `phrases`, with `separator` between them.
+    fn phrases(&self, phrases: &[Phrase], separator: &str) -> String {
         phrases
             .iter()
             .map(|phrase| self.phrase(phrase, Tightness::List))
             .collect::<Vec<_>>()
-            .join(between)
+            .join(separator)
     }
 
+    /// Returns true if `name` is a metavariable of a list or a store. `name(x)` is then a lookup
+    /// and not a call, so the name is set in italics.
     fn is_list(&self, name: &str) -> bool {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
         let mut lists = self
@@ -99,30 +116,32 @@ impl Printer<'_> {
         })
     }
 
+    /// Typesets `phrase`, in parentheses if its precedence is lower than `least`.
     fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
         let text = match &phrase.form {
-            Form::Name(name) if self.constants.contains(&name[..]) => word(name),
+            Form::Name(name) if self.constants.contains(&name[..]) => upright(name),
             Form::Name(name) => metavariable(name),
             Form::Wildcard => r"\_".into(),
             Form::Number(number) => number.to_string(),
             Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
             Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
-            Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
+            Form::List(entries) => format!("{{[}}{}{{]}}", self.phrases(entries, ", ")),
             Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
-            Form::Store(parts) => format!("\\{{{}\\}}", self.all(parts, r" \mapsto ")),
+            Form::Store(parts) => format!("\\{{{}\\}}", self.phrases(parts, r" \mapsto ")),
             Form::Substitute(parts) => format!(
                 "{}\\{{{}\\}}",
                 self.phrase(&parts[0], Tightness::Atom),
-                self.all(&parts[1..], r" \leftarrow ")
+                self.phrases(&parts[1..], r" \leftarrow ")
             ),
-            // The newest entry stands in front.
+            // `E[x <- u]` is shown as the new entry followed by the rest.
             Form::Update(parts) => {
                 format!(
                     "{{[}}{}{{]}} \\cdot {}",
-                    self.all(&parts[1..], r" \leftarrow "),
+                    self.phrases(&parts[1..], r" \leftarrow "),
                     self.phrase(&parts[0], Tightness::List)
                 )
             }
+            // The built-in `rename(t)` is shown as t^α, unless the file defines its own `rename`.
             Form::Call(name, parts)
                 if name == "rename"
                     && parts.len() == 1
@@ -133,11 +152,11 @@ impl Printer<'_> {
                     self.phrase(&parts[0], Tightness::Atom)
                 )
             }
-            Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),
+            Form::Tuple(fields) => format!("({})", self.phrases(fields, ", ")),
             Form::Call(name, parts) if self.is_list(name) => {
-                format!("{}({})", metavariable(name), self.all(parts, ", "))
+                format!("{}({})", metavariable(name), self.phrases(parts, ", "))
             }
-            Form::Call(name, parts) => format!("{}({})", word(name), self.all(parts, ", ")),
+            Form::Call(name, parts) => format!("{}({})", upright(name), self.phrases(parts, ", ")),
             Form::Apply(t, u) => {
                 format!(
                     "{}\\,{}",
@@ -176,6 +195,7 @@ impl Printer<'_> {
         }
     }
 
+    /// Typesets one condition or effect, with its negations and its `or` alternatives.
     fn clause(
         &self,
         Clause {
@@ -208,8 +228,9 @@ impl Printer<'_> {
             )
     }
 
-    /// The line under a row that has its clauses, in the last `columns` of `all`.
-    fn clauses(&self, case: &Case, columns: usize, all: usize) -> String {
+    /// Returns the row with the `where` clauses of `case`, or an empty string if there are none to
+    /// show. The clauses span the last `span` of the table's `columns` columns.
+    fn clauses(&self, case: &Case, span: usize, columns: usize) -> String {
         let clauses = case
             .clauses
             .iter()
@@ -221,18 +242,19 @@ impl Printer<'_> {
             return String::new();
         }
         format!(
-            "{}\\multicolumn{{{columns}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
-            "& ".repeat(all - columns)
+            "{}\\multicolumn{{{span}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
+            "& ".repeat(columns - span)
         )
     }
 
+    /// Returns the table of the parameters, the sorts, and the names that cost cells or marks.
     fn grammar(&self) -> String {
         let names = |names: &[Name]| {
             let name = |it: &Name| {
                 if self.is_sort(&it.text) {
                     metavariable(&it.text)
                 } else {
-                    word(&it.text)
+                    upright(&it.text)
                 }
             };
             names.iter().map(name).collect::<Vec<_>>().join(", ")
@@ -241,7 +263,7 @@ impl Printer<'_> {
             format!(
                 "{} & ::= & {} \\\\\n",
                 names(&it.names),
-                self.all(&it.alternatives, r" \mid ")
+                self.phrases(&it.alternatives, r" \mid ")
             )
         });
         let costs = [("cells", &self.file.cells), ("marks", &self.file.marks)]
@@ -259,7 +281,7 @@ impl Printer<'_> {
             .parameters
             .iter()
             .map(|it| format!("{} & = & {} \\\\\n", metavariable(&it.name.text), it.value));
-        tables(
+        arrays(
             "rcl",
             "",
             &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(),
@@ -267,6 +289,7 @@ impl Printer<'_> {
         )
     }
 
+    /// Returns true if the file declares a sort called `name`.
     fn is_sort(&self, name: &str) -> bool {
         self.file
             .declarations
@@ -275,13 +298,14 @@ impl Printer<'_> {
             .any(|own| own.text == name)
     }
 
+    /// Returns the table of the functions' equations, grouped by function.
     fn functions(&self) -> String {
         let row = |it: &&Case| {
             let [left, right] =
                 [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
             format!("{left} & = & {right} \\\\\n{}", self.clauses(it, 1, 3))
         };
-        tables(
+        arrays(
             "lcl",
             "",
             &self
@@ -295,9 +319,10 @@ impl Printer<'_> {
         )
     }
 
+    /// Returns the table of the decoding function, the invariants and the bounds.
     fn claims(&self, claims: &Claims) -> String {
         let line = |kind: &str, name: &Name, text: String| {
-            format!("\\textrm{{{kind} }}{} & {text} \\\\\n", word(&name.text))
+            format!("\\textrm{{{kind} }}{} & {text} \\\\\n", upright(&name.text))
         };
         let decoding = claims
             .decoding
@@ -314,7 +339,7 @@ impl Printer<'_> {
                 format!("\\texttt{{{}}}", latex(&it.claim.to_string())),
             )
         });
-        tables(
+        arrays(
             "ll",
             "",
             &Vec::from_iter(decoding.chain(invariants).chain(bounds)),
@@ -322,7 +347,8 @@ impl Printer<'_> {
         )
     }
 
-    /// A state that is a tuple gets a column for each of its parts.
+    /// Returns the table of the rules. If the sort `state` is a single tuple, each side of a rule
+    /// has a column for each component, and otherwise one column.
     fn transitions(&self) -> String {
         let state = self
             .file
@@ -342,7 +368,7 @@ impl Printer<'_> {
         };
         let width = parts.len().max(1);
         let cells = |phrase: &Phrase| match &phrase.form {
-            Form::Tuple(own) if own.len() == width => self.all(own, " & "),
+            Form::Tuple(own) if own.len() == width => self.phrases(own, " & "),
             _ => format!(
                 "\\multicolumn{{{width}}}{{l}}{{{}}}",
                 self.phrase(phrase, Tightness::List)
@@ -362,10 +388,10 @@ impl Printer<'_> {
         let heading = if parts.is_empty() {
             metavariable("state")
         } else {
-            self.all(parts, " & ")
+            self.phrases(parts, " & ")
         };
         let head = format!("\\toprule\n{heading} & & {heading} \\\\\n\\midrule\n");
-        tables(
+        arrays(
             &"l".repeat(2 * width + 1),
             &head,
             &self
@@ -380,7 +406,9 @@ impl Printer<'_> {
     }
 }
 
-fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
+/// Returns `rows` as one `array` for every `MAX_ROWS` of them, each between `head` and `foot`.
+/// `columns` is the column specification. With no rows, the result is empty.
+fn arrays(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     let table = |rows: &[String]| {
         format!(
             "\\fitted{{\\begin{{array}}{{{columns}}}\n{head}{}{foot}\\end{{array}}}}\n",
@@ -390,7 +418,8 @@ fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     rows.chunks(MAX_ROWS).map(table).collect()
 }
 
-/// Only a figure that `is_full` has `start`, `stop`, the counters and the claims.
+/// Returns `file` as LaTeX. Only if `is_full` does it include the rules `start` and `stop`, the
+/// clauses that add to counters, and the claims with their own sorts and functions.
 pub(crate) fn figure(file: &File, is_full: bool) -> String {
     let claims = file.claims.as_deref().filter(|_| is_full);
     let mut whole = file.clone();
@@ -411,7 +440,7 @@ pub(crate) fn figure(file: &File, is_full: bool) -> String {
             None
         }
     });
-    let printer = Printer {
+    let printer = LatexPrinter {
         file,
         is_full,
         constants: bare

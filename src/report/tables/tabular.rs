@@ -1,4 +1,13 @@
-//! Tables for LaTeX, in the style of `booktabs`, that fit the width of the text.
+//! Renders a [`Table`] as LaTeX in the style of `booktabs`, fitted to the width of the text.
+//!
+//! The command `report` calls [`check_width`] and then [`render`]. `formulas.rs` and
+//! `terminal/trace.rs` write their own `longtable`s from the constants and helpers here.
+//!
+//! TeX is not run, so widths are estimates, in ems of `\footnotesize`, at 0.55 em for a character.
+//! If a table is too wide, these steps are taken in turn: headings get one line for each word, wide
+//! text columns wrap, and finally TeX scales a short table down. Numeric columns never wrap. The
+//! output must compile without `booktabs` and `graphicx`, and all text must pass through `latex`,
+//! which escapes it.
 
 use std::ops::Range;
 
@@ -7,18 +16,21 @@ use unicode_width::UnicodeWidthStr;
 use crate::report::text::escape::latex;
 use crate::report::text::table::Table;
 
-/// The width of `article`'s text, in the ems of `\footnotesize`.
-const LINE: f64 = 40.5;
-const GAP: f64 = 0.7;
+/// The text width of the class `article`, in ems.
+const LINE_WIDTH: f64 = 40.5;
+/// The space between two columns, in ems. It is twice the `\tabcolsep` that [`BEGIN`] sets.
+const COLUMN_GAP: f64 = 0.7;
 
-/// A document without `booktabs` gets plain rules.
+/// Opens a group, and sets the font size and spacing. A document without `booktabs` gets plain
+/// rules.
 pub(crate) const BEGIN: &str = "\\begingroup\\footnotesize\\setlength{\\tabcolsep}{0.35em}
 \\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\\
                                 bottomrule}{\\hline}\n";
+/// Closes a `longtable`, and the group that [`BEGIN`] opened.
 pub(crate) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
 
-/// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few
-/// characters.
+/// Escapes `text` as a ragged-right cell of a `p` column. A word of more than `longest` characters
+/// may break after punctuation, or after every six characters.
 pub(crate) fn wrapped(text: &str, longest: usize) -> String {
     let mut out = String::from("\\raggedright ");
     let mut piece = String::new();
@@ -35,7 +47,9 @@ pub(crate) fn wrapped(text: &str, longest: usize) -> String {
     out
 }
 
-/// A column that takes its share of what the others, of `fixed` ems, leave of the line.
+/// Returns the specification of a `p` column that takes the fraction `part` of the line's width,
+/// after `fixed` ems are set aside for the other columns. The fraction is rounded down, so that the
+/// columns never add up to more than the line.
 pub(crate) fn share(part: f64, fixed: f64) -> String {
     format!(
         "p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}",
@@ -43,15 +57,18 @@ pub(crate) fn share(part: f64, fixed: f64) -> String {
     )
 }
 
-/// A table of at most this many lines fits a page.
+/// The maximum number of lines in a table that fits on one page.
 const PAGE_LINES: usize = 45;
 
 impl Table {
+    /// Returns true if a group's heading goes above the row with this `index`. A grouped table
+    /// shows its first column as such headings.
     fn starts_group(&self, index: usize) -> bool {
         self.is_grouped && (index == 0 || self.rows[index - 1][0] != self.rows[index][0])
     }
 
-    /// Whether LaTeX needs a `longtable` for it.
+    /// Returns true if the table does not fit on a page, and needs a `longtable`. A group's heading
+    /// counts as one and a half lines.
     pub(crate) fn is_long(&self) -> bool {
         self.rows.len()
             + 3 * (0..self.rows.len())
@@ -62,18 +79,20 @@ impl Table {
     }
 }
 
-/// How the columns of a table share the line.
-struct Columns<'a> {
+/// The widths and wrapping of a table's columns.
+struct ColumnLayout<'a> {
     table: &'a Table,
+    /// The columns that are typeset: all but the first in a grouped table, and otherwise all.
     shown: Range<usize>,
-    /// Where room is short, a heading takes a line for each word.
+    /// Whether headings have one line for each word, to save width.
     is_stacked: bool,
-    /// In ems, and whether the column wraps because that is too wide.
+    /// The width of each of the table's columns without wrapping, in ems.
     widths: Vec<f64>,
+    /// Whether each of the table's columns wraps its text.
     wraps: Vec<bool>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> ColumnLayout<'a> {
     fn new(table: &'a Table) -> Self {
         let shown = usize::from(table.is_grouped)..table.header.len();
         let width = |column: usize, is_stacked: bool| {
@@ -83,17 +102,17 @@ impl<'a> Columns<'a> {
         };
         let is_stacked = shown
             .clone()
-            .map(|column| width(column, false) + GAP)
+            .map(|column| width(column, false) + COLUMN_GAP)
             .sum::<f64>()
-            > LINE;
+            > LINE_WIDTH;
         let widths: Vec<_> = (0..shown.end)
             .map(|column| width(column, is_stacked))
             .collect();
         let is_tight = shown
             .clone()
-            .map(|column| widths[column] + GAP)
+            .map(|column| widths[column] + COLUMN_GAP)
             .sum::<f64>()
-            > LINE;
+            > LINE_WIDTH;
         let may_wrap = is_tight && table.spans.is_empty();
         let wraps = (0..shown.end)
             .map(|column| may_wrap && column < table.figures && widths[column] > 5.0)
@@ -107,18 +126,23 @@ impl<'a> Columns<'a> {
         }
     }
 
+    /// Returns the width of the table in ems, which is at most that of the line.
     fn total(&self) -> f64 {
         self.shown
             .clone()
-            .map(|column| self.widths[column] + GAP)
+            .map(|column| self.widths[column] + COLUMN_GAP)
             .sum::<f64>()
-            .min(LINE)
-            - GAP
+            .min(LINE_WIDTH)
+            - COLUMN_GAP
     }
 
-    /// The argument of `tabular`. A long table takes the width of the text, and a short one is
-    /// shrunk to that.
-    fn kinds(&self) -> String {
+    /// Returns the column specification of the `tabular` or `longtable`.
+    ///
+    /// The wrapping columns divide the width that the others leave, in proportion to the square
+    /// roots of their own widths. A long table cannot be scaled, so it divides the document's real
+    /// `\linewidth`. A short one divides `LINE_WIDTH`, with at least 5 em for a column, and is
+    /// scaled down later if it must be.
+    fn column_spec(&self) -> String {
         let weight = |column: usize| {
             if self.wraps[column] {
                 self.widths[column].sqrt()
@@ -127,21 +151,22 @@ impl<'a> Columns<'a> {
             }
         };
         let own = |column: usize| {
-            GAP + if self.wraps[column] {
-                0.0
-            } else {
-                self.widths[column]
-            }
+            COLUMN_GAP
+                + if self.wraps[column] {
+                    0.0
+                } else {
+                    self.widths[column]
+                }
         };
         let [total, fixed]: [f64; 2] = [
             self.shown.clone().map(weight).sum(),
             self.shown.clone().map(own).sum(),
         ];
         let kind = |column: usize| match (self.wraps[column], column < self.table.figures) {
-            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - GAP),
+            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - COLUMN_GAP),
             (true, _) => format!(
                 "p{{{:.1}em}}",
-                (weight(column) / total * (LINE - fixed)).max(5.0)
+                (weight(column) / total * (LINE_WIDTH - fixed)).max(5.0)
             ),
             (false, true) => "l".into(),
             (false, false) => "r".into(),
@@ -152,11 +177,13 @@ impl<'a> Columns<'a> {
         )
     }
 
+    /// Returns one row. `cell` gives the LaTeX for the column with a given index.
     fn line(&self, cell: impl Fn(usize) -> String) -> String {
         self.shown.clone().map(cell).collect::<Vec<_>>().join(" & ") + " \\\\\n"
     }
 
-    /// The headings over several columns, each with a rule under it.
+    /// Returns the row of headings that span several columns, each with a rule under it, or an
+    /// empty string if the table has none.
     fn spans(&self) -> String {
         let spans = &self.table.spans;
         let mut end = self.shown.len() - spans.iter().map(|span| span.columns).sum::<usize>();
@@ -177,6 +204,7 @@ impl<'a> Columns<'a> {
         }
     }
 
+    /// Returns the rows of headings, with the rules above and below them.
     fn head(&self) -> String {
         let heading = |column: usize| match &self.table.header[column] {
             name if !self.is_stacked || !name.contains(' ') || self.wraps[column] => latex(name),
@@ -199,8 +227,9 @@ impl<'a> Columns<'a> {
         )
     }
 
-    /// A line of text across all columns, which makes none of them wider.
-    fn across(&self, width: &str, text: &str) -> String {
+    /// Returns a row that holds `text` in a box of the given `width`, across all columns. The box
+    /// widens no column, and no page break may follow the row.
+    fn spanning_row(&self, width: &str, text: &str) -> String {
         format!(
             "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \
              \\\\*\n",
@@ -208,6 +237,7 @@ impl<'a> Columns<'a> {
         )
     }
 
+    /// Returns the rows of data, with the heading of each group.
     fn body(&self) -> String {
         let width = if self.table.is_long() {
             "0.95\\linewidth".into()
@@ -217,7 +247,7 @@ impl<'a> Columns<'a> {
         let mut body = String::new();
         for (index, row) in self.table.rows.iter().enumerate() {
             if self.table.starts_group(index) {
-                body += &self.across(
+                body += &self.spanning_row(
                     &width,
                     &format!("\\itshape\\rule{{0pt}}{{3ex}}{}", wrapped(&row[0], 50)),
                 );
@@ -234,40 +264,46 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// The size of `\footnotesize` in a document of 10 pt, and the least to which a table may shrink.
-const POINTS: f64 = 8.0;
-const LEAST_POINTS: f64 = 7.0;
+/// The size of `\footnotesize` in a document of 10 pt.
+const FONT_SIZE: f64 = 8.0;
+/// The smallest font size to which a table may be scaled down.
+const MIN_FONT_SIZE: f64 = 7.0;
 
-/// Refuses a table that could not be read once it fits the width of the text.
+/// Returns an error message for the user if `table` would be too small to read once it is scaled to
+/// the width of the text.
 pub(crate) fn check_width(table: &Table) -> Result<(), String> {
-    let Columns {
+    let ColumnLayout {
         shown,
         widths,
         wraps,
         ..
-    } = Columns::new(table);
+    } = ColumnLayout::new(table);
     let least: f64 = shown
-        .map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] })
+        .map(|column| COLUMN_GAP + if wraps[column] { 5.0 } else { widths[column] })
         .sum();
-    let points = POINTS * LINE / (least - GAP);
-    if points >= LEAST_POINTS {
+    let points = FONT_SIZE * LINE_WIDTH / (least - COLUMN_GAP);
+    if points >= MIN_FONT_SIZE {
         return Ok(());
     }
     Err(format!(
-        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; \
+        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {MIN_FONT_SIZE} pt; \
          choose fewer --machines or --measures and make several tables, or take --format csv",
         table.title
     ))
 }
 
-/// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
-const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
+/// Scales box 0 down to the width of the text, if it is wider and `graphicx` is loaded.
+const SCALE_TO_FIT: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
                       linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
-/// A table that fits a page is no float, so that it can stand in the author's own.
+/// Returns `table` as LaTeX.
+///
+/// A table that fits on a page is a plain `tabular` and not a float, so that authors can put it in
+/// their own `table` environment. It shows its title only if `is_titled`. A longer table is a
+/// `longtable`, whose caption always has the title.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
-    let columns = Columns::new(table);
-    let kinds = columns.kinds();
+    let columns = ColumnLayout::new(table);
+    let column_spec = columns.column_spec();
     let head = columns.head();
     let body = columns.body();
     let [title, note] = [&table.title, &table.note].map(|text| latex(text));
@@ -283,7 +319,7 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
             format!("{title}. {note}")
         };
         return format!(
-            "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \
+            "{begin}\\begin{{longtable}}{{{column_spec}}}\n\\caption{{{caption}}} \
              \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
         );
     }
@@ -298,10 +334,10 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
         format!("\\nobreak\\smallskip {note}\\par\n")
     };
     format!(
-        "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n\
+        "{begin}\\sbox0{{\\begin{{tabular}}{{{column_spec}}}\n\
          {head}{body}\\bottomrule\n\
          \\end{{tabular}}}}\n\
-         {FITTED}\\centering{title}\\usebox0\\par\n\
+         {SCALE_TO_FIT}\\centering{title}\\usebox0\\par\n\
          {note}\\endgroup\n"
     )
 }

@@ -1,5 +1,7 @@
-// The tooltip: the whole figures of all chosen machines, on each term at a point. A point also
-// leads to its family.
+// The tooltip of the plots. It shows the exact figures of all chosen machines on the terms at a
+// point, which the reader picks with the pointer or the arrow keys. A click or Enter goes to the
+// term's family. All plots share the one element `#tip`, and `main.js` calls `attachTooltip` each
+// time that it draws a plot.
 
 import { chosenMachines } from "./address.js";
 import { data, find } from "./data.js";
@@ -11,21 +13,29 @@ import { data, find } from "./data.js";
 
 const [tip] = find("#tip", HTMLElement);
 
-/** In pixels: how near the pointer must come, and how near a marker is to one that it hides. */
+/** The pointer selects the nearest point within this many pixels. */
 const REACH = 24;
+/** Points within this many pixels of the selected one are described with it. */
 const OVERLAP = 4;
+/** The maximum number of terms in one tooltip. */
 const MAX_TERMS = 3;
 
-/** @type {Record<string, string>} */
+/**
+ * Shorter headings for some of `data.terms.columns`.
+ * @type {Record<string, string>}
+ */
 const HEADINGS = { peak_cells: "cells", peak_space: "bits", time_ns: "time, ns" };
 
-/** @param {string} figure Digits, or a number with an exponent if it is approximate. */
+/**
+ * Adds thousands separators to an exact figure, or "≈" to one in scientific notation.
+ * @param {string} figure
+ */
 function grouped(figure) {
   return figure.includes("e") ? `≈${figure}` : figure.replace(/(?<=^\d+)(?=(\d{3})+$)/g, ",");
 }
 
 /**
- * Writes a ratio as `units::ratio` does.
+ * Formats the ratio whose base-10 logarithm is `log`, as `units::ratio` does in Rust.
  * @param {number} log
  */
 function ratioText(log) {
@@ -37,23 +47,26 @@ function ratioText(log) {
 }
 
 /** @param {string} words */
-function remark(words) {
+function paragraph(words) {
   return Object.assign(document.createElement("p"), { textContent: words });
 }
 
 /**
- * Returns a line with the ratios of each of some points of a trade-off.
+ * Returns a sentence for each of `spots` that gives its ratios to the plot's base machine.
  * @param {TipPlot} plot
  * @param {TipSpot[]} spots
  */
 function ratioLines(plot, spots) {
   return spots.map(({ series, point }) => {
     const ratios = plot.axes.map((axis, which) => `${ratioText(point.at[which] ?? 0)} times the ${axis.name.split(" ")[0]}`);
-    return remark(`${series.label} takes ${ratios.join(" and ")} of ${data.machines[plot.base ?? 0].label}.`);
+    return paragraph(`${series.label} takes ${ratios.join(" and ")} of ${data.machines[plot.base ?? 0].label}.`);
   });
 }
 
-/** @param {number} term */
+/**
+ * Returns a table of the chosen machines' figures on one term.
+ * @param {number} term A key of `data.terms.byId`.
+ */
 function figuresTable(term) {
   const { name, readings } = data.terms.byId[term];
   const chosen = chosenMachines();
@@ -75,18 +88,20 @@ function figuresTable(term) {
 }
 
 /**
- * If the keys chose the point on show, this shows it again where it now is. Focusing a plot scrolls
- * the page, and the events of that may come after the first key.
+ * Shows the tooltip again at its point's current position. It is set only while the keyboard has
+ * selected the point. Focusing a plot scrolls the page, and those scroll events may arrive after
+ * the first key press, when they must not hide the tooltip.
  * @type {(() => void) | undefined}
  */
 let showAgain;
 
-/** The tooltip of the pointer goes when the page scrolls, and that of the keys follows its point. */
-export function followScroll() {
-  (showAgain ?? hideTip)();
+/** Handles a scroll: moves a tooltip that the keyboard opened, and hides any other. */
+export function handleScroll() {
+  (showAgain ?? hideTooltip)();
 }
 
-export function hideTip() {
+/** Hides the tooltip, and removes the highlight from its points. */
+export function hideTooltip() {
   showAgain = undefined;
   find(".lit", Element).forEach((lit) => lit.classList.remove("lit"));
   tip.hidden = true;
@@ -94,7 +109,8 @@ export function hideTip() {
 }
 
 /**
- * Returns what points that are shown together have in common.
+ * Returns what a point is about: its term's index, or else its note. Points with the same subject
+ * are described together.
  * @param {TipSpot} spot
  */
 function subjectOf({ point }) {
@@ -102,7 +118,8 @@ function subjectOf({ point }) {
 }
 
 /**
- * Returns the family that a point leads to, unless the plot is in a family's section.
+ * Returns the family that a click on a point goes to, or `undefined` if the point has none or the
+ * plot is already in a family's section.
  * @param {SVGSVGElement} picture
  * @param {TipSpot} spot
  */
@@ -112,25 +129,27 @@ function familyOf(picture, { point }) {
 }
 
 /**
+ * Fills the tooltip, highlights the points of the nearest term, and places the tooltip beside it.
  * @param {SVGSVGElement} picture
  * @param {TipPlot} plot
  * @param {TipSpot[]} spots All points of the plot.
  * @param {TipSpot[]} here The points to describe, the nearest first.
  */
-function showTip(picture, plot, spots, here) {
-  hideTip();
+function showTooltip(picture, plot, spots, here) {
+  hideTooltip();
   const [spot] = here;
   const subjects = [...new Set(here.map(subjectOf))];
   for (const subject of subjects.slice(0, MAX_TERMS)) {
-    tip.append(typeof subject === "string" ? remark(subject) : figuresTable(subject));
+    tip.append(typeof subject === "string" ? paragraph(subject) : figuresTable(subject));
     if (plot.base !== null) tip.append(...ratioLines(plot, spots.filter((it) => subjectOf(it) === subject)));
   }
-  if (subjects.length > MAX_TERMS) tip.append(remark(`and ${subjects.length - MAX_TERMS} more here; ← and → go through all`));
+  if (subjects.length > MAX_TERMS) tip.append(paragraph(`and ${subjects.length - MAX_TERMS} more here; ← and → go through all`));
   const family = familyOf(picture, spot);
-  if (family) tip.append(remark(`Click or press Enter to go to the family ${family.name}.`));
+  if (family) tip.append(paragraph(`Click or press Enter to go to the family ${family.name}.`));
   picture.style.cursor = family ? "pointer" : "";
   find(`[data-term="${spot.point.term}"]`, Element, picture).forEach((same) => same.classList.add("lit"));
   tip.hidden = false;
+  // Measure the tooltip at the left edge, where the window does not squeeze it.
   tip.style.left = "0";
   const { x, y } = new DOMPoint(spot.x, spot.y).matrixTransform(picture.getScreenCTM() ?? undefined);
   const fitsBelow = y + 14 + tip.offsetHeight < innerHeight;
@@ -139,22 +158,24 @@ function showTip(picture, plot, spots, here) {
 }
 
 /**
- * Lets a plot answer the pointer and the keys.
+ * Adds the pointer and keyboard handlers to a plot that has just been drawn.
  * @param {SVGSVGElement} picture
  * @param {TipPlot} plot
- * @param {TipSpot[]} spots
+ * @param {TipSpot[]} spots All points of the plot. There must be at least one.
  */
-export function answerPointer(picture, plot, spots) {
+export function attachTooltip(picture, plot, spots) {
   /** @type {TipSpot | undefined} */
   let current;
-  /** A finger has no hover, so its first tap only shows the tooltip. */
-  let wasShown = false;
+  /**
+   * Whether a click goes to the family. A first tap only shows the tooltip, as touch has no hover.
+   */
+  let clickNavigates = false;
   /** @param {TipSpot[]} here */
   const show = (here) => {
     [current] = here;
     picture.style.cursor = "";
-    if (current) showTip(picture, plot, spots, here);
-    else hideTip();
+    if (current) showTooltip(picture, plot, spots, here);
+    else hideTooltip();
   };
   const follow = () => {
     const family = current && familyOf(picture, current);
@@ -167,23 +188,24 @@ export function answerPointer(picture, plot, spots) {
     const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM()?.inverse());
     const distance = (/** @type {{ x: number, y: number }} */ a, b = { x: pointer.x, y: pointer.y }) => Math.hypot(a.x - b.x, a.y - b.y);
     const nearest = spots.reduce((best, spot) => (distance(spot) < distance(best) ? spot : best));
-    if (event.type === "pointerdown") wasShown = event.pointerType !== "touch" || (nearest === current && !tip.hidden);
+    if (event.type === "pointerdown") clickNavigates = event.pointerType !== "touch" || (nearest === current && !tip.hidden);
     show(distance(nearest) > REACH ? [] : [nearest, ...spots.filter((spot) => distance(spot, nearest) < OVERLAP)]);
   };
   picture.addEventListener("pointermove", point);
   picture.addEventListener("pointerdown", point);
-  picture.addEventListener("click", () => wasShown && follow());
-  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTip());
-  picture.addEventListener("blur", hideTip);
+  picture.addEventListener("click", () => clickNavigates && follow());
+  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTooltip());
+  picture.addEventListener("blur", hideTooltip);
+  // The arrow keys cycle through one point for each subject.
   const stops = [...new Map(spots.map((spot) => [subjectOf(spot), spot])).values()];
-  let place = -1;
+  let stop = -1;
   picture.addEventListener("keydown", (event) => {
     if (event.key === "Escape") show([]);
     if (event.key === "Enter") follow();
     if (event.key !== "ArrowRight" && event.key !== "ArrowLeft") return;
-    place = (event.key === "ArrowRight" ? place + 1 : Math.max(place, 0) + stops.length - 1) % stops.length;
+    stop = (event.key === "ArrowRight" ? stop + 1 : Math.max(stop, 0) + stops.length - 1) % stops.length;
     const showStop = () => {
-      show([stops[place]]);
+      show([stops[stop]]);
       showAgain = showStop;
     };
     showStop();
