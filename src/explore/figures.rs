@@ -1,4 +1,13 @@
-//! The figures that a measure can take from a run that was just made or predicted.
+//! Supplies the values of the names in a measure, from a run that has just been made or predicted.
+//! `check`, `search` and `formula` share it.
+//!
+//! A *figure* is one count of a run, such as its steps, its peak of cells, or how often a rule
+//! fired. A [`Quantity`] is the name of a figure, and a [`Measure`] is an arithmetic expression
+//! over such names. The size of the term and the parameter of a family are quantities too, but the
+//! callers supply those.
+//!
+//! A caller must pass each measure to [`check_names`] first, because an unknown name is otherwise
+//! taken for a rule that never fired, and has the value 0.
 
 use super::Refusal;
 use crate::analysis::Forecast;
@@ -7,17 +16,18 @@ use crate::measure::{Measure, Number, Quantity, Side};
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
-/// A run that has finished.
-pub(super) struct Finished<'a> {
+/// A run that has reached a final state.
+pub(super) struct FinishedRun<'a> {
     pub(super) machine: &'a Machine,
     pub(super) outcome: &'a Outcome,
 }
 
-impl Finished<'_> {
-    /// The name must have passed [`check_names`]. The size and the parameter belong to the term, and
-    /// have no value here.
+impl FinishedRun<'_> {
+    /// Returns the value of a quantity that has passed [`check_names`]. Returns `None` for the
+    /// size, the parameter and the time, and for a figure that an external program did not report.
     pub(super) fn value(&self, quantity: &Quantity) -> Option<Number> {
         let Self { machine, outcome } = *self;
+        // Only the outcome of an external program has `reported`.
         if let Some(reported) = &outcome.reported {
             return match quantity {
                 Quantity::Steps => reported.steps.map(Number::from),
@@ -45,15 +55,16 @@ impl Finished<'_> {
     }
 }
 
-/// The figures of one machine on one member.
-pub(super) enum Figures<'m> {
+/// The figures of one machine on one term.
+pub(super) enum RunFigures<'m> {
     Measured(&'m Machine, Outcome),
     Predicted(Forecast),
 }
 
-impl<'m> Figures<'m> {
-    /// Runs a machine, or predicts its run if that gives all the `needed` figures. A prediction gets
-    /// its own limit on steps. It fails with the status of a run that does not finish.
+impl<'m> RunFigures<'m> {
+    /// Predicts the machine's run if a prediction gives all the `needed` figures, and otherwise
+    /// runs the machine. A prediction has the limit `prediction_steps` in place of
+    /// `options.max_steps`. If the run or the prediction does not finish, the error is its status.
     pub(super) fn of<'q>(
         machine: &'m Machine,
         term: &Term,
@@ -85,10 +96,12 @@ impl<'m> Figures<'m> {
         }
     }
 
+    /// Returns the value of a quantity, or `None` if its exact value is not known. See
+    /// [`FinishedRun::value`].
     pub(super) fn value(&self, quantity: &Quantity) -> Option<Number> {
         match (self, quantity) {
             (&Self::Measured(machine, ref outcome), _) => {
-                Finished { machine, outcome }.value(quantity)
+                FinishedRun { machine, outcome }.value(quantity)
             }
             (Self::Predicted(it), Quantity::Steps) => it.steps.exact().map(Number::from),
             (Self::Predicted(it), Quantity::Cells) => it.peak_cells.as_ref().map(Number::from),
@@ -97,7 +110,8 @@ impl<'m> Figures<'m> {
         }
     }
 
-    /// Returns the exact steps. They are 0 for an external program that reports none.
+    /// Returns the number of steps, or `None` if it was predicted only approximately. It is 0 for
+    /// an external program that reports no steps.
     pub(super) fn steps(&self) -> Option<Count> {
         match self {
             Self::Measured(_, outcome) => Some(outcome.steps.into()),
@@ -105,19 +119,21 @@ impl<'m> Figures<'m> {
         }
     }
 
+    /// Like [`Self::value`], but also returns `None` if the value is not a natural number.
     pub(super) fn count(&self, quantity: &Quantity) -> Option<Count> {
         self.value(quantity)?.to_count()
     }
 }
 
-/// An outcome leaves out the totals that are 0.
+/// Looks up the total of a rule or a counter. An outcome omits the totals that are 0.
 fn total<T: Copy + Default>(totals: &[(&str, T)], name: &str) -> T {
     let found = totals.iter().find(|(its, _)| *its == name);
     found.map_or_else(T::default, |&(_, total)| total)
 }
 
-/// Checks that the machines have every figure of the measure. `of_term` has the figures that the
-/// terms give.
+/// Checks that `machine` has each figure that the measure names, and that `other` has each that it
+/// names with `other.`. `of_term` lists the further quantities that the caller supplies. `time` is
+/// always refused.
 pub(super) fn check_names(
     measure: &Measure,
     (machine, other): (&Machine, Option<&Machine>),

@@ -1,5 +1,10 @@
-//! Runs machines on consecutive members of families, to find the formulas of their costs.
-//! `docs/formulas.md` has the method.
+//! Runs machines on consecutive members of families, to find formulas for their costs. This is
+//! `goibench formula`, and `docs/formulas.md` describes the method.
+//!
+//! A *family* has one term, a *member*, for each value of a parameter n. Each pair of a family and
+//! a machine is one parallel job, which collects a *series* of points (n, value) for each measure.
+//! [`Formula::of`] then fits a linear recurrence to the series. The values must be exact, and their
+//! n consecutive.
 
 use std::path::{Path, PathBuf};
 
@@ -7,8 +12,8 @@ use dashu_ratio::RBig;
 use indexmap::IndexMap;
 use rayon::prelude::*;
 
-use super::figures::{Figures, check_names};
-use super::{Refusal, pool};
+use super::figures::{RunFigures, check_names};
+use super::{Refusal, thread_pool};
 use crate::analysis::formula::{Formula, MAX_LENGTH};
 use crate::analysis::growth::{Growth, growth};
 use crate::corpus::{Corpus, TermSource, find};
@@ -19,17 +24,19 @@ use crate::syntax::lam::Dialect;
 use crate::syntax::program::Feed;
 use crate::term::Term;
 
-/// The most members of a family that are run.
+/// The maximum number of members of a family that are run. A recurrence of length L is determined
+/// by 2L members, and the rest confirm it.
 const MAX_MEMBERS: u64 = 2 * MAX_LENGTH as u64 + 8;
 
-/// Once each measure has a formula, further members get only this share of the limit on steps.
-const SHARE_FOR_CONFIRMING: u64 = 30;
+/// Once each measure has a formula, further members only confirm it, and the limit on steps is
+/// divided by this number.
+const CONFIRMING_STEPS_DIVISOR: u64 = 30;
 
-/// A step of a prediction costs about as much as this many of a run.
+/// One step of a prediction costs about as much as this many steps of a run.
 const PREDICTION_COST: u64 = 4;
 
-/// A member may take this share of the limit on memory.
-const SHARE_FOR_TERM: u64 = 32;
+/// Building a member may take the limit on memory divided by this number.
+const TERM_MEMORY_DIVISOR: u64 = 32;
 
 /// A search for the exact costs of families. Start from [`Formulas::new`], and set fields.
 ///
@@ -50,11 +57,11 @@ pub struct Formulas {
     pub by: Vec<Measure>,
     /// The limits of one run; by default with 3·10⁷ steps.
     pub options: Options,
-    /// The number of threads; by default, of cores.
+    /// The number of threads; by default, the number of cores.
     pub jobs: usize,
 }
 
-/// What one measure of one machine comes to on one family.
+/// The result for one measure of one machine on one family.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Cost {
@@ -66,6 +73,7 @@ pub struct Cost {
     pub measure: Measure,
     /// The formula, if the members confirm one.
     pub formula: Option<Formula>,
+    /// The growth of the formula, or without a formula, the growth that the values show.
     pub(crate) growth: Growth,
     /// The number of consecutive members on which the measure has an exact value.
     pub members: usize,
@@ -73,20 +81,22 @@ pub struct Cost {
     pub status: Status,
 }
 
-/// A family, whose members are made as they are needed.
-struct Family<'a> {
+/// A family whose members are built on demand.
+struct FamilySource<'a> {
     name: String,
-    /// The least value of the parameter that its author uses. The search may start below it.
+    /// The least value of the parameter that the family's file lists. Smaller values are tried too.
     least: u64,
+    /// Builds the member n, or returns `None` if there is no such member or it cannot be built.
     member: Box<dyn Fn(u64) -> Option<Term> + Sync + 'a>,
 }
 
+/// Checks that `machine` has every figure that `measure` names.
 fn check_figures(measure: &Measure, machine: &Machine) -> Result<(), Refusal> {
     check_names(measure, (machine, None), &[Quantity::Size, Quantity::Param])
 }
 
 impl Formulas {
-    /// A search with the defaults of `goibench formula`.
+    /// Returns a search with the defaults of `goibench formula`.
     pub fn new(machines: impl IntoIterator<Item = Machine>) -> Self {
         Self {
             machines: machines.into_iter().collect(),
@@ -102,28 +112,30 @@ impl Formulas {
     }
 
     /// Returns a cost for each machine and measure. `member` gives the term for a value of the
-    /// parameter from 1 on, or `None` past the last.
+    /// parameter from 1 on, or `None` past the last member.
     ///
     /// # Errors
     ///
-    /// A measure names a figure that a machine lacks.
+    /// Fails if a measure uses `time` or `other.`, or names a figure that a machine lacks, or if
+    /// the threads cannot be started.
     pub fn of_family(
         &self,
         name: &str,
         member: impl Fn(u64) -> Option<Term> + Sync,
     ) -> Result<Vec<Cost>, Refusal> {
-        self.of_all(&[Family {
+        self.of_families(&[FamilySource {
             name: name.into(),
             least: 1,
             member: Box::new(member),
         }])
     }
 
-    /// The same for each family in some files and folders. Other terms are passed over.
+    /// Like [`Self::of_family`], for each family in the given files and folders. Terms that belong
+    /// to no family are ignored.
     ///
     /// # Errors
     ///
-    /// A file cannot be read, none has a family, or a measure names a figure that a machine lacks.
+    /// Fails as [`Self::of_family`] does, and if a file cannot be read or no file has a family.
     pub fn of_files(
         &self,
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
@@ -133,6 +145,8 @@ impl Formulas {
         self.of_sources(sources, &Dialect::default(), drop)
     }
 
+    /// Like [`Self::of_files`], with a dialect and a receiver for the reader's warnings. Each
+    /// source is read once to find its families, and then again for each member that is run.
     pub(crate) fn of_sources(
         &self,
         sources: Vec<TermSource>,
@@ -162,7 +176,7 @@ impl Formulas {
                 let member = Box::new(move |n| {
                     let dialect = Dialect {
                         member: Some(n),
-                        memory: Some(self.options.max_memory / SHARE_FOR_TERM),
+                        memory: Some(self.options.max_memory / TERM_MEMORY_DIVISOR),
                         ..dialect.clone()
                     };
                     let mut all =
@@ -170,7 +184,7 @@ impl Formulas {
                     let found = all.find(|it| it.family.as_ref().is_some_and(|it| it.0 == wanted));
                     Some(found?.entry.ok()?.term)
                 });
-                families.push(Family {
+                families.push(FamilySource {
                     name,
                     least,
                     member,
@@ -182,10 +196,12 @@ impl Formulas {
                 "no term is a family; a line such as `@param n = 1..10` makes one".into(),
             ));
         }
-        self.of_all(&families)
+        self.of_families(&families)
     }
 
-    fn of_all(&self, families: &[Family]) -> Result<Vec<Cost>, Refusal> {
+    /// Checks the measures, and runs each machine on each family in parallel. The costs are ordered
+    /// by family, then by machine, then by measure.
+    fn of_families(&self, families: &[FamilySource]) -> Result<Vec<Cost>, Refusal> {
         for (measure, machine) in self
             .by
             .iter()
@@ -206,33 +222,35 @@ impl Formulas {
             .flat_map(|family| self.machines.iter().map(move |it| (family, it)));
         let jobs = Vec::from_iter(jobs).into_par_iter().with_max_len(1);
         let costs = jobs.flat_map_iter(|(family, machine)| self.costs(family, machine));
-        Ok(pool(self.jobs)?.install(|| costs.collect()))
+        Ok(thread_pool(self.jobs)?.install(|| costs.collect()))
     }
 
-    /// Returns the measures for which a machine has all figures.
+    /// Returns the measures whose figures `machine` has.
     fn measures_of(&self, machine: &Machine) -> Vec<&Measure> {
         let has_figures = |measure: &&Measure| check_figures(measure, machine).is_ok();
         self.by.iter().filter(has_figures).collect()
     }
 
-    /// Runs one machine on the members in turn, until a limit cuts one.
-    fn costs(&self, family: &Family, machine: &Machine) -> Vec<Cost> {
+    /// Runs one machine on the members in turn, and returns a cost for each of its measures. It
+    /// stops when a run does not finish, the family ends, or [`MAX_MEMBERS`] have been run.
+    fn costs(&self, family: &FamilySource, machine: &Machine) -> Vec<Cost> {
         let by = self.measures_of(machine);
         let needed = || by.iter().flat_map(|it| it.quantities(Side::Own));
         let mut series = vec![Vec::<(u64, RBig)>::new(); by.len()];
         let (mut members, mut status) = (0, Status::Ok);
-        // The members below the author's may not exist, or may not end.
+        // Start at 1, or at 0 if the file lists 0. A member below `family.least` may not exist or
+        // may not finish, and the series then start again at `family.least`.
         let start = family.least.min(1);
         let mut n = start;
         while members < MAX_MEMBERS {
             let mut options = self.options;
             if series.iter().all(|it| Formula::of(it).is_some()) {
-                options.max_steps /= SHARE_FOR_CONFIRMING;
+                options.max_steps /= CONFIRMING_STEPS_DIVISOR;
             }
-            let predicting = options.max_steps / PREDICTION_COST;
+            let prediction_steps = options.max_steps / PREDICTION_COST;
             let run = (family.member)(n).map(|term| {
                 (
-                    Figures::of(machine, &term, (options, predicting), needed()),
+                    RunFigures::of(machine, &term, (options, prediction_steps), needed()),
                     term.size(),
                 )
             });
@@ -257,7 +275,7 @@ impl Formulas {
                     quantity => figures.value(quantity),
                 });
                 if let Some(Number::Exact(value)) = value {
-                    // Only the last unbroken run of values counts.
+                    // A recurrence needs consecutive members, so a gap restarts the series.
                     if points.last().is_some_and(|it| it.0 + 1 != n) {
                         points.clear();
                     }
@@ -265,7 +283,8 @@ impl Formulas {
                     has_value = true;
                 }
             }
-            // Approximate predictions give no value, and nor will any later member.
+            // A prediction that is only approximate gives no value, and the predictions of later
+            // members will be approximate too.
             let is_over = !has_value && figures.value(&Quantity::Steps).is_none();
             let Some(next) = n.checked_add(1).filter(|_| !is_over) else {
                 break;

@@ -1,4 +1,14 @@
-//! Says what a run holds in its first state of the most bits, and in states all over the run.
+//! Reports what a run holds at its *peak*, the first state that takes the most bits, and optionally
+//! at states spread over the whole run. `goibench profile` and [`Machine::peak`] call [`survey`].
+//!
+//! # Model
+//!
+//! `replay.rs` brings the run to each wanted state. There a *census* (`Run::census`) walks all
+//! objects of the state, and they are summed by group into [`Share`]s. Space is counted in *cells*,
+//! each of which costs the bits of a pointer, and in *marks*, each of which costs one bit.
+//!
+//! The *curve* is the list of recorded states, in the order of the run. It always has the peak. Its
+//! other states are *samples*, which are skipped if there is no time or no memory for their census.
 
 use std::time::{Duration, Instant};
 
@@ -10,49 +20,49 @@ use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 use crate::watch::costs::Nesting;
 
-/// A curve has a state at the end of each of this many equal parts of the run, beside the first
-/// state and the peak. Each is walked whole.
+/// A full curve divides the run into this many equal intervals. It has the state at the end of
+/// each, as well as the initial state and the peak.
 const SAMPLES: u64 = 200;
 
-/// What the objects are called of which the rule or the definition cannot be told.
+/// The name of the group for objects whose rule or definition is not known.
 const UNKNOWN: &str = "(other)";
 
 /// How the objects of a state are put into groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Grouping {
-    /// By the part of the state that they lie in, such as the stack. A rule file's parts are the
+    /// By the part of the state that holds them, such as the stack. A rule file's parts are the
     /// names after `cells` and `marks`.
     Part,
     /// By the rule that made them.
     Rule,
 }
 
-/// What one group holds.
+/// The space that one group of objects takes in a state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Share {
     /// The group's name.
     pub name: String,
-    /// Its cells.
+    /// The number of cells. Each costs the bits of one pointer.
     pub cells: Count,
-    /// Its marks.
+    /// The number of marks. Each costs one bit.
     pub marks: Count,
-    /// The bits of both.
+    /// The bits of the cells and the marks together.
     pub space: Count,
 }
 
-/// The first state of a run that has the most bits.
+/// The first state of a run that takes the most bits.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Peak {
-    /// How the run ended. Under a limit, this is the peak of what was run.
+    /// How the run ended. If a limit cut it, this is the peak of the part that was run.
     pub status: Status,
-    /// The transitions before that state.
+    /// The number of transitions before the state.
     pub step: u64,
-    /// Its bits, by the meter.
+    /// The bits of the state, as a run reports them in `peak_space`.
     pub space: Count,
-    /// What it holds.
+    /// The contents of the state, by group.
     pub shares: Vec<Share>,
 }
 
@@ -69,6 +79,11 @@ impl Machine {
     /// assert_eq!((peak.step, cells.join(", ")), (3, "environment 1, stack 1".into()));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if the machine cannot be started on the term, if its state does not show the
+    /// `grouping`, or if not even the initial state can be examined within the limits.
     pub fn peak(
         &self,
         term: &Term,
@@ -79,37 +94,43 @@ impl Machine {
     }
 }
 
+/// Like [`Grouping`], with a further choice that only the command offers.
 #[derive(Clone, Copy)]
 pub(crate) enum Groups<'a> {
     Plain(Grouping),
-    /// By the definition whose text holds the node that each object names.
+    /// By the definition whose text contains the node that the object refers to.
     Definition(&'a Nesting<'a>),
 }
 
+/// The states to record.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Extent {
+    /// Only the peak.
     Peak,
-    /// Also states that are spread evenly over the run.
+    /// The peak, and samples that are spread evenly over the run.
     Curve,
 }
 
+/// The contents of the state after `step` transitions.
 pub(crate) struct Snapshot {
     pub(crate) step: u64,
     pub(crate) shares: Vec<Share>,
 }
 
+/// The recorded states of one machine's run.
 pub(crate) struct Survey {
     pub(crate) machine: Machine,
-    /// How its rules have failed, if they have.
+    /// The explanation, if the machine is a rule file and got stuck.
     pub(crate) fault: Option<String>,
     pub(crate) peak: Peak,
-    /// It includes the peak.
+    /// The recorded states in the order of the run, including the peak.
     pub(crate) curve: Vec<Snapshot>,
-    /// The states that the curve lacks, as there was no time or no memory to walk them.
+    /// The number of samples that the curve lacks, for want of time or memory.
     pub(crate) skipped: usize,
 }
 
 impl<'a> Groups<'a> {
+    /// Returns the name of the group that `object` belongs to.
     fn name(self, object: Object) -> &'a str {
         match self {
             Self::Plain(Grouping::Part) => object.part,
@@ -118,7 +139,8 @@ impl<'a> Groups<'a> {
         }
     }
 
-    /// The parts come in the machine's order, and other groups by their size.
+    /// Takes a census of the run's current state, and sums it by group. Parts are listed in the
+    /// machine's order, including empty ones. Other groups are sorted by decreasing space.
     fn shares(
         &self,
         run: &mut dyn Run,
@@ -152,20 +174,21 @@ impl<'a> Groups<'a> {
     }
 }
 
-/// Walks states of a run as it is replayed.
-struct Surveyor<'a> {
+/// Records the curve during one replay.
+struct CurveRecorder<'a> {
     term: &'a Term,
     groups: Groups<'a>,
     options: &'a Options,
     curve: Vec<Snapshot>,
     skipped: usize,
-    /// The time that the samples have taken.
+    /// The time that the samples have taken so far.
     spent: Duration,
 }
 
-impl Surveyor<'_> {
-    /// Adds the present state to the curve, if that takes at most `timeout`.
-    fn walk(&mut self, replay: &mut Replay, timeout: Duration) -> Result<(), Limit> {
+impl CurveRecorder<'_> {
+    /// Adds the current state to the curve. Fails if its census takes longer than `timeout`, or too
+    /// much memory.
+    fn record_state(&mut self, replay: &mut Replay, timeout: Duration) -> Result<(), Limit> {
         let options = Options {
             timeout,
             ..*self.options
@@ -176,21 +199,29 @@ impl Surveyor<'_> {
         Ok(())
     }
 
-    /// The samples together get half of the timeout. A quarter of that is theirs at once, and the
-    /// rest comes as the run goes on, so that those which have to be skipped are spread out.
+    /// Records the current state as a sample, or counts it as skipped.
+    ///
+    /// All samples together get half of the timeout. A quarter of that time is available at once,
+    /// and the rest in proportion to the run's progress, so that skipped samples are spread over
+    /// the run.
     fn sample(&mut self, replay: &mut Replay) {
         let all = self.options.timeout / 2;
         let progress = replay.taken() as f64 / replay.length().max(1) as f64;
         let is_affordable = self.spent.div_duration_f64(all) <= 0.25 + 0.75 * progress;
         let start = Instant::now();
-        if !is_affordable || self.walk(replay, all.saturating_sub(self.spent)).is_err() {
+        if !is_affordable
+            || self
+                .record_state(replay, all.saturating_sub(self.spent))
+                .is_err()
+        {
             self.skipped += 1;
         }
         self.spent += start.elapsed();
     }
 
-    /// Returns the place of the peak in the curve.
-    fn follow(&mut self, replay: &mut Replay, extent: Extent) -> Result<usize, Limit> {
+    /// Drives the replay, and records the states that `extent` asks for. Returns the index of the
+    /// peak in the curve.
+    fn record_run(&mut self, replay: &mut Replay, extent: Extent) -> Result<usize, Limit> {
         let length = u128::from(replay.length());
         let stop = |sample| (length * u128::from(sample) / u128::from(SAMPLES)) as u64;
         let mut stops = match extent {
@@ -203,9 +234,10 @@ impl Surveyor<'_> {
             self.sample(replay);
             stops.next();
         }
+        // A sample that falls on the peak is not recorded twice.
         stops.next_if_eq(&replay.taken());
         let peak = self.curve.len();
-        self.walk(replay, self.options.timeout)?;
+        self.record_state(replay, self.options.timeout)?;
         for stop in stops {
             replay.advance_to(stop)?;
             self.sample(replay);
@@ -214,6 +246,8 @@ impl Surveyor<'_> {
     }
 }
 
+/// Runs `machine` on `term`, and records the states that `extent` asks for. It fails as
+/// [`Machine::peak`] does.
 pub(crate) fn survey(
     machine: &Machine,
     term: &Term,
@@ -226,8 +260,8 @@ pub(crate) fn survey(
         _ => Purpose::Watching,
     };
     let mut run = machine.load_for(purpose, term, options)?.run;
-    let (course, (surveyor, peak)) = with_replay(&mut *run, options, |replay| {
-        let mut surveyor = Surveyor {
+    let (summary, (recorder, peak)) = with_replay(&mut *run, options, |replay| {
+        let mut recorder = CurveRecorder {
             term,
             groups,
             options,
@@ -235,10 +269,10 @@ pub(crate) fn survey(
             skipped: 0,
             spent: Duration::ZERO,
         };
-        let peak = surveyor.follow(replay, extent)?;
-        Ok((surveyor, peak))
+        let peak = recorder.record_run(replay, extent)?;
+        Ok((recorder, peak))
     })?;
-    let Snapshot { step, shares } = &surveyor.curve[peak];
+    let Snapshot { step, shares } = &recorder.curve[peak];
     if matches!(&shares[..], [only] if only.name == UNKNOWN) {
         return Err(Unfinished::unsupported(
             "its state does not show that; try --by part",
@@ -246,14 +280,14 @@ pub(crate) fn survey(
     }
     Ok(Survey {
         machine: machine.clone(),
-        fault: course.fault,
+        fault: summary.fault,
         peak: Peak {
-            status: course.status,
+            status: summary.status,
             step: *step,
-            space: course.peak_space,
+            space: summary.peak_space,
             shares: shares.clone(),
         },
-        curve: surveyor.curve,
-        skipped: surveyor.skipped,
+        curve: recorder.curve,
+        skipped: recorder.skipped,
     })
 }

@@ -1,22 +1,35 @@
-//! Tests a machine's claims on one run, and adds up how well each was tested.
+//! Tests a machine's claims on one run for the oracle, and adds up how well each claim was tested.
+//! `docs/claims.md` defines claims.
+//!
+//! # Model
+//!
+//! A *claim about states* is an invariant, or the *decoding*: a function that gives the λ-term
+//! which a state stands for. `rules/claims/` tests these by an *audit*, which runs the machine
+//! again and examines each state. A *bound* compares figures of a finished run, as `sub <= beta *
+//! size` does. It comes from the rule file or from `--holds`.
+//!
+//! # Invariants
+//!
+//! Every list with an entry for each claim has the same order: the invariants, the decoding, the
+//! file's bounds, and then [`Check::holds`]. The first two are in the order of [`Audit::counts`].
 
 use super::Check;
 use crate::explore::Refusal;
-use crate::explore::figures::{Finished, check_names};
+use crate::explore::figures::{FinishedRun, check_names};
 use crate::measure::{Claim, Name, Number, Quantity, Side};
 use crate::rules::RuleFile;
 use crate::rules::claims::{Audit, Effort};
 use crate::term::Term;
 
-/// What a claim speaks of.
+/// The kind of a claim.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ClaimKind {
-    /// The states that match a pattern.
+    /// A condition on the states that match a pattern.
     Invariant,
-    /// The term that each state stands for.
+    /// A function that gives the term which each state stands for.
     Decoding,
-    /// The figures of a finished run.
+    /// A comparison of the figures of a finished run.
     Bound,
 }
 
@@ -26,11 +39,12 @@ pub enum ClaimKind {
 pub struct Tested {
     /// The name of the invariant, the bound or the function, or else the claim's text.
     pub name: String,
-    /// What it speaks of.
+    /// The kind of the claim.
     pub kind: ClaimKind,
-    /// The states on which it held, or for a bound the runs.
+    /// The number of states on which the claim held, or for a bound, the number of runs.
     pub cases: u64,
-    /// The runs on which a bound had no value, or on which another claim grew too large to test.
+    /// The number of runs on which a bound had no value, or on which another kind of claim became
+    /// too expensive to test.
     pub left_out: u64,
     /// The run on which a bound came nearest to failing.
     pub closest: Option<Closest>,
@@ -40,9 +54,9 @@ pub struct Tested {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Closest {
-    /// The side that should be smaller, over the other. The bound fails past 1.
+    /// The side that should be smaller, divided by the other side. The bound fails above 1.
     pub ratio: f64,
-    /// The nodes of the term.
+    /// The number of nodes in the term.
     pub size: usize,
     /// The values of the left and of the right side.
     pub(crate) values: [Number; 2],
@@ -52,52 +66,50 @@ pub struct Closest {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Refuted {
-    /// Its name, as in [`Tested`].
+    /// The claim's name, as in [`Tested`].
     pub name: String,
-    /// Some lines that show how it fails.
+    /// The lines of a message that shows how the claim fails.
     pub explanation: Vec<String>,
 }
 
-/// What some runs have shown of one claim.
+/// How well some runs have tested one claim. The fields mean the same as in [`Tested`].
 #[derive(Clone, Default)]
-pub(super) struct Support {
+pub(super) struct ClaimCoverage {
     cases: u64,
     left_out: u64,
     closest: Option<Closest>,
 }
 
-/// Keeps the run with the highest ratio. If the ratios are equal, it keeps the larger term.
-fn keep_closest(best: &mut Option<Closest>, other: Option<Closest>) {
-    let ratio = |it: &Option<Closest>| it.as_ref().map(|it| (it.ratio, it.size));
-    if ratio(&other) > ratio(best) {
-        *best = other;
+/// Adds `more` to `totals`, claim by claim. Either list may be empty, which stands for no coverage.
+/// Of two closest runs, it keeps the one with the higher ratio, or if the ratios are equal, the one
+/// with the larger term.
+pub(super) fn add_coverage(totals: &mut Vec<ClaimCoverage>, more: Vec<ClaimCoverage>) {
+    if totals.len() < more.len() {
+        totals.resize(more.len(), ClaimCoverage::default());
+    }
+    let rank = |it: &ClaimCoverage| it.closest.as_ref().map(|it| (it.ratio, it.size));
+    for (total, coverage) in totals.iter_mut().zip(more) {
+        total.cases += coverage.cases;
+        total.left_out += coverage.left_out;
+        if rank(&coverage) > rank(total) {
+            total.closest = coverage.closest;
+        }
     }
 }
 
-impl Support {
-    pub(super) fn add(&mut self, other: Self) {
-        self.cases += other.cases;
-        self.left_out += other.left_out;
-        keep_closest(&mut self.closest, other.closest);
-    }
-}
-
-impl Tested {
-    pub(super) fn add(&mut self, support: Support) {
-        self.cases += support.cases;
-        self.left_out += support.left_out;
-        keep_closest(&mut self.closest, support.closest);
-    }
-}
-
-/// All claims of a check. Those on states come first, and then the bounds.
-pub(super) struct Claims<'a> {
+/// All claims of a check.
+pub(super) struct ClaimSet<'a> {
+    /// The rule file to audit, or `None` if there is no claim about states.
     rules: Option<&'a RuleFile>,
+    /// The name and the kind of each claim about states.
     of_states: Vec<(&'a str, ClaimKind)>,
+    /// Each bound, with its name.
     bounds: Vec<(String, &'a Claim)>,
 }
 
-impl<'a> Claims<'a> {
+impl<'a> ClaimSet<'a> {
+    /// Collects the claims of the machine's rule file and of the check. Fails if a bound names a
+    /// figure that is not available.
     pub(super) fn new(check: &'a Check) -> Result<Self, Refusal> {
         let rules = check.machine.rules();
         let stated = rules.and_then(RuleFile::claims);
@@ -135,42 +147,47 @@ impl<'a> Claims<'a> {
         self.of_states.is_empty() && self.bounds.is_empty()
     }
 
-    pub(super) fn use_other(&self) -> bool {
+    /// Returns true if a bound has a name with `other.`, and so needs a run of the second machine.
+    pub(super) fn uses_other(&self) -> bool {
         let mut sides = self.bounds.iter().flat_map(|(_, claim)| &claim.sides);
         sides.any(|side| side.uses_other())
     }
 
-    /// Returns an entry for each claim, with nothing counted yet.
-    pub(super) fn untested(&self) -> Vec<Tested> {
+    /// Pairs each claim with its coverage in `totals`, which is empty if nothing has been tested.
+    pub(super) fn summarise(&self, totals: &[ClaimCoverage]) -> Vec<Tested> {
         let bounds = self
             .bounds
             .iter()
             .map(|(name, _)| (&name[..], ClaimKind::Bound));
-        let tested = |(name, kind): (&str, _)| Tested {
-            name: name.into(),
-            kind,
-            cases: 0,
-            left_out: 0,
-            closest: None,
+        let names = self.of_states.iter().copied().chain(bounds);
+        let tested = |(index, (name, kind)): (usize, (&str, _))| {
+            let total = totals.get(index).cloned().unwrap_or_default();
+            Tested {
+                name: name.into(),
+                kind,
+                cases: total.cases,
+                left_out: total.left_out,
+                closest: total.closest,
+            }
         };
-        self.of_states
-            .iter()
-            .copied()
-            .chain(bounds)
-            .map(tested)
-            .collect()
+        names.enumerate().map(tested).collect()
     }
 
-    /// Tests the bounds on the `runs` of the machine and of the other one, where those finished.
-    /// With an `effort`, it also runs the machine again to test each state.
+    /// Tests the claims on `term`. Returns the coverage of each claim, or the first claim that
+    /// fails.
+    ///
+    /// `runs` has the runs of the machine under test and of the second machine, each `None` unless
+    /// it was made and finished. The bounds are tested only if the first finished. The claims about
+    /// states are tested only with an `effort`, which limits the steps of the audit.
     pub(super) fn test(
         &self,
         term: &Term,
-        runs: [Option<Finished>; 2],
+        runs: [Option<FinishedRun>; 2],
         effort: Option<Effort>,
-    ) -> Result<Vec<Support>, Refuted> {
-        let mut supports = vec![Support::default(); self.of_states.len() + self.bounds.len()];
-        let (of_states, of_bounds) = supports.split_at_mut(self.of_states.len());
+    ) -> Result<Vec<ClaimCoverage>, Refuted> {
+        let mut coverages =
+            vec![ClaimCoverage::default(); self.of_states.len() + self.bounds.len()];
+        let (of_states, of_bounds) = coverages.split_at_mut(self.of_states.len());
         if let Some((rules, effort)) = self.rules.zip(effort) {
             let Audit { counts, broken } = rules.audit(term, effort);
             if let Some(broken) = broken {
@@ -179,8 +196,8 @@ impl<'a> Claims<'a> {
                     explanation: broken.explanation,
                 });
             }
-            for (support, count) in of_states.iter_mut().zip(counts) {
-                (support.cases, support.left_out) = (count.states, count.is_given_up.into());
+            for (coverage, count) in of_states.iter_mut().zip(counts) {
+                (coverage.cases, coverage.left_out) = (count.states, count.is_given_up.into());
             }
         }
         let figures = |name: &Name| match name.quantity {
@@ -190,9 +207,9 @@ impl<'a> Claims<'a> {
                 .value(&name.quantity),
         };
         let bounds = self.bounds.iter().filter(|_| runs[0].is_some());
-        for ((name, claim), support) in bounds.zip(of_bounds) {
+        for ((name, claim), coverage) in bounds.zip(of_bounds) {
             let Some(judged) = claim.judge(&figures) else {
-                support.left_out = 1;
+                coverage.left_out = 1;
                 continue;
             };
             if !judged.holds {
@@ -201,13 +218,13 @@ impl<'a> Claims<'a> {
                     explanation: claim.explain(&judged, &figures),
                 });
             }
-            support.cases = 1;
-            support.closest = claim.tightness(&judged.values).map(|ratio| Closest {
+            coverage.cases = 1;
+            coverage.closest = claim.tightness(&judged.values).map(|ratio| Closest {
                 ratio,
                 size: term.size(),
                 values: judged.values,
             });
         }
-        Ok(supports)
+        Ok(coverages)
     }
 }

@@ -1,8 +1,25 @@
-//! Looks for a small term on which a machine is wrong. `docs/finding.md` has the method.
+//! Looks for a small term on which a machine is wrong. This is `goibench check`, and
+//! `docs/finding.md` describes the method.
+//!
+//! # Model
+//!
+//! This is property-based testing. `terms.rs` numbers the terms to try, with large ones from
+//! `large.rs`. `oracle.rs` decides whether a term shows a [`Flaw`], and has `claims.rs` test the
+//! machine's claims. This file tries the terms in parallel rounds, shrinks a term that fails, and
+//! adds up the statistics. To *audit* a run is to test the claims about states on each of its
+//! states.
+//!
+//! No test can tell that a run never ends. So a term that seems to fail is tested again with higher
+//! limits, and after shrinking once more with the highest, before it is reported.
+//!
+//! # Invariants
+//!
+//! The result must not depend on the number of threads, unless a timeout intervenes. So the failing
+//! term with the lowest index is reported, and the statistics cover only the terms before it.
 
 mod claims;
-mod judge;
 mod large;
+mod oracle;
 mod terms;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -11,31 +28,35 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::draft::Draft;
-use super::{Allowance, Refusal, pool};
+use super::{Refusal, TimeBudget, thread_pool};
 use crate::harness::host;
 use crate::measure::Claim;
 use crate::run::{Machine, Outcome, Status};
 use crate::term::Term;
+use claims::{ClaimCoverage, ClaimSet, add_coverage};
 pub use claims::{ClaimKind, Closest, Refuted, Tested};
-use claims::{Claims, Support};
-use judge::{Judge, Patience, Ruling, has_constants};
-use terms::{Drawn, Sequence};
+use oracle::{Oracle, RunLimits, TestResult, has_constants};
+use terms::{TermSequence, TestTerm};
 
-/// This many terms are dealt to the threads at once.
-const ROUND: u64 = 1024;
+/// The number of terms that are tried in parallel between two reports of progress.
+const ROUND_SIZE: u64 = 1024;
 
-/// The most time for shrinking one term. It also gets at most half of the time that is left.
+/// The maximum time for shrinking one term. Shrinking also gets at most half of the check's
+/// remaining time.
 const SHRINKING_TIME: Duration = Duration::from_secs(3);
 
-/// A term of more nodes is worth a dearer way of shrinking.
-const SMALL_ENOUGH: usize = 14;
+/// A term that is still larger than this after shrinking also gets the more expensive
+/// [`Draft::shrunk_with_detours`].
+const MAX_NODES_WITHOUT_DETOURS: usize = 14;
 
-/// On a term of more nodes, only the quickest way of shrinking ends in time.
-const TOO_LARGE: usize = 100;
+/// A large term that [`Draft::shrunk_coarsely`] leaves with more nodes than this is not shrunk
+/// further, because the other methods would not end in time.
+const MAX_NODES_FOR_FINE_SHRINKING: usize = 100;
 
-/// The claims about states are tested on this many small terms, and then on one term in so many. That
-/// leaves time to test the results on many more. The period is prime, so it includes large terms.
+/// Every term with a lower index than this is audited, unless it is large.
 const ALL_AUDITED: u64 = 20_000;
+/// Of the other terms, one in this many is audited, which leaves time to test the results of many
+/// more. The period is coprime to those of the large terms, so some of them are audited too.
 const AUDIT_PERIOD: u64 = 7;
 
 /// A test of one machine on many terms. Start from [`Check::new`], and set fields.
@@ -56,36 +77,36 @@ const AUDIT_PERIOD: u64 = 7;
 pub struct Check {
     /// The machine under test.
     pub machine: Machine,
-    /// A machine that must end on the same terms.
+    /// A second machine, which must terminate on the same terms and give the same results.
     pub against: Option<Machine>,
-    /// Whether that machine must also take as many β-steps.
+    /// Whether the machine `against` must also take the same number of β-steps.
     pub same_betas: bool,
-    /// Claims on the figures of each finished run, beside those of the machine's rule file.
+    /// Claims on the figures of each finished run, in addition to those of the machine's rule file.
     pub holds: Vec<Claim>,
     /// How long to look; by default 10 seconds.
     pub time: Duration,
-    /// The most terms to draw; by default, any number.
+    /// The maximum number of terms to generate; by default, no limit.
     pub terms: u64,
     /// The seed of the random terms.
     pub seed: u64,
-    /// The number of threads; by default, of cores.
+    /// The number of threads; by default, the number of cores.
     pub jobs: usize,
 }
 
-/// How a machine is wrong.
+/// The way in which the machine under test is wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Flaw {
-    /// It gives another result than the other machine.
+    /// Its result differs from that of the other machine.
     WrongResult,
-    /// It comes to a state that is not final, and that no rule fits. An external program crashes,
-    /// breaks the protocol or replies with an error.
+    /// It reaches a state that is not final, and to which no rule applies. For an external program,
+    /// it crashes, breaks the protocol or replies with an error.
     Stuck,
     /// It does not end, and the other machine does.
     Endless,
     /// It ends, and the other machine does not.
     EndsAlone,
-    /// It takes another number of β-steps.
+    /// It takes a different number of β-steps than the other machine.
     OtherBetas,
     /// One of its claims is false.
     BrokenClaim,
@@ -103,9 +124,9 @@ pub struct Counterexample {
     pub claim: Option<Refuted>,
     /// The run of the machine under test.
     pub ours: Outcome,
-    /// The machine that it is held to.
+    /// The machine that it was compared with.
     pub other: Machine,
-    /// That machine's run.
+    /// The run of the machine `other`.
     pub theirs: Outcome,
 }
 
@@ -113,37 +134,40 @@ pub struct Counterexample {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Checked {
-    /// The terms on which the machine was run, and showed no flaw.
+    /// The number of terms on which the machine was run and showed no flaw.
     pub terms: u64,
-    /// Its transitions on those.
+    /// The machine's transitions on those terms, in total.
     pub steps: u64,
-    /// The runs among those that did not end within their limits. No bound is tested on them.
+    /// The number of those runs that did not end within their limits. No bound is tested on them.
     pub unfinished: u64,
     /// How well each claim has been tested.
     pub claims: Vec<Tested>,
-    /// Its rules that never fired on those, and so have not been tested.
+    /// The machine's rules that fired in none of those runs, and so have not been tested.
     pub unfired: Vec<&'static str>,
-    /// The first term that showed a flaw, made as small as could be.
+    /// The first term that showed a flaw, after shrinking.
     pub counterexample: Option<Counterexample>,
 }
 
-enum Tried {
-    PassedOver,
-    Right(Passed),
-    Wrong(Box<Counterexample>),
+/// The final result of trying one term.
+enum TermOutcome {
+    /// The term is not suitable for testing this machine, and is not counted.
+    Skipped,
+    Passed(PassedRun),
+    Failed(Box<Counterexample>),
 }
 
-/// What is kept of a run that showed no flaw.
-struct Passed {
+/// The statistics of a run that showed no flaw.
+struct PassedRun {
     steps: u64,
     has_ended: bool,
+    /// The rules that fired, each with its count.
     rules: Vec<(&'static str, u64)>,
-    claims: Vec<Support>,
+    claims: Vec<ClaimCoverage>,
 }
 
-impl Tried {
-    fn right(Ruling { ours, claims, .. }: Ruling) -> Self {
-        Self::Right(Passed {
+impl TermOutcome {
+    fn passed(TestResult { ours, claims, .. }: TestResult) -> Self {
+        Self::Passed(PassedRun {
             steps: ours.outcome.steps,
             has_ended: ours.outcome.status == Status::Ok,
             rules: ours.outcome.rules,
@@ -152,35 +176,32 @@ impl Tried {
     }
 }
 
-/// What one thread has found on some consecutive terms, up to the first flaw.
+/// The statistics that one thread has gathered on consecutive terms of a round, up to the first
+/// flaw.
 #[derive(Default)]
-struct Tally {
+struct PartialTotals {
     terms: u64,
     steps: u64,
     unfinished: u64,
-    claims: Vec<Support>,
+    claims: Vec<ClaimCoverage>,
     /// The rules that have fired here and in no earlier round.
     fired: Vec<&'static str>,
     counterexample: Option<Box<Counterexample>>,
 }
 
-impl Tally {
-    fn add(&mut self, tried: Tried, unfired: &[&'static str]) {
-        match tried {
-            Tried::PassedOver => {}
-            Tried::Right(Passed {
+impl PartialTotals {
+    /// Adds the result of the next term. `unfired` lists the rules that fired in no earlier round.
+    fn add(&mut self, outcome: TermOutcome, unfired: &[&'static str]) {
+        match outcome {
+            TermOutcome::Skipped => {}
+            TermOutcome::Passed(PassedRun {
                 steps,
                 has_ended,
                 rules,
                 claims,
             }) => {
                 self.unfinished += u64::from(!has_ended);
-                if self.claims.len() < claims.len() {
-                    self.claims.resize(claims.len(), Support::default());
-                }
-                for (total, support) in self.claims.iter_mut().zip(claims) {
-                    total.add(support);
-                }
+                add_coverage(&mut self.claims, claims);
                 self.terms += 1;
                 self.steps += steps;
                 for (rule, _) in &rules {
@@ -189,13 +210,13 @@ impl Tally {
                     }
                 }
             }
-            Tried::Wrong(found) => self.counterexample = Some(found),
+            TermOutcome::Failed(found) => self.counterexample = Some(found),
         }
     }
 }
 
 impl Check {
-    /// A check with the defaults of `goibench check`.
+    /// Returns a check with the defaults of `goibench check`.
     pub fn new(machine: Machine) -> Self {
         Self {
             machine,
@@ -209,68 +230,86 @@ impl Check {
         }
     }
 
-    /// Tries terms until one shows a flaw, or the time or the terms are used up. With one seed, the
-    /// terms come in one order on any number of threads.
+    /// Tries terms until one shows a flaw, or the time or the number of terms is used up. For a
+    /// given seed, the terms come in the same order on any number of threads.
+    ///
+    /// # Errors
+    ///
+    /// Fails if only one of the two machines is strong, if `same_betas` is set without two machines
+    /// that count β-steps, if a claim names a figure that is not available, or if the threads
+    /// cannot be started.
     pub fn run(&self) -> Result<Checked, Refusal> {
         self.run_showing(|_| ())
     }
 
-    /// The same, and `progress` gets what has been found so far, many times a second.
+    /// Like [`Self::run`], but calls `progress` many times a second with what has been found so
+    /// far.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::run`] does.
     pub fn run_showing(&self, mut progress: impl FnMut(&Checked)) -> Result<Checked, Refusal> {
-        self.refuse_what_cannot_hold()?;
-        let allowance = Allowance::new(self.time);
-        let threads = pool(self.jobs)?;
-        let claims = Claims::new(self)?;
-        let sequence = Sequence::new(self, !claims.is_empty());
+        self.validate()?;
+        let time_budget = TimeBudget::new(self.time);
+        let threads = thread_pool(self.jobs)?;
+        let claims = ClaimSet::new(self)?;
+        let sequence = TermSequence::new(self, !claims.is_empty());
         let mut checked = Checked {
             unfired: self.machine.rule_names(),
-            claims: claims.untested(),
+            claims: claims.summarise(&[]),
             ..Checked::default()
         };
-        let judge = Judge::new(self, claims);
+        let oracle = Oracle::new(self, claims);
+        let mut coverage = Vec::new();
         let mut next = 0;
-        while next < self.terms && checked.counterexample.is_none() && allowance.left().is_some() {
-            let round = next..self.terms.min(next.saturating_add(ROUND));
+        while next < self.terms
+            && checked.counterexample.is_none()
+            && time_budget.remaining().is_some()
+        {
+            let round = next..self.terms.min(next.saturating_add(ROUND_SIZE));
             next = round.end;
+            // The lowest index that has failed in this round. Work on later terms is abandoned.
             let first_wrong = AtomicU64::new(u64::MAX);
-            let attempt = |mut tally: Tally, index| {
+            let attempt = |mut totals: PartialTotals, index| {
                 let is_wanted = || index < first_wrong.load(Ordering::Relaxed);
                 if is_wanted()
-                    && let Some(left) = allowance.left()
+                    && let Some(left) = time_budget.remaining()
                 {
-                    let tried = try_one(&judge, &sequence, index, left, is_wanted);
-                    if matches!(tried, Tried::Wrong(_)) {
+                    let outcome = test_and_shrink(&oracle, &sequence, index, left, is_wanted);
+                    if matches!(outcome, TermOutcome::Failed(_)) {
                         first_wrong.fetch_min(index, Ordering::Relaxed);
                     }
-                    tally.add(tried, &checked.unfired);
+                    totals.add(outcome, &checked.unfired);
                 }
-                tally
+                totals
             };
-            let tallies: Vec<_> = threads.install(|| {
+            let partial_totals: Vec<_> = threads.install(|| {
                 round
                     .into_par_iter()
-                    .fold(Tally::default, attempt)
+                    .fold(PartialTotals::default, attempt)
                     .collect()
             });
-            for tally in tallies {
-                checked.terms += tally.terms;
-                checked.steps += tally.steps;
-                checked.unfinished += tally.unfinished;
-                for (tested, support) in checked.claims.iter_mut().zip(tally.claims) {
-                    tested.add(support);
-                }
-                checked.unfired.retain(|rule| !tally.fired.contains(rule));
-                if let Some(found) = tally.counterexample {
+            // The totals are in the order of the terms, so the first counterexample is the
+            // earliest.
+            for totals in partial_totals {
+                checked.terms += totals.terms;
+                checked.steps += totals.steps;
+                checked.unfinished += totals.unfinished;
+                add_coverage(&mut coverage, totals.claims);
+                checked.unfired.retain(|rule| !totals.fired.contains(rule));
+                if let Some(found) = totals.counterexample {
                     checked.counterexample = Some(*found);
                     break;
                 }
             }
+            checked.claims = oracle.claims.summarise(&coverage);
             progress(&checked);
         }
         Ok(checked)
     }
 
-    fn refuse_what_cannot_hold(&self) -> Result<(), Refusal> {
+    /// Checks that `against` and `same_betas` make sense for these machines.
+    fn validate(&self) -> Result<(), Refusal> {
         let Some(other) = &self.against else {
             return if self.same_betas {
                 Err(Refusal(
@@ -299,67 +338,77 @@ impl Check {
     }
 }
 
-/// Judges the term at `index`. If it seems to show a flaw, it is shrunk for as long as it
-/// `is_wanted`, and then judged with most patience. The check has so much time `left` for both.
-fn try_one(
-    judge: &Judge,
-    sequence: &Sequence,
+/// Tests the term at `index`. If it seems to show a flaw, this shrinks it and tests the result with
+/// the highest limits. A flaw that disappears under higher limits counts as a pass.
+///
+/// `left` is the check's remaining time. `is_wanted` turns false once an earlier term has failed,
+/// and the work then stops, since its result will be ignored.
+fn test_and_shrink(
+    oracle: &Oracle,
+    sequence: &TermSequence,
     index: u64,
     left: Duration,
     is_wanted: impl Fn() -> bool,
-) -> Tried {
-    let Drawn {
+) -> TermOutcome {
+    let TestTerm {
         draft,
         term,
         is_large,
     } = sequence.get(index);
     let audits = index < ALL_AUDITED && !is_large || index.is_multiple_of(AUDIT_PERIOD);
-    let patience = Patience::FIRST.enlarged_if(is_large).auditing_if(audits);
-    let Some(first) = judge.rule_on(&draft, &term, patience) else {
-        return Tried::PassedOver;
+    let limits = RunLimits::SCREENING
+        .enlarged_if(is_large)
+        .auditing_if(audits);
+    let Some(first) = oracle.test_term(&draft, &term, limits) else {
+        return TermOutcome::Skipped;
     };
     if first.flaw.is_none() {
-        return Tried::right(first);
+        return TermOutcome::passed(first);
     }
     let start = Instant::now();
     let is_flawed = |it: &Draft| {
-        judge
-            .rule(
+        oracle
+            .test_draft(
                 it,
-                Patience::SHRINKING
+                RunLimits::SHRINKING
                     .enlarged_if(is_large)
                     .auditing_if(audits),
             )
-            .is_some_and(|ruling| ruling.flaw.is_some())
+            .is_some_and(|result| result.flaw.is_some())
     };
     if !is_flawed(&draft) {
-        return Tried::right(first);
+        return TermOutcome::passed(first);
     }
-    // The user will paste it, and numerals alone can look like de Bruijn indices.
+    // The user will paste the counterexample, so it must parse. A term whose only names are
+    // numerals may be refused, as it looks like de Bruijn indices.
     let reads_back =
         |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
-    let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME.min(left / 2);
-    let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
+    let may_continue = || is_wanted() && start.elapsed() < SHRINKING_TIME.min(left / 2);
+    let still_fails = |it: &Draft| may_continue() && is_flawed(it) && reads_back(it);
     let leaves = &sequence.leaves();
-    let mut shrunk = if is_large { draft.pruned(holds) } else { draft };
-    if !is_large || shrunk.size() <= TOO_LARGE {
-        shrunk = shrunk.shrunk(leaves, holds);
-        if shrunk.size() > SMALL_ENOUGH {
-            shrunk = shrunk.shrunk_with_detours(leaves, holds);
+    let mut shrunk = if is_large {
+        draft.shrunk_coarsely(still_fails)
+    } else {
+        draft
+    };
+    if !is_large || shrunk.size() <= MAX_NODES_FOR_FINE_SHRINKING {
+        shrunk = shrunk.shrunk(leaves, still_fails);
+        if shrunk.size() > MAX_NODES_WITHOUT_DETOURS {
+            shrunk = shrunk.shrunk_with_detours(leaves, still_fails);
         }
     }
-    let patience =
-        Patience::last_within(left.saturating_sub(start.elapsed())).enlarged_if(is_large);
+    let limits =
+        RunLimits::confirming_within(left.saturating_sub(start.elapsed())).enlarged_if(is_large);
     let term = shrunk.term();
     match is_wanted()
-        .then(|| judge.rule_on(&shrunk, &term, patience))
+        .then(|| oracle.test_term(&shrunk, &term, limits))
         .flatten()
     {
-        Some(Ruling {
+        Some(TestResult {
             ours,
             flaw: Some((flaw, theirs)),
             claims,
-        }) => Tried::Wrong(Box::new(Counterexample {
+        }) => TermOutcome::Failed(Box::new(Counterexample {
             term,
             flaw,
             claim: claims.err().map(|it| *it),
@@ -367,6 +416,6 @@ fn try_one(
             other: theirs.machine.clone(),
             theirs: theirs.outcome,
         })),
-        _ => Tried::right(first),
+        _ => TermOutcome::passed(first),
     }
 }

@@ -1,38 +1,55 @@
-//! The families that a search tries: small ones in order, in turns with random ones.
+//! Describes and enumerates the families that `search` tries. `check` also takes large terms from
+//! them.
+//!
+//! # Model
+//!
+//! A *family* has one closed term, a *member*, for each value of a parameter n. A [`Family`] is a
+//! [`Core`], which grows with n, inside a fixed context. A *context* is a draft with exactly one
+//! [`HOLE`] and no other free variable. Cores are closed, so filling a hole captures nothing and
+//! shifts no index.
+//!
+//! [`FamilySequence`] maps each index to a family. Small families, which are enumerated in order,
+//! alternate with random ones.
+//!
+//! # Invariants
+//!
+//! - The text that `Display` gives for a family must parse to the same members as
+//!   [`Family::member`] builds, because that text is what the user gets.
+//! - A family depends only on the seed and its index, so threads and shards can divide the indices.
 
 use std::fmt;
 
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
-use crate::explore::draft::Node::{App, Lam, Var};
-use crate::explore::draft::{Draft, HOLE, Node};
-use crate::explore::generate::{Dice, random_for, up_to};
+use crate::explore::draft::DraftNode::{App, Lam, Var};
+use crate::explore::draft::{Draft, DraftNode, HOLE};
+use crate::explore::generate::{TermGenerator, random_for, up_to};
 use crate::term::Term;
 
-/// All contexts of at most this many nodes are tried.
+/// The enumeration has all contexts of at most this many nodes.
 const CONTEXT_NODES: usize = 9;
 
-/// What grows with the parameter n.
+/// The part of a family that grows with the parameter n.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Core {
     /// The Church numeral of n.
     Numeral,
     /// `base`, put into `context` n times.
     Iterated { context: Draft, base: Draft },
-    /// `\x.x x … x`, with so many `times` n arguments.
+    /// `\x.x x … x`, with `times * n` arguments.
     Spine { times: usize },
-    /// Another core, put into `context` n times.
+    /// The member n of `inner`, put into `context` n times.
     Nested { context: Draft, inner: Box<Core> },
     /// One core applied to another.
     Applied(Box<[Core; 2]>),
 }
 
 impl Core {
-    /// Returns the nodes of its description.
+    /// Returns the number of nodes in the core's description, which does not depend on n.
     fn size(&self) -> usize {
         match self {
-            // As many as `\f x.h` and `f h` have.
+            // The nodes of `\f x.h` and of `f h` together.
             Self::Numeral => 6,
             Self::Iterated { context, base } => context.size() + base.size(),
             Self::Spine { times } => 4 + times,
@@ -42,11 +59,12 @@ impl Core {
     }
 
     /// Appends the nodes of the member `n`.
-    fn write(&self, n: usize, nodes: &mut Vec<Node>) {
-        let mut around = |start: &[Node],
-                          (before, after): (&[Node], &[Node]),
+    fn write(&self, n: usize, nodes: &mut Vec<DraftNode>) {
+        // Writes `start`, then `before` n times, then the base, then `after` n times.
+        let mut around = |start: &[DraftNode],
+                          (before, after): (&[DraftNode], &[DraftNode]),
                           n,
-                          base: &dyn Fn(&mut Vec<Node>)| {
+                          base: &dyn Fn(&mut Vec<DraftNode>)| {
             nodes.extend(start);
             (0..n).for_each(|_| nodes.extend(before));
             base(nodes);
@@ -88,14 +106,15 @@ impl fmt::Display for Core {
     }
 }
 
-/// A *context* is a closed term with one [`HOLE`].
+/// A core inside a context.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::explore) struct Family {
-    /// The context around the core.
+    /// The context around the core. It may be just the hole.
     outer: Draft,
     core: Core,
 }
 
+/// Returns the Church numeral of `n`.
 fn numeral(n: u64) -> Draft {
     let applications = std::iter::repeat_n([App, Var(1)], n as usize).flatten();
     Draft(
@@ -111,8 +130,8 @@ fn is_context(draft: &Draft) -> bool {
     draft.0.iter().filter(|&&node| node == HOLE).count() == 1
 }
 
-/// The nodes before the hole, and those after it.
-fn sides(context: &Draft) -> (&[Node], &[Node]) {
+/// Returns the nodes before the hole, and the nodes after it.
+fn sides(context: &Draft) -> (&[DraftNode], &[DraftNode]) {
     let hole = context
         .0
         .iter()
@@ -122,7 +141,7 @@ fn sides(context: &Draft) -> (&[Node], &[Node]) {
 }
 
 impl Family {
-    /// The nodes of its description.
+    /// Returns the number of nodes in the family's description. The search prefers small families.
     pub(super) fn size(&self) -> usize {
         self.outer.size() + self.core.size()
     }
@@ -140,8 +159,9 @@ impl Family {
         Draft(nodes)
     }
 
-    /// Shrinks each of its parts in turn, while the family `holds`.
-    pub(super) fn shrunk(mut self, mut holds: impl FnMut(&Self) -> bool) -> Self {
+    /// Shrinks the outer context, and the context and the base of a [`Core::Iterated`], for as long
+    /// as the family satisfies `predicate`. Other cores are left as they are.
+    pub(super) fn shrunk(mut self, mut predicate: impl FnMut(&Self) -> bool) -> Self {
         loop {
             let size = self.size();
             let with_outer = |outer: &Draft| Self {
@@ -151,7 +171,7 @@ impl Family {
             self.outer = self
                 .outer
                 .clone()
-                .shrunk(&[], |it| is_context(it) && holds(&with_outer(it)));
+                .shrunk(&[], |it| is_context(it) && predicate(&with_outer(it)));
             if let Core::Iterated { context, base } = self.core.clone() {
                 let with = |context: &Draft, base: &Draft| Self {
                     outer: self.outer.clone(),
@@ -160,8 +180,9 @@ impl Family {
                         base: base.clone(),
                     },
                 };
-                let context = context.shrunk(&[], |it| is_context(it) && holds(&with(it, &base)));
-                let base = base.shrunk(&[], |it| holds(&with(&context, it)));
+                let context =
+                    context.shrunk(&[], |it| is_context(it) && predicate(&with(it, &base)));
+                let base = base.shrunk(&[], |it| predicate(&with(&context, it)));
                 self.core = Core::Iterated { context, base };
             }
             if self.size() == size {
@@ -171,30 +192,32 @@ impl Family {
     }
 }
 
-/// As a term file has it, with the parameter `n`.
+/// Writes the family in the syntax of a term file, with the parameter `n`.
 impl fmt::Display for Family {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let core = self.core.to_string();
-        // No binder has this letter in its name.
+        // The hole is printed as `h`, and no binder has that letter in its name.
         f.write_str(&self.outer.term().to_string().replace('h', &core))
     }
 }
 
-pub(in crate::explore) struct Families {
+/// The infinite sequence of families for one seed.
+pub(in crate::explore) struct FamilySequence {
     seed: u64,
+    /// The contexts that the enumeration iterates, the smallest first.
     contexts: Vec<Draft>,
-    /// The textbook's smallest terms: I, true, false, `\x.x x`, and the numeral 2.
+    /// The bases of the enumeration: the identity I, true, false, `\x.x x`, and the numeral 2.
     combinators: [Draft; 5],
-    /// The cores that are applied to each other in order.
-    halves: Vec<Core>,
+    /// The small cores from which a [`Core::Applied`] is made.
+    operands: Vec<Core>,
 }
 
-impl Families {
-    /// A family in order is applied to fewer copies of I than this, which make a weak machine go
-    /// into it.
+impl FamilySequence {
+    /// The number of variants of each enumerated core. They apply the core to 0, 1, … copies of the
+    /// identity, which force a weak machine to enter its abstractions.
     const FORCINGS: u64 = 3;
 
-    /// Of the families that are not in order, one in this many uses n twice.
+    /// In the runs of random families, one family in this many comes from [`Self::using_n_twice`].
     const TWICE_PERIOD: u64 = 8;
 
     pub(in crate::explore) fn new(seed: u64) -> Self {
@@ -222,28 +245,32 @@ impl Families {
             Core::Spine { times: 1 },
             Core::Spine { times: 2 },
         ];
-        let mut halves = Vec::from(simple.clone());
+        let mut operands = Vec::from(simple.clone());
         for context in small {
-            halves.extend(simple[..2].iter().map(|inner| Core::Nested {
+            operands.extend(simple[..2].iter().map(|inner| Core::Nested {
                 context: context.clone(),
                 inner: inner.clone().into(),
             }));
-            halves.push(Core::Iterated {
+            operands.push(Core::Iterated {
                 context,
                 base: identity(),
             });
         }
         Self {
             seed,
-            halves,
+            operands,
             contexts,
             combinators,
         }
     }
 
+    /// Returns the family at `index`. Once the enumeration is exhausted, random families take its
+    /// place.
     pub(in crate::explore) fn get(&self, index: u64) -> Family {
-        // Runs of 61, so that any usual number of shards gets both kinds.
+        // Enumerated and random families alternate in runs. The length is prime, so that with any
+        // usual number of shards, each shard gets both kinds.
         const RUN: u64 = 61;
+        // The position of the family among those of its kind.
         let rank = index / (2 * RUN) * RUN + index % RUN;
         let in_order = match (index / RUN).is_multiple_of(2) {
             true => self.in_order(rank),
@@ -252,31 +279,34 @@ impl Families {
             }
             false => None,
         };
-        in_order.unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
+        in_order.unwrap_or_else(|| self.random_family(&mut random_for(self.seed, index)))
     }
 
-    /// Returns the hole, applied to as many copies of I as the `rank` says.
-    fn forcing(rank: u64) -> Draft {
+    /// Returns the hole applied to `rank % FORCINGS` copies of the identity.
+    fn forcing_context(rank: u64) -> Draft {
         (0..rank % Self::FORCINGS).fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()))
     }
 
-    /// Returns one core applied to another: first each pair of [`Self::halves`], then random ones.
+    /// Returns a family that applies one core to another. The first ranks give each pair of
+    /// [`Self::operands`], and later ranks give random pairs.
     fn using_n_twice(&self, rank: u64) -> Family {
-        let (pair, count) = ((rank / Self::FORCINGS) as usize, self.halves.len());
+        let (pair, count) = ((rank / Self::FORCINGS) as usize, self.operands.len());
         let random = &mut random_for(!self.seed, rank);
         let parts = match pair < count * count {
-            true => [pair / count, pair % count].map(|it| self.halves[it].clone()),
+            true => [pair / count, pair % count].map(|it| self.operands[it].clone()),
             false => [(); 2].map(|()| match random.random() {
-                true => self.halves[random.random_range(..count)].clone(),
-                false => self.drawn(random).core,
+                true => self.operands[random.random_range(..count)].clone(),
+                false => self.random_family(random).core,
             }),
         };
         Family {
-            outer: Self::forcing(rank),
+            outer: Self::forcing_context(rank),
             core: Core::Applied(parts.into()),
         }
     }
 
+    /// Returns the enumerated family at `rank`, or `None` past the last. The forcing context varies
+    /// fastest, then the base, and then the iterated context.
     fn in_order(&self, rank: u64) -> Option<Family> {
         let bases = self.combinators.len() as u64;
         let context = self
@@ -284,25 +314,28 @@ impl Families {
             .get((rank / Self::FORCINGS / bases) as usize)?
             .clone();
         let base = self.combinators[(rank / Self::FORCINGS % bases) as usize].clone();
-        let outer = Self::forcing(rank);
+        let outer = Self::forcing_context(rank);
         Some(Family {
             outer,
             core: Core::Iterated { context, base },
         })
     }
 
-    fn closed(&self, random: &mut Pcg64) -> Draft {
+    /// Returns one of the combinators, or a small random abstraction.
+    fn random_closed_term(&self, random: &mut Pcg64) -> Draft {
         if random.random() {
             return self.combinators[random.random_range(..self.combinators.len())].clone();
         }
         let size = random.random_range(2..12);
-        Dice { random, free: &[] }.term(size, 1).abstracted()
+        TermGenerator { random, free: &[] }
+            .term(size, 1)
+            .abstracted()
     }
 
-    /// A term in which one variable has been replaced by the hole.
-    fn context(random: &mut Pcg64) -> Draft {
+    /// Returns a random closed term with one variable replaced by the hole.
+    fn random_context(random: &mut Pcg64) -> Draft {
         let size = random.random_range(4..18);
-        let mut draft = Dice { random, free: &[] }.term(size, 0);
+        let mut draft = TermGenerator { random, free: &[] }.term(size, 0);
         let leaves: Vec<_> = (0..draft.size())
             .filter(|&at| matches!(draft.0[at], Var(_)))
             .collect();
@@ -310,23 +343,25 @@ impl Families {
         draft
     }
 
-    fn drawn(&self, random: &mut Pcg64) -> Family {
+    /// Returns a numeral or a random iterated context, inside a random outer context.
+    fn random_family(&self, random: &mut Pcg64) -> Family {
         let is_numeral = random.random_ratio(1, 3);
         let core = if is_numeral {
             Core::Numeral
         } else {
             Core::Iterated {
-                context: Self::context(random),
-                base: self.closed(random),
+                context: Self::random_context(random),
+                base: self.random_closed_term(random),
             }
         };
         let mut outer = match random.random_range(0..4) {
-            0 => Self::context(random),
-            1 => self.closed(random).applied_to(HOLE),
+            0 => Self::random_context(random),
+            1 => self.random_closed_term(random).applied_to(HOLE),
             _ => HOLE.into(),
         };
+        // A numeral needs two more arguments before it does any work.
         for _ in 0..random.random_range(0..3) + 2 * u32::from(is_numeral) {
-            outer = outer.applied_to(self.closed(random));
+            outer = outer.applied_to(self.random_closed_term(random));
         }
         Family { outer, core }
     }
@@ -338,7 +373,7 @@ mod tests {
 
     #[test]
     fn the_text_of_a_family_reads_as_its_members() {
-        let families = Families::new(0);
+        let families = FamilySequence::new(0);
         for family in (0..3000).step_by(7).map(|index| families.get(index)) {
             for n in [0, 1, 5] {
                 let text = family

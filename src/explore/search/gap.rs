@@ -1,9 +1,22 @@
-//! Decides whether one machine's figure grows faster than another's on a family.
+//! Decides whether one machine's figure grows faster than another's on a family. The rounds in
+//! `mod.rs` call [`GapTester::suggestion`] on every family, and [`GapTester::confirmation`] on a
+//! few.
 //!
-//! Three tests follow each other, each on larger members than the last: a *screen* of three
-//! members, a *suggestion* from the first ten, and a *confirmation*. A growth is named as in a
-//! report, so it must hold for even and for odd members alike. Only members of which both figures
-//! are known count.
+//! # Model
+//!
+//! There are three tests, each on more members and with higher limits than the one before:
+//!
+//! 1. The *screen* checks on three members that the first machine's figure gains on the second's.
+//! 2. The *suggestion* names the growth of each figure on the first ten members. If the first
+//!    growth is the faster, the pair is a [`Gap`].
+//! 3. The *confirmation* checks that further members give the same gap.
+//!
+//! Growths are named by [`growth`], as in a report, so a growth must hold for even and odd members
+//! alike. A member counts only if the figures of both machines are known. It is *cut* if a limit
+//! stops either run, and then no later member is tried.
+//!
+//! [`Side::Own`] and index 0 stand for the first machine of the search, and [`Side::Other`] and
+//! index 1 for the second. In a search for unbounded growth, the second figure is the constant 1.
 
 use std::time::Duration;
 
@@ -12,55 +25,64 @@ use super::{Figure, Member, Order, Search};
 use crate::analysis::formula::Formula;
 use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
-use crate::explore::Allowance;
-use crate::explore::figures::Figures;
+use crate::explore::TimeBudget;
+use crate::explore::figures::RunFigures;
 use crate::measure::{Measure, Name, Number, Quantity, Side};
 use crate::run::{Machine, Options, Status};
 use crate::term::Term;
 
-/// The most steps of a run, or of a prediction, in each test.
+/// The limit on steps for each of the [`SCREEN_MEMBERS`].
 const SCREEN_STEPS: [u64; 3] = [500, 2000, 20_000];
+/// The limits on the steps of one run in the other two tests.
 const SUGGESTION_STEPS: u64 = 30_000;
 const CONFIRMATION_STEPS: u64 = 4_000_000;
 
-/// An external program cannot be stopped at a step. So it gets a microsecond for each step that is
-/// allowed, and this much more, up to a maximum.
-const LEAST_EXTERNAL_TIME: Duration = Duration::from_millis(50);
-const MOST_EXTERNAL_TIME: Duration = Duration::from_secs(1);
+/// An external program cannot be stopped at a step. So its timeout is this time plus a microsecond
+/// for each allowed step, up to [`MAX_EXTERNAL_TIME`].
+const BASE_EXTERNAL_TIME: Duration = Duration::from_millis(50);
+const MAX_EXTERNAL_TIME: Duration = Duration::from_secs(1);
 
-const SCREENED: [u64; 3] = [2, 4, 8];
-const LAST_SUGGESTING: u64 = 10;
-const LEAST_SUGGESTING: usize = 6;
-const LAST_CONFIRMING: u64 = 48;
-/// A confirmation needs at least this many members more than the suggestion had.
-const LEAST_FURTHER: usize = 3;
-/// Where no member was cut, the gap must also have widened at these.
-const FAR: [u64; 2] = [255, 256];
+/// The members of the screen. Each must be twice the one before.
+const SCREEN_MEMBERS: [u64; 3] = [2, 4, 8];
+const LAST_SUGGESTION_MEMBER: u64 = 10;
+/// A suggestion needs at least this many members that are not cut.
+const MIN_SUGGESTION_MEMBERS: usize = 6;
+const LAST_CONFIRMATION_MEMBER: u64 = 48;
+/// A confirmation needs at least this many more members than the suggestion had.
+const MIN_EXTRA_MEMBERS: usize = 3;
+/// If no member of a confirmation is cut and the growth is less than exponential, the ratio of the
+/// figures must also have risen at these members, unless they are cut.
+const FAR_MEMBERS: [u64; 2] = [255, 256];
 
-/// With a logarithm in the measure, the gap must widen by this factor over the later members.
-const LEAST_WIDENING: f64 = 1.4;
+/// If the measure has a logarithm, the ratio of the figures must rise by this factor over the
+/// second half of the members.
+const MIN_WIDENING: f64 = 1.4;
 
-/// The growths of the first machine and of the second.
+/// The growths of the first machine's figure and of the second's. The first is the faster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Gap(pub(super) [Order; 2]);
 
-/// A machine's figure on a member.
+/// One machine's figure on one member.
 #[derive(Clone)]
-struct Reading {
-    figure: Number,
-    /// What its growth is judged by. That is the figure, except for space.
-    judged: Number,
-    /// The same as a numerator, and the denominator if it is a measure.
+struct MemberFigure {
+    /// The value that is reported.
+    value: Number,
+    /// The value by which growth is judged. It differs from `value` only for space, where a cell
+    /// counts as one bit.
+    growth_value: Number,
+    /// `growth_value` as a numerator and a denominator, whose growths are named separately. Only a
+    /// measure has a denominator, and each of its logarithms counts as 1 here.
     fraction: (Count, Option<Count>),
+    /// The steps of the run, or of the longer run if the measure needs both machines.
     steps: Count,
 }
 
-impl Reading {
-    fn of_count(figure: &Count, judged: Count, steps: Count) -> Self {
+impl MemberFigure {
+    fn of_count(value: &Count, growth_value: Count, steps: Count) -> Self {
         Self {
-            figure: figure.into(),
-            judged: (&judged).into(),
-            fraction: (judged, None),
+            value: value.into(),
+            growth_value: (&growth_value).into(),
+            fraction: (growth_value, None),
             steps,
         }
     }
@@ -71,56 +93,61 @@ impl Reading {
         Self::of_count(&one, one.clone(), Count::default())
     }
 
-    /// Returns the logarithm of what is judged. A figure of 0 or less counts as 1.
+    /// Returns the decimal logarithm of `growth_value`. A value of 0 or less counts as 1.
     fn log(&self) -> f64 {
-        match self.judged.is_zero() || self.judged.is_negative() {
+        match self.growth_value.is_zero() || self.growth_value.is_negative() {
             true => 0.0,
-            false => self.judged.log10(),
+            false => self.growth_value.log10(),
         }
     }
 }
 
-pub(super) struct Row {
+/// The member `n` of a family, with its number of nodes and the figures of both machines.
+pub(super) struct MeasuredMember {
     n: u64,
     size: u64,
-    readings: [Reading; 2],
+    figures: [MemberFigure; 2],
 }
 
-impl Row {
+impl MeasuredMember {
+    /// Converts the member to its public form.
     pub(super) fn member(&self) -> Member {
         Member {
             n: self.n,
             size: self.size,
             figures: self
-                .readings
+                .figures
                 .each_ref()
-                .map(|it| it.figure.floor().unwrap_or_default()),
-            decimals: self.readings.each_ref().map(|it| it.figure.decimal(6)),
+                .map(|it| it.value.floor().unwrap_or_default()),
+            decimals: self.figures.each_ref().map(|it| it.value.decimal(6)),
         }
     }
 
-    /// Whether both machines run it to its end in a moment.
+    /// Returns true if both machines finish within [`CONFIRMATION_STEPS`]. A member whose figures
+    /// were predicted may take far more steps.
     pub(super) fn is_quick(&self) -> bool {
-        self.readings
+        self.figures
             .iter()
             .all(|it| it.steps <= CONFIRMATION_STEPS.into())
     }
 
-    /// The logarithm of the first figure over the second.
-    fn ratio(&self) -> f64 {
-        self.readings[0].log() - self.readings[1].log()
+    /// Returns the decimal logarithm of the first figure divided by the second.
+    fn log_ratio(&self) -> f64 {
+        self.figures[0].log() - self.figures[1].log()
     }
 }
 
-/// Returns the formula of each machine's figure, if it also holds on the far members.
-pub(super) fn formulas(rows: &[Row]) -> [Option<Formula>; 2] {
+/// Returns a formula for each machine's figure. It is fitted to the consecutive members, and is
+/// `None` if there is none or if it fails on one of the [`FAR_MEMBERS`].
+pub(super) fn formulas(members: &[MeasuredMember]) -> [Option<Formula>; 2] {
     [0, 1].map(|machine| {
-        let point = |row: &Row| match &row.readings[machine].figure {
-            Number::Exact(value) => Some((row.n, value.clone())),
+        let point = |member: &MeasuredMember| match &member.figures[machine].value {
+            Number::Exact(value) => Some((member.n, value.clone())),
             Number::Approximate(_) => None,
         };
-        let points: Vec<_> = rows.iter().map(point).collect::<Option<_>>()?;
-        let (near, far) = points.split_at(points.partition_point(|it| it.0 <= LAST_CONFIRMING));
+        let points: Vec<_> = members.iter().map(point).collect::<Option<_>>()?;
+        let (near, far) =
+            points.split_at(points.partition_point(|it| it.0 <= LAST_CONFIRMATION_MEMBER));
         Formula::of(near).filter(|it| {
             far.iter()
                 .all(|(n, value)| it.exact_at(*n).as_ref() == Some(value))
@@ -129,6 +156,7 @@ pub(super) fn formulas(rows: &[Row]) -> [Option<Formula>; 2] {
 }
 
 impl Order {
+    /// Returns `None` for a growth that is only estimated, or undecided.
     fn of(growth: Growth) -> Option<Self> {
         match growth {
             Growth::Constant => Some(Self::Constant),
@@ -140,7 +168,8 @@ impl Order {
         }
     }
 
-    /// Returns the growth of a quotient, if it has a name and the quotient does not fall.
+    /// Returns the growth of a quotient whose numerator has this growth. Returns `None` if the
+    /// quotient falls, or if [`Order`] cannot express or does not determine its growth.
     fn over(self, divisor: Self) -> Option<Self> {
         match (self, divisor) {
             (_, Self::Constant) => Some(self),
@@ -154,9 +183,11 @@ impl Order {
     }
 }
 
-/// Returns true if an external program should be run on `term`. Many random families have no normal
-/// form or a huge one, and each such member would cost a timeout and a restart. So a machine by need
-/// must finish first, with a result that is no larger than the limit on steps.
+/// Returns true if the external `program` should be run on `term`.
+///
+/// Many random families have no normal form or a huge one, and each such member would cost a
+/// timeout and a restart of the program. So a built-in machine by need must finish first, and a
+/// normal form may have no more nodes than the limit on steps.
 fn is_worth_sending(program: &Machine, term: &Term, options: &Options) -> bool {
     let by_need = match program.is_strong() {
         true => Machine::RKNL,
@@ -169,49 +200,54 @@ fn is_worth_sending(program: &Machine, term: &Term, options: &Options) -> bool {
             .is_some_and(|it| !it.is_normal() || it.buildable_size().is_some_and(is_small))
 }
 
-pub(super) struct Gauge<'a> {
+/// Runs the three tests with the machines and the figure of one search.
+pub(super) struct GapTester<'a> {
     pub(super) search: &'a Search,
-    pub(super) allowance: Allowance,
+    pub(super) time_budget: TimeBudget,
 }
 
-impl Gauge<'_> {
-    pub(super) fn is_late(&self) -> bool {
-        self.allowance.left().is_none()
+impl GapTester<'_> {
+    pub(super) fn is_out_of_time(&self) -> bool {
+        self.time_budget.remaining().is_none()
     }
 
-    /// Runs a machine, or predicts its run if that gives all the `needed` figures.
-    fn figures<'m, 'q>(
+    /// Runs a machine, or predicts its run if that gives all the `needed` figures. Returns `None`
+    /// if the run does not finish or is not worth making, or if the search is out of time.
+    fn run_or_predict<'m, 'q>(
         &self,
         machine: &'m Machine,
         term: &Term,
         max_steps: u64,
         needed: impl IntoIterator<Item = &'q Quantity>,
-    ) -> Option<Figures<'m>> {
+    ) -> Option<RunFigures<'m>> {
         let mut options = Options {
             max_steps,
-            timeout: self.allowance.left()?,
+            timeout: self.time_budget.remaining()?,
             max_memory: 400 << 20,
             ..Options::default()
         };
         if machine.as_external().is_some() {
             is_worth_sending(machine, term, &options).then_some(())?;
-            let patience = LEAST_EXTERNAL_TIME + Duration::from_micros(max_steps);
-            options.timeout = options.timeout.min(patience).min(MOST_EXTERNAL_TIME);
+            let allowed = BASE_EXTERNAL_TIME + Duration::from_micros(max_steps);
+            options.timeout = options.timeout.min(allowed).min(MAX_EXTERNAL_TIME);
             options.max_memory = Options::default().max_memory;
         }
-        // A prediction's own steps are far dearer than compiled ones.
+        // A step of a prediction costs far more than a step of compiled code.
         let prediction_steps = max_steps.min(CONFIRMATION_STEPS / 10);
-        Figures::of(machine, term, (options, prediction_steps), needed).ok()
+        RunFigures::of(machine, term, (options, prediction_steps), needed).ok()
     }
 
+    /// Evaluates `measure` for `machine` on the member `n`. Names with `other.` refer to the second
+    /// machine of the search. Returns `None` if a run is cut or the measure has no value.
     fn measure(
         &self,
         measure: &Measure,
         machine: &Machine,
         (n, term): (u64, &Term),
         max_steps: u64,
-    ) -> Option<Reading> {
-        let run = |machine, side| self.figures(machine, term, max_steps, measure.quantities(side));
+    ) -> Option<MemberFigure> {
+        let run =
+            |machine, side| self.run_or_predict(machine, term, max_steps, measure.quantities(side));
         let theirs = match measure.uses_other() {
             true => Some(run(&self.search.machines[1], Side::Other)?),
             false => None,
@@ -226,9 +262,9 @@ impl Gauge<'_> {
         let (value, [numerator, denominator]) =
             (measure.value(&figures)?, measure.fraction(&figures)?);
         let steps = ours.steps()?;
-        Some(Reading {
-            figure: value.clone(),
-            judged: value,
+        Some(MemberFigure {
+            value: value.clone(),
+            growth_value: value,
             fraction: (numerator, Some(denominator)),
             steps: steps.max(
                 theirs
@@ -238,11 +274,16 @@ impl Gauge<'_> {
         })
     }
 
-    /// Returns the figure of the first machine or of the second on the member `n`.
-    fn reading(&self, which: Side, (n, term): (u64, &Term), max_steps: u64) -> Option<Reading> {
+    /// Returns the figure of the machine `which` on the member `n`, or `None` if it is not known.
+    fn member_figure(
+        &self,
+        which: Side,
+        (n, term): (u64, &Term),
+        max_steps: u64,
+    ) -> Option<MemberFigure> {
         let machine = match which {
             Side::Own => &self.search.machines[0],
-            Side::Other if self.search.unbounded => return Some(Reading::one()),
+            Side::Other if self.search.unbounded => return Some(MemberFigure::one()),
             Side::Other => &self.search.machines[1],
         };
         let quantity = match &self.search.by {
@@ -254,42 +295,51 @@ impl Gauge<'_> {
             Figure::Space => Quantity::Space,
             Figure::Counter(name) => Quantity::Named(name.clone()),
         };
-        let figures = self.figures(machine, term, max_steps, [&quantity])?;
-        let value = figures.value(&quantity)?;
-        // A counter that falls is judged by its distance from 0.
-        let figure = value.to_count().or_else(|| value.negated().to_count())?;
-        let mut judged = figure.clone();
+        let figures = self.run_or_predict(machine, term, max_steps, [&quantity])?;
+        let signed = figures.value(&quantity)?;
+        // A counter may be negative, and is then judged by its absolute value.
+        let value = signed.to_count().or_else(|| signed.negated().to_count())?;
+        let mut growth_value = value.clone();
         // An external program's space is in its own units.
         if quantity == Quantity::Space && machine.as_external().is_none() {
-            // A pointer's bits climb in steps along a family, which would hide any growth. So a
-            // cell counts as one.
+            // The bits of a pointer rise in jumps along a family, which would hide any regular
+            // growth. So a cell counts as one bit.
             let cells = figures.count(&Quantity::Cells)?.0;
-            let of_cells = (&cells * term.pointer_bits()).min(figure.0.clone());
-            judged = Count(cells + (&figure.0 - of_cells));
+            let of_cells = (&cells * term.pointer_bits()).min(value.0.clone());
+            growth_value = Count(cells + (&value.0 - of_cells));
         }
-        Some(Reading::of_count(&figure, judged, figures.steps()?))
+        Some(MemberFigure::of_count(
+            &value,
+            growth_value,
+            figures.steps()?,
+        ))
     }
 
-    fn row(&self, family: &Family, n: u64, max_steps: u64) -> Option<Row> {
+    /// Returns both figures of the member `n`, or `None` if either is not known.
+    fn measure_member(&self, family: &Family, n: u64, max_steps: u64) -> Option<MeasuredMember> {
         let term = family.member(n);
-        // The second should be the cheaper, and an endless term is dropped after one run.
-        let second = self.reading(Side::Other, (n, &term), max_steps)?;
-        Some(Row {
+        // The second machine runs first, because it is expected to be the cheaper. A term that
+        // never ends then costs only that run.
+        let second = self.member_figure(Side::Other, (n, &term), max_steps)?;
+        Some(MeasuredMember {
             n,
             size: term.size() as u64,
-            readings: [self.reading(Side::Own, (n, &term), max_steps)?, second],
+            figures: [
+                self.member_figure(Side::Own, (n, &term), max_steps)?,
+                second,
+            ],
         })
     }
 
-    /// The members from 1 on, until one is cut.
-    fn rows(&self, family: &Family, last: u64, max_steps: u64) -> Vec<Row> {
+    /// Measures the members from 1 to `last`, and stops at the first that is cut.
+    fn measure_members(&self, family: &Family, last: u64, max_steps: u64) -> Vec<MeasuredMember> {
         (1..=last)
-            .map_while(|n| self.row(family, n, max_steps))
+            .map_while(|n| self.measure_member(family, n, max_steps))
             .collect()
     }
 
-    /// A machine's figures on the screened members, unless one is cut. The members that are not yet
-    /// among the `terms` are added as they are needed.
+    /// Returns one machine's figures on the [`SCREEN_MEMBERS`], or `None` if one is cut. `terms`
+    /// caches those members, so that each is built at most once for both machines.
     fn screened(
         &self,
         which: Side,
@@ -298,13 +348,15 @@ impl Gauge<'_> {
     ) -> Option<[f64; 3]> {
         let mut figures = [0.0; 3];
         for (at, term) in terms.iter_mut().enumerate() {
-            let term = term.get_or_insert_with(|| family.member(SCREENED[at]));
-            let reading = self.reading(which, (SCREENED[at], term), SCREEN_STEPS[at])?;
-            figures[at] = reading.judged.to_f64();
+            let term = term.get_or_insert_with(|| family.member(SCREEN_MEMBERS[at]));
+            let figure = self.member_figure(which, (SCREEN_MEMBERS[at], term), SCREEN_STEPS[at])?;
+            figures[at] = figure.growth_value.to_f64();
         }
         Some(figures)
     }
 
+    /// Returns true if the first figure grows, and the second either does not grow or accelerates
+    /// clearly less.
     fn passes_screen(&self, family: &Family) -> bool {
         let terms = &mut Default::default();
         // On most families the first figure does not grow, and the second machine need not run.
@@ -315,15 +367,22 @@ impl Gauge<'_> {
         let Some([b0, b1, b2]) = self.screened(Side::Other, family, terms) else {
             return false;
         };
-        // From one doubling of n to the next, the gain of a polynomial of degree d grows by 2^d.
+        // From one doubling of n to the next, the increase of a polynomial of degree d is
+        // multiplied by 2^d.
         let acceleration =
             |first: f64, second: f64, third: f64| (third - second) / (second - first).max(1.0);
         b2 <= b1 || acceleration(a0, a1, a2) > 1.2 * acceleration(b0, b1, b2)
     }
 
-    fn gap(&self, rows: &[Row]) -> Option<Gap> {
+    /// Names the growth of both figures on `members`. Returns `None` unless both growths have a
+    /// name and the first is the faster.
+    fn gap(&self, members: &[MeasuredMember]) -> Option<Gap> {
         let order = |machine: usize| {
-            let fractions = || rows.iter().map(|it| (it.n, &it.readings[machine].fraction));
+            let fractions = || {
+                members
+                    .iter()
+                    .map(|it| (it.n, &it.figures[machine].fraction))
+            };
             let above = Vec::from_iter(fractions().map(|(n, it)| (n, &it.0)));
             let below = Vec::from_iter(fractions().filter_map(|(n, it)| Some((n, it.1.as_ref()?))));
             let numerator = Order::of(growth(&above))?;
@@ -333,45 +392,56 @@ impl Gauge<'_> {
             }
         };
         let orders = [order(0)?, order(1)?];
-        // Each pointer has logarithmically many bits.
-        let is_in_bits = self.search.by != Figure::Space || orders[0] > Order::Logarithmic;
-        (orders[0] > orders[1] && is_in_bits).then_some(Gap(orders))
+        // Logarithmic space is no gap, because a single pointer has logarithmically many bits.
+        let exceeds_pointer_growth =
+            self.search.by != Figure::Space || orders[0] > Order::Logarithmic;
+        (orders[0] > orders[1] && exceeds_pointer_growth).then_some(Gap(orders))
     }
 
-    fn suggesting_rows(&self, family: &Family) -> Vec<Row> {
-        self.rows(family, LAST_SUGGESTING, SUGGESTION_STEPS)
+    fn suggestion_members(&self, family: &Family) -> Vec<MeasuredMember> {
+        self.measure_members(family, LAST_SUGGESTION_MEMBER, SUGGESTION_STEPS)
     }
 
+    /// Runs the screen and the second test, and returns the gap that the family suggests, if any.
     pub(super) fn suggestion(&self, family: &Family) -> Option<Gap> {
-        let rows = self
+        let members = self
             .passes_screen(family)
-            .then(|| self.suggesting_rows(family))?;
-        self.gap(&rows).filter(|_| rows.len() >= LEAST_SUGGESTING)
+            .then(|| self.suggestion_members(family))?;
+        self.gap(&members)
+            .filter(|_| members.len() >= MIN_SUGGESTION_MEMBERS)
     }
 
-    /// The members that bear out a suggestion.
-    pub(super) fn confirmation(&self, family: &Family, suggested: Gap) -> Option<Vec<Row>> {
-        let mut rows = self.rows(family, LAST_CONFIRMING, CONFIRMATION_STEPS);
-        if rows.len() < self.suggesting_rows(family).len() + LEAST_FURTHER
-            || self.gap(&rows) != Some(suggested)
+    /// Runs the third test. Returns the measured members if they confirm the `suggested` gap, and
+    /// `None` if they do not or the time has run out.
+    pub(super) fn confirmation(
+        &self,
+        family: &Family,
+        suggested: Gap,
+    ) -> Option<Vec<MeasuredMember>> {
+        let mut members =
+            self.measure_members(family, LAST_CONFIRMATION_MEMBER, CONFIRMATION_STEPS);
+        if members.len() < self.suggestion_members(family).len() + MIN_EXTRA_MEMBERS
+            || self.gap(&members) != Some(suggested)
         {
             return None;
         }
-        // The growths leave out a measure's logarithms, so its true values must bear them out.
+        // The named growths ignore a measure's logarithms, so the ratio of the true values must be
+        // seen to rise too.
         if matches!(&self.search.by, Figure::Measure(measure) if measure.has_logarithm()) {
-            let widening = rows.last()?.ratio() - rows[rows.len() / 2].ratio();
-            (widening > LEAST_WIDENING.log10()).then_some(())?;
+            let widening = members.last()?.log_ratio() - members[members.len() / 2].log_ratio();
+            (widening > MIN_WIDENING.log10()).then_some(())?;
         }
-        let last = rows
+        let last = members
             .last()
-            .filter(|it| it.n == LAST_CONFIRMING)
-            .map(Row::ratio);
-        if let Some(ratio) = last.filter(|_| suggested.0[0] < Order::Exponential) {
-            let far: Vec<_> = FAR
+            .filter(|it| it.n == LAST_CONFIRMATION_MEMBER)
+            .map(MeasuredMember::log_ratio);
+        if let Some(log_ratio) = last.filter(|_| suggested.0[0] < Order::Exponential) {
+            let far: Vec<_> = FAR_MEMBERS
                 .into_iter()
-                .map_while(|n| self.row(family, n, CONFIRMATION_STEPS))
+                .map_while(|n| self.measure_member(family, n, CONFIRMATION_STEPS))
                 .collect();
-            // A degree more would have widened it five times.
+            // From the last consecutive member to the far ones, one more degree multiplies the
+            // ratio by about 5, so require a factor of 2. For a logarithm, any rise is enough.
             let least = if suggested.0[0] == Order::Logarithmic {
                 1f64
             } else {
@@ -379,11 +449,12 @@ impl Gauge<'_> {
             }
             .log10();
             far.iter()
-                .all(|it| it.ratio() > ratio + least)
+                .all(|it| it.log_ratio() > log_ratio + least)
                 .then_some(())?;
-            rows.extend(far);
+            members.extend(far);
         }
-        // A member that the clock has cut says nothing of the family.
-        (!self.is_late()).then_some(rows)
+        // If the time ran out, a member may have been cut by the clock, which says nothing about
+        // the family.
+        (!self.is_out_of_time()).then_some(members)
     }
 }

@@ -1,5 +1,23 @@
-//! Looks for families of terms on which one machine's figure grows faster than another's.
-//! `docs/finding.md` has the method.
+//! Looks for families of terms on which one machine's figure, such as its steps, grows faster than
+//! another's. This is `goibench search`, and `docs/finding.md` describes the method.
+//!
+//! # Model
+//!
+//! A *family* has one term, a *member*, for each value of a parameter n. `family.rs` numbers the
+//! families to try. A *gap* is a pair of growths of which the first is the faster, such as
+//! exponential against linear. `gap.rs` has a cheap test by which a family *suggests* a gap, and an
+//! expensive one that *confirms* it.
+//!
+//! The search works in rounds, and keeps the smallest confirmed family for each gap. Each round
+//!
+//! 1. gives the next [`ROUND_SIZE`] families the cheap test, in parallel;
+//! 2. selects the smallest few that suggest each gap; and
+//! 3. shrinks and confirms them, in parallel for the different gaps.
+//!
+//! # Invariants
+//!
+//! The result must not depend on the number of threads, unless the time runs out. So the rounds
+//! have a fixed size, and the state changes only between their parallel phases.
 
 mod family;
 mod gap;
@@ -12,37 +30,38 @@ use std::time::Duration;
 use rayon::prelude::*;
 
 use super::figures::check_names;
-use super::{Allowance, Refusal, pool};
+use super::{Refusal, TimeBudget, thread_pool};
 use crate::analysis::formula::Formula;
 use crate::engine::Count;
 use crate::harness::host;
 use crate::measure::{Measure, Quantity};
 use crate::run::Machine;
-pub(super) use family::Families;
 use family::Family;
-use gap::{Gap, Gauge, Row};
+pub(super) use family::FamilySequence;
+use gap::{Gap, GapTester, MeasuredMember};
 
-/// This many families are dealt to the threads at once.
-const ROUND: u64 = 2048;
+/// The number of families in a round.
+const ROUND_SIZE: u64 = 2048;
 
-/// Of each gap's suggestions in a round, this many of the smallest are put to the dear test.
-const ATTEMPTS: usize = 2;
+/// In each round, at most this many of the families that suggest a gap get the expensive test.
+const CANDIDATES_PER_GAP: usize = 2;
 
-/// A file has the members up to this one that both machines run in a moment, and at least this
+/// The file of a [`Separation`] lists the members that both machines run quickly, but at most this
 /// many.
 const LAST_IN_FILE: u64 = 32;
+/// The file lists at least this many members, unless the growth is [`Order::Faster`].
 const LEAST_IN_FILE: u64 = 6;
 
-/// What is compared.
+/// The cost by which a [`Search`] compares two machines.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Figure {
-    /// The transitions.
+    /// The number of transitions.
     Steps,
-    /// The most bits in a state. Its growth counts each cell as one, and so leaves out the
-    /// logarithm of a pointer.
+    /// The peak of space, in bits. Its growth is judged with each cell counted as one bit, and so
+    /// leaves out the logarithmic size of a pointer.
     Space,
-    /// The most cells in a state.
+    /// The peak number of cells.
     Cells,
     /// A counter that both rule files have.
     Counter(String),
@@ -62,19 +81,19 @@ impl fmt::Display for Figure {
     }
 }
 
-/// How a figure grows with the parameter. A faster growth is greater.
+/// How a figure grows with the parameter of a family. A faster growth compares as greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Order {
-    /// Not at all.
+    /// The figure does not grow.
     Constant,
-    /// As its logarithm.
+    /// It grows as the logarithm of the parameter.
     Logarithmic,
-    /// As a polynomial of this degree.
+    /// It grows as a polynomial of this degree.
     Polynomial(u32),
-    /// Exponentially.
+    /// It grows exponentially.
     Exponential,
-    /// Faster than any exponential, as a factorial does.
+    /// It grows faster than any exponential, as a factorial does.
     Faster,
 }
 
@@ -94,7 +113,8 @@ impl fmt::Display for Order {
 }
 
 impl Order {
-    /// The distance between two of these is the width of a gap.
+    /// Places the growth on an arbitrary scale. The difference of two heights is the *width* of a
+    /// gap, which serves only to sort the results.
     fn height(self) -> u32 {
         match self {
             Self::Constant => 0,
@@ -122,24 +142,24 @@ impl Order {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Search {
-    /// The machine whose figure should grow faster, and the other.
+    /// The machine whose figure should grow faster, and the machine that it is compared with.
     pub machines: [Machine; 2],
-    /// The figure.
+    /// The figure to compare.
     pub by: Figure,
     /// Whether to look for families on which the first machine's figure grows without bound. The
     /// second machine then only gives the figures that a measure names with `other.`.
     pub unbounded: bool,
     /// How long to look; by default 30 seconds.
     pub time: Duration,
-    /// The most families to try; by default, any number.
+    /// The maximum number of families to try; by default, no limit.
     pub families: u64,
     /// The seed of the random families.
     pub seed: u64,
-    /// The number of threads; by default, of cores.
+    /// The number of threads; by default, the number of cores.
     pub jobs: usize,
-    /// The families are dealt in turn to this many searches; by default one.
+    /// The number of searches among which the families are divided in turn; by default one.
     pub shards: u64,
-    /// Which of those this is, from 0.
+    /// The index of this search among the `shards`, from 0.
     pub shard: u64,
 }
 
@@ -147,29 +167,30 @@ pub struct Search {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Member {
-    /// Its parameter.
+    /// The value of the parameter.
     pub n: u64,
-    /// Its nodes.
+    /// The number of nodes in the term.
     pub size: u64,
     /// The figure of each machine, measured or predicted exactly. A measure is rounded down.
     pub figures: [Count; 2],
-    /// The same in decimal, with the fraction of a measure.
+    /// The figures in decimal notation, including the fractional part of a measure.
     pub(crate) decimals: [String; 2],
 }
 
-/// A family on which the first machine's figure grows faster. It is evidence, and no proof.
+/// A family on which the first machine's figure grows faster. It is evidence, not a proof.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Separation {
-    /// The growth of each machine's figure. In a search for unbounded growth, the second is constant.
+    /// The growth of each machine's figure. In a search for unbounded growth, the second is
+    /// constant.
     pub orders: [Order; 2],
-    /// The family as a term file writes it, with the parameter `n`.
+    /// The family in the syntax of a term file, with the parameter `n`.
     pub family: String,
     /// The formula of each machine's figure, if the members confirm one.
     pub formulas: [Option<Formula>; 2],
-    /// The members that bear it out.
+    /// The members on which the growths were confirmed.
     pub members: Vec<Member>,
-    /// A term file with the family, and with members that both machines can run.
+    /// The text of a term file that has the family, with members that both machines can run.
     pub file: String,
 }
 
@@ -177,37 +198,45 @@ pub struct Separation {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Searched {
-    /// The families that were tried.
+    /// The number of families that were tried.
     pub families: u64,
     /// The smallest family for each pair of growths, the widest gap first.
     pub separations: Vec<Separation>,
 }
 
-/// What is known of one gap.
+/// The state of the search for one gap.
 #[derive(Default)]
-struct Lead {
-    best: Option<(Family, Vec<Row>)>,
-    /// A gap that is suggested again and again, and never confirmed, rests for ever more rounds.
+struct GapProgress {
+    /// The smallest confirmed family so far, with the members that confirmed it.
+    best: Option<(Family, Vec<MeasuredMember>)>,
+    /// The number of rounds in which the gap had candidates, and none was confirmed.
     failures: u64,
-    resting_until: u64,
+    /// The gap gets no candidates before this round. The delay is the square of `failures`, so that
+    /// a gap which is often suggested and never confirmed takes little time.
+    retry_in_round: u64,
 }
 
-/// The first of some suggestions that is confirmed, as small as it can be made.
-fn settle(gauge: &Gauge, gap: Gap, suggested: Vec<Family>) -> Option<(Family, Vec<Row>)> {
+/// Returns the first of the `suggested` families that confirms `gap`, with its members. Each family
+/// is shrunk first, and the original is tried only if the shrunk family is not confirmed.
+fn shrink_and_confirm(
+    tester: &GapTester,
+    gap: Gap,
+    suggested: Vec<Family>,
+) -> Option<(Family, Vec<MeasuredMember>)> {
     suggested.into_iter().find_map(|family| {
         let shrunk = family
             .clone()
-            .shrunk(|it| gauge.suggestion(it) == Some(gap));
+            .shrunk(|it| tester.suggestion(it) == Some(gap));
         let others = (shrunk != family).then_some(family);
         [shrunk]
             .into_iter()
             .chain(others)
-            .find_map(|it| gauge.confirmation(&it, gap).map(|rows| (it, rows)))
+            .find_map(|it| tester.confirmation(&it, gap).map(|members| (it, members)))
     })
 }
 
 impl Search {
-    /// A search with the defaults of `goibench search`.
+    /// Returns a search with the defaults of `goibench search`.
     pub fn new(first: Machine, second: Machine, by: Figure) -> Self {
         Self {
             machines: [first, second],
@@ -222,57 +251,71 @@ impl Search {
         }
     }
 
-    /// Tries families until the time or the families are used up.
+    /// Tries families until the time or the number of families is used up.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the figure cannot be compared on these machines, as when one of them lacks it, if
+    /// `shard` is not less than `shards`, or if the threads cannot be started.
     pub fn run(&self) -> Result<Searched, Refusal> {
         self.run_showing(|_| ())
     }
 
-    /// The same, and `progress` gets what has been found so far, now and then.
+    /// Like [`Self::run`], but calls `progress` now and then with what has been found so far.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::run`] does.
     pub fn run_showing(&self, mut progress: impl FnMut(&Searched)) -> Result<Searched, Refusal> {
-        self.refuse_what_cannot_be_compared()?;
-        let gauge = Gauge {
+        self.validate()?;
+        let tester = GapTester {
             search: self,
-            allowance: Allowance::new(self.time),
+            time_budget: TimeBudget::new(self.time),
         };
-        let threads = pool(self.jobs)?;
-        let families = Families::new(self.seed);
-        let mut leads = BTreeMap::<Gap, Lead>::new();
+        let threads = thread_pool(self.jobs)?;
+        let families = FamilySequence::new(self.seed);
+        let mut gaps = BTreeMap::<Gap, GapProgress>::new();
         let mut searched = Searched::default();
         for round in 0.. {
-            if searched.families >= self.families || gauge.is_late() {
+            if searched.families >= self.families || tester.is_out_of_time() {
                 break;
             }
+            // The outer `Option` is `None` if the time is up, so that the family is not counted as
+            // tried.
             let suggest = |rank: u64| {
                 let family = families.get(rank.wrapping_mul(self.shards).wrapping_add(self.shard));
-                (!gauge.is_late()).then(|| gauge.suggestion(&family).map(|gap| (gap, family)))
+                (!tester.is_out_of_time())
+                    .then(|| tester.suggestion(&family).map(|gap| (gap, family)))
             };
-            let ranks = round * ROUND..self.families.min((round + 1) * ROUND);
+            let ranks = round * ROUND_SIZE..self.families.min((round + 1) * ROUND_SIZE);
             let tried: Vec<_> =
                 threads.install(|| ranks.into_par_iter().filter_map(suggest).collect());
             searched.families += tried.len() as u64;
-            let promising = promising(tried.into_iter().flatten(), &leads, round);
-            let settle = |(gap, suggested)| (gap, settle(&gauge, gap, suggested));
-            let settled: Vec<_> =
-                threads.install(|| promising.into_par_iter().map(settle).collect());
-            let has_news = settled.iter().any(|(_, found)| found.is_some());
-            for (gap, found) in settled {
-                let lead = leads.entry(gap).or_default();
+            let candidates = select_candidates(tried.into_iter().flatten(), &gaps, round);
+            let shrink_and_confirm =
+                |(gap, suggested)| (gap, shrink_and_confirm(&tester, gap, suggested));
+            let confirmed: Vec<_> =
+                threads.install(|| candidates.into_par_iter().map(shrink_and_confirm).collect());
+            let has_new_family = confirmed.iter().any(|(_, found)| found.is_some());
+            for (gap, found) in confirmed {
+                let state = gaps.entry(gap).or_default();
                 if found.is_some() {
-                    lead.best = found;
+                    state.best = found;
                 } else {
-                    lead.failures += 1;
-                    lead.resting_until = round + lead.failures * lead.failures;
+                    state.failures += 1;
+                    state.retry_in_round = round + state.failures * state.failures;
                 }
             }
-            if has_news {
-                searched.separations = self.separations(&leads);
+            if has_new_family {
+                searched.separations = self.separations(&gaps);
             }
             progress(&searched);
         }
         Ok(searched)
     }
 
-    fn refuse_what_cannot_be_compared(&self) -> Result<(), Refusal> {
+    /// Checks that the shard exists, and that the machines have the figure.
+    fn validate(&self) -> Result<(), Refusal> {
         if self.shard >= self.shards {
             return Err(Refusal(format!(
                 "there is no shard {} among {}",
@@ -283,7 +326,7 @@ impl Search {
         let is_external = self.machines.iter().any(|it| it.as_external().is_some());
         let measure = match &self.by {
             Figure::Measure(measure) => Some(measure.clone()),
-            // Only an external program can lack one of these.
+            // Only an external program can lack one of these three figures.
             by @ (Figure::Steps | Figure::Space | Figure::Cells) if is_external => {
                 by.to_string().parse().ok()
             }
@@ -312,16 +355,16 @@ impl Search {
         }
     }
 
-    fn separations(&self, leads: &BTreeMap<Gap, Lead>) -> Vec<Separation> {
-        let found = leads.iter().filter_map(|(&Gap(orders), lead)| {
-            let (family, rows) = lead.best.as_ref()?;
-            let members = rows.iter().map(Row::member).collect();
+    /// Returns a separation for each confirmed gap, the widest first.
+    fn separations(&self, gaps: &BTreeMap<Gap, GapProgress>) -> Vec<Separation> {
+        let found = gaps.iter().filter_map(|(&Gap(orders), state)| {
+            let (family, members) = state.best.as_ref()?;
             Some(Separation {
                 orders,
                 family: family.to_string(),
-                formulas: gap::formulas(rows),
-                members,
-                file: self.file(orders, family, rows),
+                formulas: gap::formulas(members),
+                members: members.iter().map(MeasuredMember::member).collect(),
+                file: self.file(orders, family, members),
             })
         });
         let mut found: Vec<_> = found.collect();
@@ -334,7 +377,8 @@ impl Search {
         found
     }
 
-    /// Says how the figure grows on each machine.
+    /// Describes how the figure grows on each machine, as in "steps: exponential on iam, linear on
+    /// kam".
     pub(crate) fn finding(&self, [ours, theirs]: [Order; 2]) -> String {
         let (by, [first, second]) = (&self.by, self.machines.each_ref().map(Machine::name));
         match self.unbounded {
@@ -343,9 +387,14 @@ impl Search {
         }
     }
 
-    fn file(&self, orders: [Order; 2], family: &Family, rows: &[Row]) -> String {
-        let quick = rows.iter().take_while(|row| row.is_quick()).count() as u64;
-        // With such growth, the first member that is not quick is already too large to run.
+    /// Returns the text for [`Separation::file`].
+    fn file(&self, orders: [Order; 2], family: &Family, members: &[MeasuredMember]) -> String {
+        let quick = members
+            .iter()
+            .take_while(|member| member.is_quick())
+            .count() as u64;
+        // With a growth faster than exponential, the first member that is not quick is already too
+        // large to run.
         let least = if orders[0] == Order::Faster {
             2
         } else {
@@ -363,28 +412,30 @@ impl Search {
     }
 }
 
-/// For each gap, its smallest suggestions that are smaller than what is known.
-fn promising(
+/// Groups the families of a round by the gap that they suggest, and keeps the smallest few for
+/// each. It drops a family that is no smaller than its gap's best, or whose gap is waiting for a
+/// later round.
+fn select_candidates(
     suggestions: impl Iterator<Item = (Gap, Family)>,
-    leads: &BTreeMap<Gap, Lead>,
+    gaps: &BTreeMap<Gap, GapProgress>,
     round: u64,
 ) -> BTreeMap<Gap, Vec<Family>> {
-    let mut promising = BTreeMap::<_, Vec<_>>::new();
+    let mut candidates = BTreeMap::<_, Vec<_>>::new();
     for (gap, family) in suggestions {
-        let is_wanted = |lead: &Lead| {
-            round >= lead.resting_until
-                && lead
+        let is_wanted = |state: &GapProgress| {
+            round >= state.retry_in_round
+                && state
                     .best
                     .as_ref()
                     .is_none_or(|(best, _)| family.size() < best.size())
         };
-        if leads.get(&gap).is_none_or(is_wanted) {
-            promising.entry(gap).or_default().push(family);
+        if gaps.get(&gap).is_none_or(is_wanted) {
+            candidates.entry(gap).or_default().push(family);
         }
     }
-    for families in promising.values_mut() {
+    for families in candidates.values_mut() {
         families.sort_by_key(Family::size);
-        families.truncate(ATTEMPTS);
+        families.truncate(CANDIDATES_PER_GAP);
     }
-    promising
+    candidates
 }
