@@ -10,7 +10,12 @@
 //! # Invariants
 //!
 //! The prelude must pass the checks in every file, because its positions are not in the user's
-//! text. Its names start with `•` to keep them apart from the file's own.
+//! text. So it uses no name that a file could declare:
+//!
+//! - Its own names start with `#`, which only [`parse_prelude`] accepts. Messages must not suggest
+//!   these names; see [`is_prelude_name`].
+//! - It names a built-in sort only on the right of `::=`. Elsewhere, a file's own sort of that name
+//!   would be meant.
 
 use cranelift_entity::EntityRef;
 
@@ -18,39 +23,45 @@ use super::Checked;
 use super::sorts::Sorts;
 use super::typed::{CodeConstructors, Kind, SortId};
 use crate::rules::read::syntax::{File, Form, Phrase, SourcePos};
-use crate::rules::read::{Fault, RuleText};
+use crate::rules::read::{Fault, parse_prelude};
 
 /// The name of the function that implements `occurs` on code.
-pub(super) const OCCURS: &str = "•occurs";
+pub(super) const OCCURS: &str = "#occurs";
 
 const PRELUDE: &str = r"
-•t, •u ::= code
-•x, •y ::= variable
-function •occurs(•x, •t) -> number
-•occurs(•x, •y)     = 1   where •x == •y
-•occurs(•x, \•y.•t) = 0   where •x == •y
-•occurs(•x, \•y.•t) = 1   where 1 = •occurs(•x, •t)
-•occurs(•x, •t •u)  = 1   where 1 = •occurs(•x, •t)
-•occurs(•x, •t •u)  = 1   where 1 = •occurs(•x, •u)
-•occurs(•x, •t)     = 0
+#t, #u ::= code
+#x, #y ::= variable
+#k ::= number
+function #occurs(#x, #t) -> #k
+#occurs(#x, #y)     = 1   where #x == #y
+#occurs(#x, \#y.#t) = 0   where #x == #y
+#occurs(#x, \#y.#t) = 1   where 1 = #occurs(#x, #t)
+#occurs(#x, #t #u)  = 1   where 1 = #occurs(#x, #t)
+#occurs(#x, #t #u)  = 1   where 1 = #occurs(#x, #u)
+#occurs(#x, #t)     = 0
 ";
 
 /// The name of the function that implements `t{x <- u}`.
-pub(super) const SUBSTITUTE: &str = "•substitute";
+pub(super) const SUBSTITUTE: &str = "#substitute";
 
 /// The part of the prelude that only a file with `t{x <- u}` gets.
 const SUBSTITUTION: &str = r"
-function •copy(•t) -> •t
-•copy(•y)     = •y
-•copy(\•y.•t) = \•y.•copy(•t)
-•copy(•t •u)  = •copy(•t) •copy(•u)
-function •substitute(•t, •x, •u) -> •t
-•substitute(•y, •x, •u)     = •u   where •x == •y
-•substitute(•y, •x, •u)     = •y
-•substitute(\•y.•t, •x, •u) = \•y.•copy(•t)   where •x == •y
-•substitute(\•y.•t, •x, •u) = \•y.•substitute(•t, •x, •u)
-•substitute(•t •t', •x, •u) = •substitute(•t, •x, •u) •substitute(•t', •x, •u)
+function #copy(#t) -> #t
+#copy(#y)     = #y
+#copy(\#y.#t) = \#y.#copy(#t)
+#copy(#t #u)  = #copy(#t) #copy(#u)
+function #substitute(#t, #x, #u) -> #t
+#substitute(#y, #x, #u)     = #u   where #x == #y
+#substitute(#y, #x, #u)     = #y
+#substitute(\#y.#t, #x, #u) = \#y.#copy(#t)   where #x == #y
+#substitute(\#y.#t, #x, #u) = \#y.#substitute(#t, #x, #u)
+#substitute(#t #t', #x, #u) = #substitute(#t, #x, #u) #substitute(#t', #x, #u)
 ";
+
+/// Returns true if `name` belongs to the prelude, so that a file cannot write it.
+pub(super) fn is_prelude_name(name: &str) -> bool {
+    name.starts_with('#')
+}
 
 /// Returns true if the name `word` occurs anywhere in `phrase`.
 fn has_name(phrase: &Phrase, word: &str) -> bool {
@@ -93,8 +104,7 @@ pub(super) fn has_code(file: &File) -> bool {
 
 /// Parses `text`, and appends its sorts and functions to `file`.
 fn append(file: &mut File, text: &str) {
-    let source = RuleText::read(text.as_bytes()).expect("it is text");
-    let added = source.parse().ok().expect("it reads");
+    let added = parse_prelude(text);
     file.declarations.extend(added.declarations);
     file.signatures.extend(added.signatures);
     file.equations.extend(added.equations);
@@ -125,8 +135,9 @@ pub(super) fn unsupported_on_code(phrase: &Phrase) -> Fault {
 
 impl Sorts {
     /// Adds the constructors of code, and an internal sort `node` for the node of the input term
-    /// that each is a copy of. The order of the fields is that of [`CodeField`](super::typed::CodeField), and
-    /// `run/code.rs` relies on the order of the constructors.
+    /// that each is a copy of. The order of the fields is that of
+    /// [`CodeField`](super::typed::CodeField), and `run/code.rs` relies on the order of the
+    /// constructors.
     pub(super) fn declare_code(&mut self, pos: SourcePos) -> Checked<()> {
         let node = self.add_sort("node", pos)?;
         self.grammar.sorts[node.index()].kind = Kind::Term;

@@ -55,7 +55,9 @@ type Checked<T> = Result<T, Fault>;
 /// enough to be a typing error.
 fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
     let length = name.chars().count();
-    let similar = known.filter(|other| length < 100 && other.chars().count().abs_diff(length) <= 2);
+    let similar = known
+        .filter(|other| !code::is_prelude_name(other))
+        .filter(|other| length < 100 && other.chars().count().abs_diff(length) <= 2);
     let (distance, nearest) = similar
         .map(|other| (strsim::osa_distance(name, other), other))
         .min_by_key(|it| it.0)?;

@@ -84,16 +84,12 @@ impl<'a> Scope<'a> {
     /// Returns the error for a phrase that should have the sort `wanted`. `found` says what it is
     /// instead, as in "a list".
     pub(super) fn sort_mismatch(&self, phrase: &Phrase, found: &str, wanted: SortId) -> Fault {
-        let own = self
-            .sorts
-            .metavariables
-            .iter()
-            .find(|(_, sort)| **sort == wanted);
+        let own = self.sorts.first_metavariable(wanted);
         let fix = match (&phrase.form, own) {
             (Form::Apply(head, _), _) if self.is_callable(head) => {
                 format!("; write `{head}(` with no space")
             }
-            (Form::Name(_), Some((name, _))) => {
+            (Form::Name(_), Some(name)) => {
                 format!("; use a metavariable of that sort, such as `{name}`")
             }
             _ => String::new(),

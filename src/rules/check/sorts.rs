@@ -18,6 +18,7 @@
 use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 
+use super::code::is_prelude_name;
 use super::typed::{
     ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId,
 };
@@ -425,19 +426,21 @@ impl Sorts {
         }
     }
 
+    /// Returns the first metavariable that the file itself declares for `sort`, for a message.
+    pub(super) fn first_metavariable(&self, sort: SortId) -> Option<&str> {
+        self.metavariables
+            .iter()
+            .find(|&(name, &its_sort)| its_sort == sort && !is_prelude_name(name))
+            .map(|(name, _)| name.as_str())
+    }
+
     /// Formats a comma-separated list of sorts, each as its first metavariable.
     pub(super) fn format_sorts(&self, sorts: &[SortId]) -> String {
-        let name = |sort: &SortId| {
-            self.metavariables
-                .iter()
-                .find(|it| it.1 == sort)
-                .map_or(&self.grammar[*sort].name, |it| it.0)
+        let name = |&sort: &SortId| {
+            self.first_metavariable(sort)
+                .unwrap_or(&self.grammar[sort].name)
         };
-        sorts
-            .iter()
-            .map(|sort| &name(sort)[..])
-            .collect::<Vec<_>>()
-            .join(", ")
+        sorts.iter().map(name).collect::<Vec<_>>().join(", ")
     }
 
     /// Describes a sort for a message, in words that can follow "is" or "must be".

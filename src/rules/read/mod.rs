@@ -13,8 +13,8 @@
 //!
 //! # Invariants
 //!
-//! The position of a fault must be in the [`RuleText`] that reports it, which indexes its lines with
-//! it.
+//! The position of a fault must be in the [`RuleText`] that reports it, which indexes its lines
+//! with it.
 
 mod hints;
 mod lexer;
@@ -44,6 +44,20 @@ impl SourcePos {
             cause: cause.into(),
         }
     }
+}
+
+/// Parses definitions that the checker adds to a file. Their names may contain `#`, which the lexer
+/// refuses in a file, so that they cannot collide with the file's names.
+pub(super) fn parse_prelude(text: &str) -> File {
+    // The lexer takes `•` for a letter, so that character stands in for `#` during lexing.
+    let lines = Vec::from_iter(text.lines().map(|line| line.replace('#', "•")));
+    let file = lexer::items(&lines).and_then(|mut items| {
+        for token in items.iter_mut().flat_map(|item| &mut item.tokens) {
+            token.text = token.text.replace('•', "#");
+        }
+        parser::parse(items)
+    });
+    file.ok().expect("the prelude is well formed")
 }
 
 /// The decoded lines of a rule file, with look-alike characters replaced by their plain forms.
