@@ -70,9 +70,31 @@ fn only_a_name_of_the_syntax_is_accepted() {
     for name in ["x1'", "is-zero?", "+", "<=", "α", "42"] {
         assert!(Expr::var(name).build().is_ok(), "{name}");
     }
-    for name in ["", "a b", "x.y", "λ", "let", "(", "a\0", "--"] {
+    for name in [
+        "", "a b", "x.y", "λ", "let", "(", "a\0", "--", "=", "=x", "=?x", "=b>", "/-",
+    ] {
         for expr in [Expr::var(name), Expr::lam(name, Expr::var("x"))] {
             assert_eq!(expr.build(), Err(BuildError::InvalidName(name.into())));
+        }
+    }
+}
+
+#[test]
+fn every_accepted_name_of_up_to_three_signs_reads_back() {
+    let characters = || "=<>/-*?!+&|^%'_b1¬∷".chars();
+    let mut names = vec![String::new()];
+    for _ in 0..3 {
+        let longer = |name: &String| Vec::from_iter(characters().map(|c| format!("{name}{c}")));
+        names = names.iter().flat_map(longer).collect();
+        for name in &names {
+            let (z, variable) = (|| Expr::var("z"), || Expr::var(name));
+            let arguments = [Expr::app(variable(), z()), Expr::app(z(), variable())];
+            let free = Expr::lam("z", arguments.into_iter().fold(z(), Expr::app));
+            for expr in [Expr::lam(name, free.clone()), free] {
+                if let Ok(term) = expr.build() {
+                    assert_eq!(term.to_string().parse().ok(), Some(term), "{name}");
+                }
+            }
         }
     }
 }

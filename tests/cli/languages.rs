@@ -243,6 +243,19 @@ fn javascript_is_curried_only_where_that_changes_nothing() {
 }
 
 #[test]
+fn a_name_that_starts_like_other_syntax_is_respelt() {
+    reads(
+        "scm",
+        &[
+            ("(lambda (z) (z =x =b> =?))", r"\z.z u3d'x' u3d'bu3e'' =?"),
+            ("(lambda (/- z) (z /-))", r"\a z.z a"),
+        ],
+    );
+    reads("tex", &[(r"$\lambda z.z\,\mathit{/-}$", r"\z.z u2f'u2d''")]);
+    reads("lam", &[("#f{0} = \\z.z =?{0}\n#f{0}", r"\z.z u3d'u3f'0'")]);
+}
+
+#[test]
 fn parentheses_of_scheme_are_calls() {
     reads(
         "scm",

@@ -29,6 +29,7 @@ use super::binders::Binders;
 use super::cases::{self, CaseDefinitions, Instance};
 use super::context::{self, Context};
 use super::lexer::Lexer;
+use super::names::respelling;
 use super::token::{Symbol, Template};
 use crate::syntax::arithmetic::{evaluate, evaluate_signed};
 use crate::syntax::data::{DataScope, open};
@@ -180,7 +181,10 @@ impl Expander<'_> {
         } else {
             ""
         };
-        Ok(format!("{stem}{between}{}", self.number(index)?).into())
+        let name = format!("{stem}{between}{}", self.number(index)?);
+        // `=?` is the only name that does not read back with digits after it.
+        let respelt = (stem == "=?").then(|| respelling(&name)).flatten();
+        Ok(respelt.unwrap_or(name).into())
     }
 
     /// Lowers `#chain`, `#nest` or `#iterate` to an induction.

@@ -50,11 +50,22 @@ pub(super) fn letter_length(text: &str) -> usize {
         .map_or(text.len(), |(at, _)| at)
 }
 
+/// Returns true if the scanner of the mixed notation takes `name`, or its start, for something
+/// else, although [`name_length`] accepts all of it. This must follow `Scanner::ordinary` and
+/// `Scanner::name`.
+fn is_taken_for_syntax(name: &str) -> bool {
+    // `=?` is a name by itself. Any other single `=` at the start is that of a definition or of a
+    // step of Elsa.
+    let has_lone_equals = name.starts_with('=') && !name.starts_with("==") && name != "=?";
+    let opens_comment = name.starts_with("/-");
+    has_lone_equals || opens_comment || is_among("let in", name)
+}
+
 /// Returns a new spelling for a name from another language, if the mixed notation would not read it
 /// back as one name.
 pub(super) fn respelling(name: &str) -> Option<String> {
     let is_plain = |it: &str| {
-        name_length(it) == it.len() && !is_among("let in =", it) && fold_look_alikes(it) == it
+        name_length(it) == it.len() && !is_taken_for_syntax(it) && fold_look_alikes(it) == it
     };
     let escaped = |c: char| match c {
         _ if c.is_ascii() && is_word_char(c) => c.to_string(),
@@ -97,7 +108,7 @@ impl Expr {
     ///
     /// Fails if the term has more than 2²⁶ nodes, or if a name is not one that a `.lam` file could
     /// have. A name consists of letters, digits, `_`, `'` and signs such as `+`, and is neither
-    /// `let` nor `in`.
+    /// `let` nor `in`. It may not start like other syntax, as `=x` and the comment `/-` do.
     pub fn build(&self) -> Result<Term, BuildError> {
         self.resolve(|name| !name.is_empty() && respelling(name).is_none())
     }

@@ -317,7 +317,7 @@ impl LatexState {
         font: &str,
         symbols: &mut Symbols,
     ) -> Option<Scanned> {
-        let token = Token::Name(symbols.intern(&name.0));
+        let token = Token::Name(symbols.intern_foreign(&name.0));
         let font = ["it", "sf", "tt", "bf"]
             .into_iter()
             .find(|it| font.ends_with(it))
