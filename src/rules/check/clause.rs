@@ -173,12 +173,11 @@ impl Scope<'_> {
                     .fault("a write is no test, so `not` cannot stand before it")),
             };
         }
-        let (bound, matched_nodes) = (self.bound.len(), self.matched_nodes.len());
+        let checkpoint = self.checkpoint();
         let condition = self.condition(clause)?;
         // A pattern under `not` binds nothing.
         if clause.negations > 0 {
-            self.bound.truncate(bound);
-            self.matched_nodes.truncate(matched_nodes);
+            self.restore(checkpoint);
         }
         Ok(Clause::Test {
             condition,

@@ -31,7 +31,7 @@ impl Scope<'_> {
             alternatives: Vec::new(),
             ..clause.clone()
         };
-        let (bound, matched_nodes) = (self.bound.len(), self.matched_nodes.len());
+        let checkpoint = self.checkpoint();
         let mut tests = Vec::new();
         for side in [&first].into_iter().chain(&clause.alternatives) {
             let test = self.clause(side, false)?;
@@ -41,8 +41,7 @@ impl Scope<'_> {
                     .fault("this is no test, so it cannot stand beside `or`"));
             }
             tests.push(test);
-            self.bound.truncate(bound);
-            self.matched_nodes.truncate(matched_nodes);
+            self.restore(checkpoint);
         }
         // `inferred` is keyed by address, and has entries for `first`, which is about to be
         // dropped.

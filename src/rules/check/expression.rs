@@ -236,17 +236,18 @@ impl Scope<'_> {
 
     /// Returns the node of the term that a pattern with the same text as `phrase` has matched.
     fn matched_node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
-        match self.matched_nodes.get(&phrase.node_text()) {
+        let text = phrase.node_text();
+        match self.matched_nodes.get(&text) {
             _ if wanted != SortId::TERM => {
                 Err(self.sort_mismatch(phrase, describe_form(phrase), wanted))
             }
-            Some(&Some(variable)) => Ok(new_expr(
+            Some(&variable) if !self.matched_twice.contains(&text) => Ok(new_expr(
                 phrase,
                 Operation::Get(variable),
                 Vec::new(),
                 SortId::TERM,
             )),
-            Some(None) => Err(phrase.pos.fault(format!(
+            Some(_) => Err(phrase.pos.fault(format!(
                 "`{phrase}` is matched twice; put a metavariable for `_` in one"
             ))),
             None => Err(phrase.pos.fault(format!(
@@ -441,8 +442,9 @@ impl Scope<'_> {
             (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
             (Form::Quoted(_), Kind::Constant) => {
                 let constant = self.sorts.member(phrase, wanted)?;
-                match self.matched_nodes.get(&phrase.node_text()) {
-                    Some(&Some(matched)) => Ok(new_expr(
+                let text = phrase.node_text();
+                match self.matched_nodes.get(&text) {
+                    Some(&matched) if !self.matched_twice.contains(&text) => Ok(new_expr(
                         phrase,
                         Operation::Get(matched),
                         Vec::new(),

@@ -158,10 +158,12 @@ impl Scope<'_> {
     /// `phrase`.
     fn name_node(&mut self, phrase: &Phrase) -> Shape {
         let variable = self.fresh_variable();
-        self.matched_nodes
-            .entry(phrase.node_text())
-            .and_modify(|earlier| *earlier = None)
-            .or_insert(Some(variable));
+        let text = phrase.node_text();
+        if self.matched_nodes.contains_key(&text) {
+            self.matched_twice.insert(text);
+        } else {
+            self.matched_nodes.insert(text, variable);
+        }
         Shape::Bind(variable)
     }
 

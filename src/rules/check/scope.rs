@@ -8,15 +8,15 @@
 //!
 //! # Invariants
 //!
-//! - `bound` and `matched_nodes` keep their order of insertion, because `not` and `or` undo their
-//!   bindings by truncating them.
+//! - `bound`, `matched_nodes` and `matched_twice` are only appended to, and no entry is changed,
+//!   because `not` and `or` undo their bindings by truncating them to a [`Checkpoint`].
 //! - `inferred` is keyed by address, so it must be cleared if a phrase that has been checked is
 //!   dropped before the scope is.
 
 use std::cell::RefCell;
 
 use cranelift_entity::EntityRef;
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::sorts::Sorts;
@@ -42,11 +42,21 @@ pub(super) struct Scope<'a> {
     /// The metavariables that have been bound so far.
     pub(super) bound: IndexMap<String, Variable>,
     /// The applications, abstractions and constants that have been matched so far, by the
-    /// [`Phrase::node_text`] of their patterns. The value is `None` if two have the same text.
-    pub(super) matched_nodes: IndexMap<String, Option<Variable>>,
+    /// [`Phrase::node_text`] of their patterns. Each text has the variable of its first match.
+    pub(super) matched_nodes: IndexMap<String, Variable>,
+    /// The texts that several patterns have matched, and that therefore name no single node.
+    pub(super) matched_twice: IndexSet<String>,
     /// Memoises [`Self::infer`] by the address of the phrase, which keeps inference linear.
     pub(super) inferred: FxHashMap<*const Phrase, Option<SortId>>,
     variable_count: usize,
+}
+
+/// The number of bindings that a [`Scope`] had at some point.
+#[derive(Clone, Copy)]
+pub(super) struct Checkpoint {
+    bound: usize,
+    matched_nodes: usize,
+    matched_twice: usize,
 }
 
 /// Formats a count with its noun, as in "1 field" and "2 fields".
@@ -60,16 +70,32 @@ impl<'a> Scope<'a> {
         functions: &'a IndexMap<String, Function>,
         disjunctions: &'a Disjunctions,
     ) -> Self {
-        let (bound, matched_nodes, inferred) = Default::default();
+        let (bound, matched_nodes, matched_twice, inferred) = Default::default();
         Self {
             disjunctions,
             sorts,
             functions,
             bound,
             matched_nodes,
+            matched_twice,
             inferred,
             variable_count: 0,
         }
+    }
+
+    pub(super) fn checkpoint(&self) -> Checkpoint {
+        Checkpoint {
+            bound: self.bound.len(),
+            matched_nodes: self.matched_nodes.len(),
+            matched_twice: self.matched_twice.len(),
+        }
+    }
+
+    /// Forgets everything that patterns have bound or matched since `checkpoint`.
+    pub(super) fn restore(&mut self, checkpoint: Checkpoint) {
+        self.bound.truncate(checkpoint.bound);
+        self.matched_nodes.truncate(checkpoint.matched_nodes);
+        self.matched_twice.truncate(checkpoint.matched_twice);
     }
 
     pub(super) fn fresh_variable(&mut self) -> Variable {
