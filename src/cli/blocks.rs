@@ -1,6 +1,11 @@
-//! `goibench blocks`
+//! `goibench blocks`: prints the code that the compiler makes for one machine on one term.
+//!
+//! A *block* is a basic block of the intermediate code that `jit/` turns into native code. The
+//! compiler plans from a profile, so the term is first run once, as it is before timed runs. The
+//! listing thus shows the code that a timed run would execute.
 
-use super::flags::{Settings, Subject};
+use super::flags::MachineFlags;
+use super::input::TermFlags;
 use super::{Exit, print};
 use crate::engine::Effort;
 use crate::run::{Machine, Purpose};
@@ -16,12 +21,13 @@ pub(super) struct Args {
     #[arg(long)]
     cost: bool,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
 }
 
-fn table(effort: Effort) -> String {
+/// Formats the cost of compiling as CSV, with a header and one row.
+fn effort_csv(effort: Effort) -> String {
     let Effort {
         sampling,
         planning,
@@ -41,32 +47,33 @@ pub(super) fn run(
     Args {
         machine,
         cost,
-        subject,
+        input,
         settings,
     }: Args,
 ) -> Exit {
     let (options, (term, _)) = (
         settings.options(std::slice::from_ref(&machine), 1)?,
-        subject.one()?,
+        input.single()?,
     );
-    let interpreted = || format!("{machine} is not compiled; `goibench machines` says which are");
+    let not_compiled = || format!("{machine} is not compiled; `goibench machines` says which are");
     if !machine.spec().compiled {
-        return Err(interpreted().into());
+        return Err(not_compiled().into());
     }
     let mut loaded = machine
         .load_for(Purpose::Timing, &term, &options)
         .map_err(|why| format!("{machine}: {why}"))?;
     loaded.run(&options);
     if cost {
+        // Compile the final code and run it once, so that `instructions_run` is counted too.
         loaded.run.settle(&options.budget());
         loaded.run.restart();
         loaded.run(&options);
-        return print(table(loaded.run.effort()));
+        return print(effort_csv(loaded.run.effort()));
     }
     print(
         loaded
             .run
             .blocks(&options.budget())
-            .ok_or_else(interpreted)?,
+            .ok_or_else(not_compiled)?,
     )
 }

@@ -1,11 +1,19 @@
-//! `goibench check`
+//! `goibench check`: tests a machine on generated terms, and prints a counterexample or a summary.
+//!
+//! [`Check`] generates the terms, judges the runs and shrinks a counterexample. This file only
+//! builds a `Check` from the flags and words its findings. A *flaw* is a way in which a run is
+//! wrong ([`Flaw`]). A *claim* is an invariant, a decoding or a bound, from a rule file or from
+//! `--holds`.
+//!
+//! Names and messages can come from a rule file or an external program. Pass such text through
+//! [`visible`], so that it cannot send control characters to the terminal.
 
 use std::time::{Duration, Instant};
 
 use super::console::{self, PROGRESS};
 use super::external::ExternalFlag;
-use super::flags::{self, Jobs};
-use super::{Exit, Verdict, print};
+use super::flags::JobsFlag;
+use super::{Exit, Verdict, print, values};
 use crate::explore::{Check, Checked, ClaimKind, Counterexample, Flaw, Tested};
 use crate::measure::Claim;
 use crate::report::text::escape::visible;
@@ -36,27 +44,29 @@ pub(super) struct Args {
     #[arg(long, value_name = "CLAIM", allow_hyphen_values = true)]
     holds: Vec<Claim>,
     /// How long to look [default: 10s, or with --terms no limit]
-    #[arg(long, value_name = "TIME", value_parser = flags::duration)]
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
     time: Option<Duration>,
     /// Draw at most N terms
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>)]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>)]
     terms: Option<u64>,
     /// The seed of the random terms
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>, default_value = "0")]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>, default_value = "0")]
     seed: u64,
     #[command(flatten)]
-    jobs: Jobs,
+    jobs: JobsFlag,
 }
 
-/// The most steps that the suggested trace of an endless run shows.
+/// The `--max-steps` of the suggested `trace` command, if the faulty run reached a limit.
 const SHOWN_STEPS: u64 = 100;
 
-/// What a machine has done on the term. Only the lines of a fault are ours; the rest is the user's
-/// text.
-fn describe(machine: &Machine, outcome: &Outcome, found: &Counterexample) -> String {
+/// Describes the `outcome` of `machine` on the counterexample, in indented lines. The line breaks
+/// of a fault's message are kept, and all other control characters are escaped.
+fn describe_run(machine: &Machine, outcome: &Outcome, found: &Counterexample) -> String {
     let steps = outcome.steps;
+    // An external program need not report its steps.
     let has_steps = (outcome.reported.as_ref()).is_none_or(|it| it.steps.is_some());
-    let what = match (&outcome.answer, &outcome.fault) {
+    let description = match (&outcome.answer, &outcome.fault) {
+        // An outcome does not hold the normal form, so the machine is run again to show it.
         (Some(answer), _) => {
             let options = Options {
                 max_steps: steps.saturating_add(1),
@@ -95,7 +105,7 @@ fn describe(machine: &Machine, outcome: &Outcome, found: &Counterexample) -> Str
         _ if outcome.status == Status::StepLimit => format!("has not ended after {steps} steps"),
         _ => format!("has not ended after {steps} steps ({})", outcome.status),
     };
-    let mut lines = what.lines().map(visible);
+    let mut lines = description.lines().map(visible);
     let first = format!(
         "  {} {}\n",
         visible(machine.name()),
@@ -107,8 +117,9 @@ fn describe(machine: &Machine, outcome: &Outcome, found: &Counterexample) -> Str
             .collect::<String>()
 }
 
-/// Describes a counterexample to `machine`, which the user has chosen by `text`.
-fn counterexample(machine: &Machine, text: &str, found: &Counterexample) -> String {
+/// Describes a counterexample to `machine`, and suggests a command that reproduces it. `text` is
+/// the argument by which the user named the machine.
+fn describe_counterexample(machine: &Machine, text: &str, found: &Counterexample) -> String {
     let flaw = match found.flaw {
         Flaw::WrongResult => "gives a wrong result",
         Flaw::Stuck if machine.as_external().is_some() => "fails",
@@ -131,7 +142,8 @@ fn counterexample(machine: &Machine, text: &str, found: &Counterexample) -> Stri
         }
         None => (
             String::new(),
-            describe(machine, &found.ours, found) + &describe(&found.other, &found.theirs, found),
+            describe_run(machine, &found.ours, found)
+                + &describe_run(&found.other, &found.theirs, found),
         ),
     };
     let decoding = machine.rules().and_then(|it| it.claims()?.decoding());
@@ -147,6 +159,7 @@ fn counterexample(machine: &Machine, text: &str, found: &Counterexample) -> Stri
     };
     let term = found.term.to_string();
     let quoted = |text: &str| shlex::try_quote(text).map_or_else(|_| text.into(), String::from);
+    // Keep a term that starts with `-` from being read as a flag.
     let dashes = if term.starts_with('-') { " --" } else { "" };
     let advice = match machine.as_external() {
         Some(external) => {
@@ -166,8 +179,8 @@ fn counterexample(machine: &Machine, text: &str, found: &Counterexample) -> Stri
     format!("{name} {flaw}.\n\ncounterexample: {term}\n{claim}\n{details}\n{advice}\n")
 }
 
-/// Says how well a claim has been tested.
-fn tested(
+/// Returns a line that says how thoroughly a claim was tested.
+fn describe_claim(
     Tested {
         name,
         kind,
@@ -176,7 +189,7 @@ fn tested(
         closest,
     }: &Tested,
 ) -> String {
-    let (what, case) = match kind {
+    let (description, case) = match kind {
         ClaimKind::Invariant => ("invariant", "state"),
         ClaimKind::Decoding => ("decoding", "state"),
         ClaimKind::Bound => ("bound", "run"),
@@ -185,8 +198,11 @@ fn tested(
         (ClaimKind::Invariant, 0) if *left_out == 0 => {
             format!("The invariant `{name}` is not tested: no state matched its pattern.")
         }
-        (_, 0) => format!("The {what} `{name}` is not tested."),
-        _ => format!("The {what} `{name}` held on {}.", counted(*cases, case)),
+        (_, 0) => format!("The {description} `{name}` is not tested."),
+        _ => format!(
+            "The {description} `{name}` held on {}.",
+            counted(*cases, case)
+        ),
     };
     if let Some(closest) = closest {
         let [left, right] = closest.values.each_ref().map(|it| it.decimal(6));
@@ -234,7 +250,7 @@ pub(super) fn run(args: Args) -> Exit {
         counterexample: found,
     } = checked?;
     if let Some(found) = found {
-        let text = counterexample(&check.machine, &args.machine, &found);
+        let text = describe_counterexample(&check.machine, &args.machine, &found);
         return print(text).map(|_| Verdict::CheckFailed);
     }
     let is_external = check.machine.as_external().is_some();
@@ -274,6 +290,6 @@ pub(super) fn run(args: Args) -> Exit {
         .then_some(rules)
         .into_iter()
         .chain(unfinished)
-        .chain(claims.iter().map(tested));
+        .chain(claims.iter().map(describe_claim));
     print(String::from_iter(lines.map(|line| visible(&line) + "\n")))
 }

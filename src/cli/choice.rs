@@ -1,4 +1,12 @@
-//! Chooses machines: by name, or by the path of a rule file, and with values for their parameters.
+//! Parses the arguments that name machines.
+//!
+//! An argument is the name of a built-in machine or the path of a rule file. Settings of parameters
+//! may follow, as in `f.rules:k=0..4:depth=2`. Each combination of their values gives one *variant*
+//! of the machine.
+//!
+//! [`machine`] and [`machines`] are value parsers for clap, so a rule file is read and its warnings
+//! are printed while the arguments are parsed. The commands that have `--external` instead call the
+//! `_among` functions, through [`super::external`].
 
 use std::error::Error;
 use std::ops::RangeInclusive;
@@ -8,12 +16,17 @@ use super::console;
 use crate::results::machine_list::MAX_VARIANTS;
 use crate::run::Machine;
 
-pub(super) type Refusal = Box<dyn Error + Send + Sync>;
+/// The reason why an argument names no machine. For an error in a rule file this must stay a boxed
+/// `ReadError`, because callers downcast it to show the source line.
+pub(super) type ChoiceError = Box<dyn Error + Send + Sync>;
 
+/// The value of `--machines`. clap would treat a bare `Vec` as a repeated flag.
 #[derive(Clone)]
-pub(super) struct Machines(pub(super) Vec<Machine>);
+pub(super) struct MachineList(pub(super) Vec<Machine>);
 
-fn plain(text: &str) -> Result<Machine, Refusal> {
+/// Returns the machine for an argument that sets no parameter. A built-in name takes precedence
+/// over a file of that name. If the file does not exist, a bundled rule file of that name is used.
+fn by_name_or_path(text: &str) -> Result<Machine, ChoiceError> {
     let (text, named) = (text.trim(), text.parse::<Machine>());
     let path = Path::new(text);
     let is_path = path.extension().is_some() || path.components().count() > 1 || path.is_file();
@@ -37,8 +50,8 @@ fn plain(text: &str) -> Result<Machine, Refusal> {
     Ok(machine)
 }
 
-/// Reads `3` or `0..4`.
-fn values(text: &str) -> Result<RangeInclusive<i64>, Refusal> {
+/// Parses a value such as `3`, or a range such as `0..4`, which includes both ends.
+fn parameter_values(text: &str) -> Result<RangeInclusive<i64>, ChoiceError> {
     let (first, last) = text.split_once("..").unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {
         (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
@@ -49,8 +62,9 @@ fn values(text: &str) -> Result<RangeInclusive<i64>, Refusal> {
     }
 }
 
-/// The machines of a text such as `f.rules:k=0..4:depth=2`.
-fn variants(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> {
+/// Returns the variants that an argument such as `f.rules:k=0..4:depth=2` names; there is at least
+/// one. Settings are split off from the right, until the rest has none or is the path of a file.
+fn variants(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, ChoiceError> {
     if let Some(external) = externals.iter().find(|it| it.name() == text) {
         return Ok(vec![external.clone()]);
     }
@@ -58,10 +72,13 @@ fn variants(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> 
         .rsplit_once(':')
         .and_then(|(rest, last)| Some((rest, last.split_once('=')?)));
     let Some((rest, (parameter, range))) = setting.filter(|_| !Path::new(text).is_file()) else {
-        return Ok(vec![plain(text)?]);
+        return Ok(vec![by_name_or_path(text)?]);
     };
-    let (parameter, range, machines) =
-        (parameter.trim(), values(range)?, variants(rest, externals)?);
+    let (parameter, range, machines) = (
+        parameter.trim(),
+        parameter_values(range)?,
+        variants(rest, externals)?,
+    );
     if rest.contains(&format!(":{parameter}=")) {
         return Err(format!("the parameter `{parameter}` is set twice").into());
     }
@@ -79,24 +96,30 @@ fn variants(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> 
     Ok(all.collect::<Result<_, _>>()?)
 }
 
-pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
+/// Returns the single machine that `text` names.
+pub(super) fn machine(text: &str) -> Result<Machine, ChoiceError> {
     machine_among(text, &[])
 }
 
-/// Returns the machine that `text` names, which may be one of the `externals`.
-pub(super) fn machine_among(text: &str, externals: &[Machine]) -> Result<Machine, Refusal> {
+/// Like [`machine`], but `text` may also name one of the `externals`.
+pub(super) fn machine_among(text: &str, externals: &[Machine]) -> Result<Machine, ChoiceError> {
     match &variants(text.trim(), externals)?[..] {
         [only] => Ok(only.clone()),
         _ => Err("this takes one machine, so give each parameter one value".into()),
     }
 }
 
-pub(super) fn machines(text: &str) -> Result<Machines, Refusal> {
-    machines_among(text, &[]).map(Machines)
+/// Returns the machines of a comma-separated list, in which `all` stands for [`Machine::all`].
+pub(super) fn machines(text: &str) -> Result<MachineList, ChoiceError> {
+    machines_among(text, &[]).map(MachineList)
 }
 
-/// Returns the machines of a list, followed by the `externals` that it does not name.
-pub(super) fn machines_among(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> {
+/// Like [`machines`], but the list may also name the `externals`, and those that it does not name
+/// are appended. A repeated machine is kept once. Two different machines of one name are an error.
+pub(super) fn machines_among(
+    text: &str,
+    externals: &[Machine],
+) -> Result<Vec<Machine>, ChoiceError> {
     let mut list = indexmap::IndexSet::new();
     for name in text.split(',') {
         match name.trim() {

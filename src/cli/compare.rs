@@ -1,8 +1,12 @@
-//! `goibench compare`
+//! `goibench compare`: the regression gate, which compares an old results file with a new one.
+//!
+//! `report/gate/` matches the rows and decides what is a regression. This file turns the flags into
+//! its criteria, a [`Gate`], and prints the comparison. The exit status is 1 if there is any
+//! regression or a broken `--holds` claim, whatever the format.
 
 use std::path::PathBuf;
 
-use super::{Exit, Verdict, console, print, report};
+use super::{Exit, Verdict, console, print, rows};
 use crate::measure::Claim;
 use crate::report::gate::compare::compare;
 use crate::report::gate::criteria::{Gate, Tolerance};
@@ -12,7 +16,7 @@ use crate::report::gate::verdict;
 use crate::report::text::table::Style;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum CompareFormat {
     #[value(alias = "text")]
     Table,
     /// For a pull request
@@ -22,7 +26,8 @@ enum Format {
     Json,
 }
 
-/// A bare `0.25` could mean either of two things, so the sign is needed.
+/// Parses a tolerance such as `25%`. The percent sign is required except for `0`, because a bare
+/// `0.25` could mean either 25% or 0.25%.
 fn percentage(text: &str) -> Result<Tolerance, String> {
     let number = text
         .strip_suffix('%')
@@ -70,13 +75,13 @@ pub(super) struct Args {
     #[arg(long, value_name = "PATTERN")]
     ignore: Vec<Ignore>,
     #[arg(long, value_enum, default_value = "table")]
-    format: Format,
+    format: CompareFormat,
 }
 
 pub(super) fn run(args: Args) -> Exit {
     let (mut old, mut new) = (Results::default(), Results::default());
-    report::read(&args.old, |row| old.add(row))?;
-    report::read(&args.new, |row| new.add(row))?;
+    rows::read_file(&args.old, |row| old.add(row))?;
+    rows::read_file(&args.new, |row| new.add(row))?;
     let Args {
         steps_tolerance: steps,
         space_tolerance: space,
@@ -111,9 +116,10 @@ pub(super) fn run(args: Args) -> Exit {
             .map_err(|cause| format!("{}: --holds '{claim}': {cause}", args.new.display()))?;
     }
     print(match args.format {
-        Format::Table => comparison.to_string(),
-        Format::Markdown => verdict::table(&comparison, Style::Markdown),
-        Format::Json => {
+        CompareFormat::Table => comparison.to_string(),
+        CompareFormat::Markdown => verdict::table(&comparison, Style::Markdown),
+        CompareFormat::Json => {
+            // The JSON has only figures, so the verdict goes to standard error.
             console::note(&verdict::headline(&comparison));
             verdict::json(&old, &new, time.is_some())
         }

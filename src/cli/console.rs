@@ -1,4 +1,9 @@
-//! Messages and progress, on standard error. Colour follows `NO_COLOR` and the terminal.
+//! Writes notes, warnings, errors and the progress bar to standard error.
+//!
+//! Every subcommand reports through this file, and so does the library, by way of the `log` crate.
+//! Messages can quote the user's input, so their control characters are escaped with [`visible`].
+//! Colour is removed if `NO_COLOR` is set or standard error is not a terminal. The functions that
+//! return a [`Verdict`] return the one that their error calls for.
 
 use std::io::{IsTerminal, Write};
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -7,26 +12,26 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::Verdict;
-use crate::harness::StudyError;
-use crate::harness::check::{Finding, Normal};
 use crate::report::text::escape::visible;
-use crate::run::{Loaded, Machine, Options, Outcome};
-use crate::syntax::{Entry, ReadError};
+use crate::run::Machine;
+use crate::syntax::ReadError;
 
-/// Hidden until a run starts it. Everything printed goes around it.
+/// The progress bar, which is hidden until a command starts it. While it is shown, other output
+/// must be written within `PROGRESS.suspend`, or the two garble each other.
 pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 
-/// The width that standard output must fit: that of `COLUMNS`, or else of its terminal. A pipe has
-/// none.
+/// Returns the width that standard output must fit: `COLUMNS` if that is set, or else the width of
+/// the terminal. `None` means that there is no limit, as for a pipe.
 pub(super) fn columns() -> Option<usize> {
-    let asked = std::env::var("COLUMNS")
+    let requested = std::env::var("COLUMNS")
         .ok()
         .and_then(|text| text.trim().parse().ok());
     let terminal =
         || terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into());
-    asked.filter(|&columns| columns > 0).or_else(terminal)
+    requested.filter(|&columns| columns > 0).or_else(terminal)
 }
 
+/// Shows the progress bar for a study that reads this many `files`.
 pub(super) fn start_progress(files: usize) {
     let style = ProgressStyle::with_template(
         "{spinner} {elapsed} [{bar:30}] {pos}/{len} files, {wide_msg}",
@@ -40,7 +45,7 @@ pub(super) fn start_progress(files: usize) {
     PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
 }
 
-/// The bar of a command that goes on for a given time.
+/// Updates the progress bar of a command that may run for `time`. The first call shows the bar.
 pub(super) fn show_time_used(used: Duration, time: Duration, message: String) {
     if PROGRESS.length().is_none() {
         let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:30}] {wide_msg}");
@@ -56,31 +61,34 @@ pub(super) fn show_time_used(used: Duration, time: Duration, message: String) {
     PROGRESS.set_message(message);
 }
 
-/// There is nowhere to report that a message could not be written.
-fn line(text: &str) {
+/// Writes `text`, unescaped, as a line. A failure is ignored, as there is nowhere to report it.
+fn write_line(text: &str) {
     PROGRESS.suspend(|| _ = anstream::stderr().write_all(format!("{text}\n").as_bytes()));
 }
 
+/// Prints a message with no prefix.
 pub(super) fn note(message: &str) {
-    line(&visible(message));
+    write_line(&visible(message));
 }
 
-/// A note that does not wait for the progress bar, which a blocked table keeps locked.
-pub(super) fn last_note(message: &str) {
+/// Like [`note`], but does not take the progress bar's lock. The main thread holds that lock while
+/// it is blocked on writing a table to a full pipe.
+pub(super) fn note_without_lock(message: &str) {
     let mut stderr = std::io::stderr();
     let past_the_bar = if stderr.is_terminal() { "\n" } else { "" };
     _ = writeln!(stderr, "{past_the_bar}{}", visible(message));
 }
 
 pub(super) fn warn(message: impl AsRef<str>) {
-    line(&format!(
+    write_line(&format!(
         "\x1b[1;33mwarning\x1b[0m: {}",
         visible(message.as_ref())
     ));
 }
 
-/// Prints what the library logs. Many runs may give the same warning, so it keeps those that it
-/// has printed.
+/// Prints the library's log records. Debug records, which `--verbose` enables, are printed with the
+/// number of their worker thread. Any other record is a warning. Many runs may give the same
+/// warning, so the logger keeps those that it has printed, and prints each once.
 struct Logger(Mutex<Vec<String>>);
 
 impl log::Log for Logger {
@@ -92,24 +100,25 @@ impl log::Log for Logger {
         if record.level() == log::Level::Debug {
             if self.enabled(record.metadata()) {
                 let worker = rayon::current_thread_index().unwrap_or(0);
-                line(&format!(
+                write_line(&format!(
                     "[worker {worker}] {}",
                     visible(&record.args().to_string())
                 ));
             }
             return;
         }
-        let mut said = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut printed = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let message = record.args().to_string();
-        if self.enabled(record.metadata()) && !said.contains(&message) {
+        if self.enabled(record.metadata()) && !printed.contains(&message) {
             warn(&message);
-            said.push(message);
+            printed.push(message);
         }
     }
 
     fn flush(&self) {}
 }
 
+/// Installs the logger, at the level of warnings.
 pub(super) fn install_logger() {
     static LOGGER: Logger = Logger(Mutex::new(Vec::new()));
     if log::set_logger(&LOGGER).is_ok() {
@@ -118,16 +127,16 @@ pub(super) fn install_logger() {
 }
 
 pub(super) fn error(message: &str) {
-    line(&format!("\x1b[1;91merror\x1b[0m: {}", visible(message)));
+    write_line(&format!("\x1b[1;91merror\x1b[0m: {}", visible(message)));
 }
 
-/// Reports that the rules of a machine have failed.
+/// Reports that a rule file is *stuck* on `term`: its rules have failed before a final state.
 pub(super) fn stuck(term: &str, machine: &Machine, cause: &str) -> Verdict {
     error_in_lines(&format!("{term}: {machine} is stuck: "), cause)
 }
 
-/// Prints an error that starts with `lead`. Only the line breaks of `cause` are kept, and any other
-/// control character is spelt out.
+/// Prints an error of several lines, which is `lead` followed by `cause`. The line breaks of
+/// `cause` are kept, and all other control characters are escaped.
 pub(super) fn error_in_lines(lead: &str, cause: &str) -> Verdict {
     let mut lines = cause.lines();
     error(&format!("{lead}{}", lines.next().unwrap_or_default()));
@@ -135,43 +144,8 @@ pub(super) fn error_in_lines(lead: &str, cause: &str) -> Verdict {
     Verdict::BadInput
 }
 
-pub(super) fn fault(error: &ReadError) -> Verdict {
-    line(&error.render());
+/// Prints an error in a term or a rule file, with its position in the source.
+pub(super) fn read_error(error: &ReadError) -> Verdict {
+    write_line(&error.render());
     Verdict::BadInput
-}
-
-/// Calls [`expectation`] for a run that has ended, if its term has an expected result.
-pub(super) fn judge_run(
-    name: &str,
-    entry: &Entry,
-    machine: &Machine,
-    loaded: &Loaded,
-    outcome: &Outcome,
-    options: &Options,
-) -> Verdict {
-    let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) else {
-        return Verdict::Passed;
-    };
-    let finding = Finding {
-        machine,
-        depth: machine.depth(options),
-        answer,
-        normal: Normal::of_run(loaded, outcome, options),
-    };
-    expectation(name, entry, &finding)
-}
-
-/// Says so if a result is not the one that its file expects.
-pub(super) fn expectation(name: &str, entry: &Entry, finding: &Finding) -> Verdict {
-    let Some(cause) = finding.unmet(entry) else {
-        return Verdict::Passed;
-    };
-    error(
-        &StudyError::Mismatch {
-            term: name.into(),
-            cause,
-        }
-        .to_string(),
-    );
-    Verdict::CheckFailed
 }

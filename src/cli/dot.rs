@@ -1,8 +1,15 @@
-//! `goibench dot`
+//! `goibench dot`: prints one term as a graph in Graphviz's DOT language.
+//!
+//! There are three graphs, each with its writer in another module: by default the term's own graph;
+//! with `--net` its proof net of linear logic; and with `--machine optimal` or `--step` the sharing
+//! graph that optimal reduction rewrites. The last two are built under the limits of a run, and
+//! cannot represent explicit substitutions.
 
 use std::io::{self, BufWriter, Write};
 
-use super::flags::{Limits, Subject, count};
+use super::flags::LimitFlags;
+use super::input::TermFlags;
+use super::values::count;
 use super::{Exit, Verdict, console};
 use crate::engine::{Budget, Limit, Stepped};
 use crate::machine::net::{self, Net, Translation};
@@ -10,6 +17,7 @@ use crate::machine::optimal::{self, Optimal};
 use crate::run::Status;
 use crate::term::Term;
 
+/// A translation of terms into proof nets.
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NetKind {
     /// Call-by-name: each argument is a box
@@ -18,8 +26,9 @@ enum NetKind {
     Cbv,
 }
 
+/// The machines whose state is a sharing graph.
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Reducer {
+enum SharingMachine {
     Optimal,
 }
 
@@ -34,16 +43,18 @@ pub(super) struct Args {
     net: Option<NetKind>,
     /// Print the sharing graph of this machine
     #[arg(long, short, value_enum, conflicts_with = "net")]
-    machine: Option<Reducer>,
+    machine: Option<SharingMachine>,
     /// Print it after N steps, or at the end if that comes first [default: 0, or --max-steps]
     #[arg(long, value_name = "N", value_parser = count::<u64>, conflicts_with = "net")]
     step: Option<u64>,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    limits: Limits,
+    limits: LimitFlags,
 }
 
+/// Returns the sharing graph of `term` after `steps` steps. If the run ends sooner, this warns and
+/// returns the final graph.
 fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Optimal<'t>, Limit> {
     let mut state = Optimal::new(term, budget)?;
     for taken in 0..steps {
@@ -61,7 +72,7 @@ fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Op
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let ((term, _), mut out) = (args.subject.one()?, BufWriter::new(io::stdout().lock()));
+    let ((term, _), mut out) = (args.input.single()?, BufWriter::new(io::stdout().lock()));
     let is_sharing = args.machine.is_some() || args.step.is_some();
     match args.net {
         None if !is_sharing => crate::term::dot::write(&term, &mut out)?,

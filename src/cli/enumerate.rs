@@ -1,4 +1,11 @@
-//! `goibench enumerate`
+//! `goibench enumerate`: prints all closed terms of one size, or a random sample of them.
+//!
+//! A [`Census`] counts the closed terms of that size, which gives each a *rank* from 0, and a
+//! [`Lister`] prints the term of a rank. Shard `I` of `N` takes every `N`th line of the whole
+//! output, starting at line `I`, counted from 0.
+//!
+//! The command checks nothing, and its output may be practically endless. So it writes to standard
+//! output directly, and a closed pipe ends it.
 
 use std::io::{self, Write};
 
@@ -6,7 +13,7 @@ use dashu_int::UBig;
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::{Exit, Verdict, flags, print};
+use super::{Exit, Verdict, print, values};
 use crate::results::shard::Shard;
 use crate::term::enumerate::{Census, Lister, MAX_BITS};
 use crate::term::print::Notation;
@@ -18,13 +25,13 @@ use crate::term::print::Notation;
                   goibench enumerate --bits 300 --random 10 --seed 7")]
 pub(super) struct Args {
     /// The size, in bits of binary lambda calculus
-    #[arg(long, value_name = "N", value_parser = flags::within::<0, { MAX_BITS as u64 }>)]
+    #[arg(long, value_name = "N", value_parser = values::within::<0, { MAX_BITS as u64 }>)]
     bits: u64,
     /// Print this many terms, drawn uniformly and independently
-    #[arg(long, value_name = "COUNT", value_parser = flags::count::<u64>)]
+    #[arg(long, value_name = "COUNT", value_parser = values::count::<u64>)]
     random: Option<u64>,
     /// The seed of --random
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>, default_value = "0", requires = "random")]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>, default_value = "0", requires = "random")]
     seed: u64,
     /// Print only how many terms there are
     #[arg(long, conflicts_with_all = ["random", "shard"])]
@@ -36,8 +43,8 @@ pub(super) struct Args {
     print: Notation,
 }
 
-/// The lines are written in pieces of about this many bytes.
-const PIECE: usize = 1 << 16;
+/// The buffered lines are written once they take this many bytes.
+const BUFFER_BYTES: usize = 1 << 16;
 
 pub(super) fn run(args: Args) -> Exit {
     let census = Census::new(args.bits as usize);
@@ -50,7 +57,7 @@ pub(super) fn run(args: Args) -> Exit {
     let mut out = io::stdout().lock();
     let mut list = |lister: &mut Lister, rank| -> io::Result<()> {
         lister.print_line(rank);
-        if lister.lines.len() >= PIECE {
+        if lister.lines.len() >= BUFFER_BYTES {
             out.write_all(&lister.lines)?;
             lister.lines.clear();
         }
@@ -62,6 +69,7 @@ pub(super) fn run(args: Args) -> Exit {
         }
         let mut random = Pcg64::seed_from_u64(args.seed);
         for position in 1..=count {
+            // Every shard draws every rank, so that all shards see the same random sequence.
             let rank = lister.census.random_rank(&mut random);
             if shard.has(position) {
                 list(&mut lister, rank)?;

@@ -1,11 +1,21 @@
-//! `goibench eval`
+//! `goibench eval`: prints one line for each term, with its normal form or a weak machine's result.
+//!
+//! With `--machine`, `--max-steps` or `--approximant`, one machine is run: by default the EXAM, a
+//! strong machine. Otherwise [`Args::evaluate`] alternates between the EXAM and the evaluator of
+//! `src/evaluator/`, which give the same normal form at very different costs. `docs/limits.md`
+//! describes that schedule to the user, and must agree with the constants here.
+//!
+//! Every term gets exactly one line, so that the output lines up with the input. A term with no
+//! result gets a comment such as `-- timeout`. An *approximant* is the part of a normal form that a
+//! strong machine has found when a limit stops it.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use super::flags::{Settings, Subject};
+use super::flags::MachineFlags;
+use super::input::TermFlags;
 use super::stdout::{self, Stdout};
-use super::{Exit, Verdict, console};
+use super::{Exit, Verdict, console, expected};
 use crate::engine::{Answer, Count, Limit, Unread};
 use crate::evaluator::Fault;
 use crate::harness::check::{Finding, Normal, could_fail};
@@ -20,8 +30,8 @@ use crate::term::{MAX_RESULT, Term};
                   goibench eval '#2 #3'\n  \
                   goibench eval --file terms.lam --machine kam")]
 pub(super) struct Args {
-    /// A name from `goibench machines`, or the path of a rule file [default: what exam prints, found
-    /// in the quickest way]
+    /// A name from `goibench machines`, or the path of a rule file [default: what exam prints,
+    /// found in the quickest way]
     #[arg(long, short, value_parser = super::choice::machine)]
     machine: Option<Machine>,
     /// How to write a normal form
@@ -35,35 +45,38 @@ pub(super) struct Args {
     #[arg(long)]
     read_back: bool,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
 }
 
-/// The line for a normal form that has been found, and has too many nodes to print.
+/// The line for a result that was found, but is too large to print.
 const TOO_LARGE: &str = "-- too-large-to-print";
 
-/// The EXAM starts sooner than the evaluator, so it gets this many steps first.
-const FIRST_STEPS: u64 = 300_000;
+/// The EXAM has a lower start-up cost than the evaluator, so it is tried first, for this many
+/// steps.
+const FIRST_EXAM_STEPS: u64 = 300_000;
 
-/// If those steps give this many nodes of the normal form, most of the work is to write it down.
-/// The EXAM does that in less time and memory than the evaluator, so it goes on.
-const MANY_NODES: u64 = FIRST_STEPS / 16;
+/// If the first steps produce this many nodes of the normal form, most of the work is to write the
+/// result. The EXAM does that in less time and memory than the evaluator, so it is tried again
+/// first.
+const MANY_NODES: u64 = FIRST_EXAM_STEPS / 16;
 
-/// The evaluator then gets this long, before the EXAM is run to its limits.
+/// The maximum time for the evaluator's first attempt.
 const EVALUATOR_TIME: Duration = Duration::from_millis(500);
 
-/// What is printed for a term.
-struct Line {
+/// The output for one term.
+struct ResultLine {
     text: String,
     status: Status,
-    /// What to do about a limit.
+    /// A hint for standard error, which says why there is no result or how to get one.
     advice: Option<&'static str>,
-    /// The abstractions and variables of the normal form that the EXAM had found when it was cut.
+    /// The number of abstractions and variables of the normal form that the EXAM had produced when
+    /// a limit stopped it. It is 0 for a finished run.
     nodes_found: u64,
 }
 
-impl Line {
+impl ResultLine {
     fn new(text: String, status: Status) -> Self {
         let advice = match status {
             Status::StepLimit => Some("the limit on steps was reached; --max-steps raises it"),
@@ -79,7 +92,9 @@ impl Line {
         }
     }
 
+    /// Returns the line for a run that a limit has stopped.
     fn of_unfinished(outcome: &Outcome) -> Self {
+        // These are the names of the EXAM's rules that add an abstraction or a variable.
         let writes_node = |rule: &str| matches!(rule, "sea_lam" | "sea_var");
         let writing = outcome.rules.iter().filter(|(rule, _)| writes_node(rule));
         Self {
@@ -93,90 +108,100 @@ impl Line {
     }
 }
 
-const GIVEN_UP: &str = "no normal form was found in about a second; --timeout 1m tries for a \
+const TIMEOUT_ADVICE: &str = "no normal form was found in about a second; --timeout 1m tries for a \
                         minute, and --max-steps runs the EXAM alone for that many steps";
 
-const OUT_OF_MEMORY: &str = "no normal form was found within the limit on memory; --max-memory \
+const MEMORY_ADVICE: &str = "no normal form was found within the limit on memory; --max-memory \
                              raises it, and --max-steps runs the EXAM alone for that many steps";
 
-const ENDLESS: &str = "this term has no normal form: a value is needed in order to find that same \
+const NO_NORMAL_FORM: &str = "this term has no normal form: a value is needed in order to find that same \
                        value";
 
-const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \
+const PROGRAM_ADVICE: &str = "this is a program under its driver, which drops the output and ends as \
                       \\x.x; `goibench exec` prints the output";
 
 impl Args {
+    /// Returns the machine of `--machine`, or else the EXAM.
     fn machine(&self) -> &Machine {
         static DEFAULT: Machine = Machine::EXAM;
         self.machine.as_ref().unwrap_or(&DEFAULT)
     }
 
-    /// If it has no line, it has said why. A result that is not the expected one has its line, and
-    /// worsens the `verdict`.
-    fn line(
+    /// Evaluates one term, and returns its line.
+    ///
+    /// An `Err` means that an error has been printed and there is no result; it holds the verdict
+    /// for that error. A result that differs from the expected one is still `Ok`, and worsens
+    /// `verdict`. The methods below follow the same convention.
+    fn evaluate(
         &self,
         name: &str,
         entry: &Entry,
         options: &Options,
         verdict: &mut Verdict,
-    ) -> Result<Line, Verdict> {
+    ) -> Result<ResultLine, Verdict> {
         let limits = &self.settings.limits;
         if self.machine.is_some() || limits.max_steps.is_some() || self.approximant {
-            return self.line_by_machine(name, entry, options, verdict);
+            return self.evaluate_on_machine(name, entry, options, verdict);
         }
         let start = Instant::now();
-        let within = |most: Duration| Options {
-            timeout: options.timeout.saturating_sub(start.elapsed()).min(most),
+        // Returns the options for an attempt that gets the remaining time, but at most `cap`.
+        let within = |cap: Duration| Options {
+            timeout: options.timeout.saturating_sub(start.elapsed()).min(cap),
             ..*options
         };
+        // First attempt: a short run of the EXAM, which is enough for most terms.
         let first = Options {
-            max_steps: FIRST_STEPS,
+            max_steps: FIRST_EXAM_STEPS,
             ..*options
         };
-        let line = self.line_by_machine(name, entry, &first, verdict)?;
+        let line = self.evaluate_on_machine(name, entry, &first, verdict)?;
         if line.status != Status::StepLimit {
             return Ok(line);
         }
+        // If the normal form is large, the EXAM gets its full run before the evaluator does.
         let mut by_exam = None;
         if line.nodes_found >= MANY_NODES {
             let half = within(options.timeout / 2);
-            let line = self.line_by_machine(name, entry, &half, verdict)?;
+            let line = self.evaluate_on_machine(name, entry, &half, verdict)?;
             if !line.status.is_limit() {
                 return Ok(line);
             }
             by_exam = Some(line);
         }
+        // Second attempt: a short run of the evaluator, which evaluates no argument twice.
         let time = EVALUATOR_TIME.min(options.timeout / 2);
         let mut fault = match normalise(&entry.term, &within(time)) {
             Ok(normal) => return self.line_of_normal_form(name, entry, normal, options, verdict),
             Err(fault) => fault,
         };
-        // The EXAM can be quicker on a large term, and can take less memory.
+        // Third attempt: the full run of the EXAM, unless it has been made. The EXAM can be quicker
+        // on a large term, and can take less memory.
         let mut line = match by_exam {
             Some(line) => line,
-            None => self.line_by_machine(name, entry, &within(Duration::MAX), verdict)?,
+            None => self.evaluate_on_machine(name, entry, &within(Duration::MAX), verdict)?,
         };
         if !line.status.is_limit() {
             return Ok(line);
         }
+        // Last attempt: with an explicit `--timeout`, the evaluator gets all the remaining time.
         if fault == Fault::Limit(Limit::Time) && limits.timeout.is_some() {
             fault = match normalise(&entry.term, &within(Duration::MAX)) {
                 Ok(normal) => {
                     return self.line_of_normal_form(name, entry, normal, options, verdict);
                 }
-                Err(Fault::Limit(limit)) => return Ok(Line::without_result(limit.into())),
+                Err(Fault::Limit(limit)) => return Ok(ResultLine::without_result(limit.into())),
                 Err(Fault::Endless) => Fault::Endless,
             };
         }
         match fault {
-            Fault::Endless => line.advice = Some(ENDLESS),
-            Fault::Limit(Limit::Time) => line.advice = Some(GIVEN_UP),
-            Fault::Limit(_) => line.advice = Some(OUT_OF_MEMORY),
+            Fault::Endless => line.advice = Some(NO_NORMAL_FORM),
+            Fault::Limit(Limit::Time) => line.advice = Some(TIMEOUT_ADVICE),
+            Fault::Limit(_) => line.advice = Some(MEMORY_ADVICE),
         }
         Ok(line)
     }
 
-    /// Checks and prints a normal form that the evaluator has found.
+    /// Checks and formats a normal form that the evaluator has found.
     fn line_of_normal_form(
         &self,
         name: &str,
@@ -184,7 +209,7 @@ impl Args {
         normal: Term,
         options: &Options,
         verdict: &mut Verdict,
-    ) -> Result<Line, Verdict> {
+    ) -> Result<ResultLine, Verdict> {
         if entry.expected.is_some() {
             let finding = Finding {
                 machine: self.machine(),
@@ -192,18 +217,19 @@ impl Args {
                 answer: Answer::normal(Count::from(normal.size() as u64)),
                 normal: Some(Normal::of_term(&normal)),
             };
-            *verdict = console::expectation(name, entry, &finding).max(*verdict);
+            *verdict = expected::check_result(name, entry, &finding).max(*verdict);
         }
-        self.printed(name, Some(normal), Status::Ok, options)
+        self.format_result(name, Some(normal), Status::Ok, options)
     }
 
-    fn line_by_machine(
+    /// Runs the chosen machine once under `options`, and checks and formats its result.
+    fn evaluate_on_machine(
         &self,
         name: &str,
         entry: &Entry,
         options: &Options,
         verdict: &mut Verdict,
-    ) -> Result<Line, Verdict> {
+    ) -> Result<ResultLine, Verdict> {
         let term = &entry.term;
         let machine = if self.read_back {
             self.machine().for_reading_back()
@@ -216,7 +242,7 @@ impl Args {
                 if let Some(reason) = why.reason {
                     console::warn(format!("{}: {reason}", self.machine()));
                 }
-                return Ok(Line::without_result(why.status));
+                return Ok(ResultLine::without_result(why.status));
             }
         };
         let outcome = loaded.run(options);
@@ -224,32 +250,36 @@ impl Args {
         if let Some(cause) = &outcome.fault {
             return Err(console::stuck(name, self.machine(), cause));
         }
-        *verdict = console::judge_run(name, entry, self.machine(), &loaded, &outcome, options)
+        *verdict = expected::check_run(name, entry, self.machine(), &loaded, &outcome, options)
             .max(*verdict);
         let status = outcome.status;
+        // Return early unless there is a term to print: a normal form, an approximant, or the
+        // result of a weak machine that is to be read back.
         match &outcome.answer {
             Some(_) if !is_strong && self.read_back => {}
             Some(answer) if !is_strong => {
-                return Ok(Line::new(answer.to_string(), status));
+                return Ok(ResultLine::new(answer.to_string(), status));
             }
             Some(answer) if answer.buildable_size().is_none() => {
                 console::warn(format!(
                     "the result has more than {MAX_RESULT} nodes, which is the limit for printing"
                 ));
-                return Ok(Line::new(TOO_LARGE.into(), status));
+                return Ok(ResultLine::new(TOO_LARGE.into(), status));
             }
-            None if !(is_strong && self.approximant) => return Ok(Line::of_unfinished(&outcome)),
+            None if !(is_strong && self.approximant) => {
+                return Ok(ResultLine::of_unfinished(&outcome));
+            }
             _ => {}
         }
         let result = match (!is_strong).then(|| loaded.read_back(&outcome, options)) {
             None => loaded.result(&outcome, options),
             Some(Ok(term)) => Some(term),
-            Some(Err(Unread::Cut(limit))) => return Ok(Line::without_result(limit.into())),
+            Some(Err(Unread::Cut(limit))) => return Ok(ResultLine::without_result(limit.into())),
             Some(Err(Unread::TooLarge)) => {
                 console::warn(
                     "the result is too large to read back, or endless, as a cycle of closures is",
                 );
-                return Ok(Line::new(TOO_LARGE.into(), status));
+                return Ok(ResultLine::new(TOO_LARGE.into(), status));
             }
             Some(Err(Unread::NoClosures)) => {
                 console::error(&format!(
@@ -260,18 +290,20 @@ impl Args {
                 return Err(Verdict::BadInput);
             }
         };
+        // Free the machine's state before the text is built.
         drop(loaded);
-        self.printed(name, result, status, options)
+        self.format_result(name, result, status, options)
     }
 
-    /// The `result` is `None` if it did not fit in the memory.
-    fn printed(
+    /// Formats `result`, which is `None` if it did not fit in memory. If `status` is not `Ok`, the
+    /// result is an approximant, and the status follows it as a comment.
+    fn format_result(
         &self,
         name: &str,
         result: Option<Term>,
         status: Status,
         options: &Options,
-    ) -> Result<Line, Verdict> {
+    ) -> Result<ResultLine, Verdict> {
         let printed =
             result.and_then(|term| term.print_within(self.print, options.room_for_results()));
         let text = printed.transpose().map_err(|cause| {
@@ -279,12 +311,12 @@ impl Args {
             Verdict::BadInput
         })?;
         Ok(match (text, status) {
-            (Some(text), Status::Ok) => Line::new(text, status),
-            (Some(text), _) => Line::new(format!("{text} -- {status}"), status),
-            (None, Status::Ok) => Line::without_result(Status::MemoryLimit),
+            (Some(text), Status::Ok) => ResultLine::new(text, status),
+            (Some(text), _) => ResultLine::new(format!("{text} -- {status}"), status),
+            (None, Status::Ok) => ResultLine::without_result(Status::MemoryLimit),
             (None, _) => {
                 console::warn("what is known of the normal form is too large to print");
-                Line::without_result(status)
+                ResultLine::without_result(status)
             }
         })
     }
@@ -295,31 +327,36 @@ pub(super) fn run(args: Args) -> Exit {
         .settings
         .options(std::slice::from_ref(args.machine()), 1)?;
     let mut verdict = Verdict::Passed;
-    let mut said = Vec::new();
-    for named_term in
-        stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless(), |_| 1)
+    let mut printed_hints = Vec::new();
+    for term in stdout::cut_off_when_closed(args.input.terms()?, args.input.may_be_endless(), |_| 1)
     {
-        let is_driven = named_term
+        let is_program = term
             .entry
             .as_ref()
             .is_ok_and(|entry| entry.program.is_some());
-        let line = match named_term.entry {
+        let line = match term.entry {
+            // Once nobody reads the output, only a term that could change the verdict is run.
             Ok(entry)
                 if stdout::is_closed()
                     && !could_fail(&entry, std::slice::from_ref(args.machine())) =>
             {
                 continue;
             }
-            Ok(entry) => args.line(&named_term.name, &entry, &options, &mut verdict),
-            Err(error) => Err(console::fault(&error)),
+            Ok(entry) => args.evaluate(&term.name, &entry, &options, &mut verdict),
+            Err(error) => Err(console::read_error(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
-        let line = line.unwrap_or_else(|_| Line::without_result(Status::Error));
+        let line = line.unwrap_or_else(|_| ResultLine::without_result(Status::Error));
         writeln!(Stdout, "{}", line.text)?;
-        for hint in line.advice.into_iter().chain(is_driven.then_some(DRIVEN)) {
-            if !said.contains(&hint) {
+        // Each hint is printed once, however many terms it applies to.
+        for hint in line
+            .advice
+            .into_iter()
+            .chain(is_program.then_some(PROGRAM_ADVICE))
+        {
+            if !printed_hints.contains(&hint) {
                 console::note(hint);
-                said.push(hint);
+                printed_hints.push(hint);
             }
         }
     }

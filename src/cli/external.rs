@@ -1,24 +1,30 @@
-//! The flag `--external`, and the choice of machines in the commands that have it.
+//! The flag `--external`, which makes another program a machine, and the choice of machines in the
+//! commands that have that flag.
 //!
-//! Other commands let clap turn a name into a machine. These cannot, as a name may be defined by a
-//! flag that comes later on the line.
+//! Other commands let clap turn a name into a machine. These commands cannot, because a name may be
+//! defined by an `--external` later on the line. They keep the names as strings, call
+//! [`ExternalFlag::start`], and resolve the names with the resulting [`Externals`]. That value must
+//! live until the last run has ended. The protocol and the processes are in `src/external/`.
 
-use super::choice::{self, Refusal};
+use super::choice::{self, ChoiceError};
 use super::{Failure, signals};
 use crate::run::{Machine, Options};
 use crate::syntax::ReadError;
 
+/// One value of `--external`.
 #[derive(Clone)]
-struct Definition {
+struct ExternalDefinition {
     name: String,
+    /// The program and its arguments.
     words: Vec<String>,
 }
 
-fn definition(text: &str) -> Result<Definition, &'static str> {
+/// Parses `NAME=COMMAND`. The command is split into words by the quoting rules of a shell.
+fn definition(text: &str) -> Result<ExternalDefinition, &'static str> {
     let (name, command) = text
         .split_once('=')
         .ok_or("expected NAME=COMMAND, such as 'nbe=python3 nbe.py'")?;
-    Ok(Definition {
+    Ok(ExternalDefinition {
         name: name.trim().into(),
         words: shlex::split(command).ok_or("the command ends within quotes or in a backslash")?,
     })
@@ -28,14 +34,14 @@ fn definition(text: &str) -> Result<Definition, &'static str> {
 pub(super) struct ExternalFlag {
     /// Use another program as the machine NAME; may be repeated. No shell runs the command
     #[arg(long, value_name = "NAME=COMMAND", value_parser = definition, help_heading = None::<&str>)]
-    external: Vec<Definition>,
+    external: Vec<ExternalDefinition>,
 }
 
-/// The programs of `--external`, started. Dropping this ends their input, and lets them exit.
+/// The running programs of `--external`. Dropping this closes their input, so that they exit.
 pub(super) struct Externals(Vec<Machine>);
 
 impl ExternalFlag {
-    /// Starts each program. `timeout` is that of a run, if the command has one.
+    /// Starts each program. `timeout` is the value of `--timeout`, if that was given.
     pub(super) fn start(self, timeout: Option<std::time::Duration>) -> Result<Externals, Failure> {
         let default = Options::default();
         let options = Options {
@@ -46,7 +52,7 @@ impl ExternalFlag {
             signals::kill_programs_on_signal();
         }
         let mut started = Externals(Vec::new());
-        for Definition { name, words } in self.external {
+        for ExternalDefinition { name, words } in self.external {
             if started.0.iter().any(|it| it.name() == name) {
                 return Err(format!("--external {name}: that name is given twice").into());
             }
@@ -58,30 +64,32 @@ impl ExternalFlag {
     }
 }
 
-/// Reports a bad `value` of `argument` as clap does.
-fn invalid(argument: &str, value: &str, refusal: Refusal) -> Failure {
-    match refusal.downcast::<ReadError>() {
+/// Returns the failure for a bad `value` of `argument`, in the words that clap would use. An error
+/// in a rule file is shown with its source line instead.
+fn invalid_value(argument: &str, value: &str, error: ChoiceError) -> Failure {
+    match error.downcast::<ReadError>() {
         Ok(error) => Failure::Input(*error),
         Err(cause) => format!("invalid value '{value}' for '{argument}': {cause}").into(),
     }
 }
 
 impl Externals {
-    /// Returns the one machine that `text` names. It is the value of `argument`.
+    /// Returns the single machine that `text` names. `argument` is the name of the argument for an
+    /// error message, such as `--against <MACHINE>`.
     pub(super) fn machine(&self, argument: &str, text: &str) -> Result<Machine, Failure> {
-        choice::machine_among(text, &self.0).map_err(|cause| invalid(argument, text, cause))
+        choice::machine_among(text, &self.0).map_err(|cause| invalid_value(argument, text, cause))
     }
 
     /// Returns the machines of `--machines`, followed by the programs that it does not name.
     pub(super) fn machines(&self, text: &str) -> Result<Vec<Machine>, Failure> {
         choice::machines_among(text, &self.0)
-            .map_err(|cause| invalid("--machines <LIST>", text, cause))
+            .map_err(|cause| invalid_value("--machines <LIST>", text, cause))
     }
 }
 
 impl Drop for Externals {
     fn drop(&mut self) {
-        // The threads of a study may still hold clones of the machines.
+        // Stop the programs explicitly, as the threads of a study may still hold their machines.
         for external in self.0.iter().filter_map(Machine::as_external) {
             external.program.stop();
         }

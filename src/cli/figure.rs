@@ -1,14 +1,17 @@
-//! The flags of a figure.
+//! The flags for the size, labels and scales of a figure, which `plot` and `profile` share.
+//!
+//! Those commands build a [`Chart`], and [`FigureFlags::write`] renders and writes it. All lengths
+//! are held in PostScript points, of which an inch has 72.
 
 use std::path::Path;
 
-use super::{Exit, Verdict, about, print};
+use super::{Exit, Verdict, file_error, print};
 use crate::files::{self, Kind};
 use crate::report::plot::{Chart, Format, Look, Scale};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The figure")]
-pub(super) struct Figure {
+pub(super) struct FigureFlags {
     /// In pt, mm, cm or in. The default is one column of two
     #[arg(long, value_name = "LENGTH", value_parser = length, default_value = "84mm")]
     width: f64,
@@ -31,6 +34,8 @@ pub(super) struct Figure {
     y_scale: Scale,
 }
 
+/// Parses a length into PostScript points. The unit `pt` is TeX's point, of which an inch has
+/// 72.27. A bare number is already in PostScript points.
 fn length(text: &str) -> Result<f64, String> {
     let units = [
         ("pt", 72.0 / 72.27),
@@ -47,8 +52,8 @@ fn length(text: &str) -> Result<f64, String> {
         .ok_or("expected a length from 2pt to 70cm, such as 84mm or 3.3in".into())
 }
 
-impl Figure {
-    /// With no path, it goes to standard output.
+impl FigureFlags {
+    /// Renders `chart` with these flags, and writes it to `path`, or for `None` to standard output.
     pub(super) fn write(self, mut chart: Chart, format: Format, path: Option<&Path>) -> Exit {
         let look = Look {
             width: self.width,
@@ -65,7 +70,7 @@ impl Figure {
         match path {
             Some(path) => files::write(path, Kind::Figure, bytes)
                 .map(|()| Verdict::Passed)
-                .map_err(about(path)),
+                .map_err(file_error(path)),
             None => print(bytes),
         }
     }

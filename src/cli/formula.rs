@@ -1,27 +1,31 @@
-//! `goibench formula`
+//! `goibench formula`: prints the cost of each family as a closed formula in its parameter.
+//!
+//! A *family* is a term with a parameter `n`. [`Formulas`] runs each machine on its members, and
+//! looks for a formula that gives each measure exactly. This file builds that search from the
+//! flags, and prints the table. If a machine fails on a member, the table is still printed, and the
+//! command then ends with an error.
 
 use std::path::PathBuf;
 
 use super::external::ExternalFlag;
-use super::flags::{Jobs, Settings, Syntax};
+use super::flags::{JobsFlag, MachineFlags};
+use super::input::SyntaxFlags;
+use super::values::MeasureList;
 use super::{Exit, Verdict, console, print};
 use crate::explore::Formulas;
-use crate::measure::{self, Measure};
+use crate::measure;
 use crate::report::tables::formulas;
 use crate::report::text::table::Style;
 use crate::run::{Options, Status};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum FormulaFormat {
     #[value(alias = "text")]
     Table,
     Csv,
     /// A longtable for a paper
     Latex,
 }
-
-/// clap reads a `Vec` as a repeated flag. This alias makes it parse the list as one value.
-type Measures = Vec<Measure>;
 
 /// Give the exact cost of each family as a formula in its parameter
 #[derive(clap::Args)]
@@ -40,21 +44,22 @@ pub(super) struct Args {
     external: ExternalFlag,
     /// The measures, such as steps, cells, a rule, or 'steps - beta'
     #[arg(long, value_name = "LIST", value_parser = measure::list, default_value = "steps,cells", allow_hyphen_values = true)]
-    by: Measures,
+    by: MeasureList,
     #[arg(long, value_enum, default_value = "table")]
-    format: Format,
+    format: FormulaFormat,
     #[command(flatten)]
-    jobs: Jobs,
+    jobs: JobsFlag,
     #[command(flatten)]
-    syntax: Syntax,
+    syntax: SyntaxFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
 }
 
 pub(super) fn run(args: Args) -> Exit {
     let externals = args.external.start(args.settings.limits.timeout)?;
     let machines = externals.machines(&args.machines)?;
     let (default, jobs) = (Formulas::new(machines), args.jobs.count());
+    // The search has its own default for `--max-steps`, which the help text states.
     let options = Options {
         max_steps: args
             .settings
@@ -72,9 +77,9 @@ pub(super) fn run(args: Args) -> Exit {
     let sources = args.syntax.find(&args.paths)?;
     let costs = search.of_sources(sources, &args.syntax.dialect(), console::warn)?;
     print(match args.format {
-        Format::Table => formulas::table(&costs).render(Style::Plain),
-        Format::Csv => formulas::table(&costs).render(Style::Csv),
-        Format::Latex => formulas::for_paper(&costs),
+        FormulaFormat::Table => formulas::table(&costs).render(Style::Plain),
+        FormulaFormat::Csv => formulas::table(&costs).render(Style::Csv),
+        FormulaFormat::Latex => formulas::for_paper(&costs),
     })?;
     let Some(stuck) = costs.iter().find(|it| it.status == Status::Error) else {
         return Ok(Verdict::Passed);

@@ -1,4 +1,8 @@
-//! `goibench init`
+//! `goibench init`: copies the corpus and the rule files that are built into the binary to a
+//! folder.
+//!
+//! All files are checked before any is written. So if the user has edited one of them, nothing is
+//! written without `--force`.
 
 use std::path::PathBuf;
 

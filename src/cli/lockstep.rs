@@ -1,9 +1,15 @@
-//! `goibench lockstep`
+//! `goibench lockstep`: runs two machines side by side on each term, and reports where they
+//! diverge.
+//!
+//! [`walk_all`] makes the comparison, on several threads. This file prints a line for each term on
+//! which the machines differ, and then the totals. The exit status is 2 if any term ended in an
+//! error, as an unreadable term does, and otherwise 1 if the machines differed on any term.
 
 use std::path::PathBuf;
 
-use super::choice::Machines;
-use super::flags::{Jobs, Settings, Syntax};
+use super::choice::MachineList;
+use super::flags::{JobsFlag, MachineFlags};
+use super::input::SyntaxFlags;
 use super::{Exit, Verdict, console, print, stdout};
 use crate::harness::StudyError;
 use crate::report::text::escape::visible;
@@ -22,13 +28,13 @@ pub(super) struct Args {
     paths: Vec<PathBuf>,
     /// The two machines
     #[arg(long, short, value_name = "A,B", value_parser = super::choice::machines, default_value = "iam,biam")]
-    machines: Machines,
+    machines: MachineList,
     #[command(flatten)]
-    jobs: Jobs,
+    jobs: JobsFlag,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
     #[command(flatten)]
-    syntax: Syntax,
+    syntax: SyntaxFlags,
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -37,13 +43,14 @@ pub(super) fn run(args: Args) -> Exit {
         .0
         .try_into()
         .map_err(|_| "--machines must name two machines".to_owned())?;
+    // Every state is compared, so compiled code, which skips states, would not help.
     let options = Options {
         engine: Engine::Interp,
         ..args.settings.options(&machines, args.jobs.count())?
     };
     let mut terms = args.syntax.terms(&args.paths, Default::default(), None)?;
-    // Only a difference is printed before the end, so a closed pipe means that the check has
-    // failed.
+    // Before the totals, only differences are printed. So if a write has found the pipe closed, the
+    // check has already failed, and no more terms need to be read.
     terms.inputs = Box::new(terms.inputs.take_while(|_| !stdout::is_closed()));
     let Totals {
         ends,
@@ -58,7 +65,7 @@ pub(super) fn run(args: Args) -> Exit {
             StudyError::Mismatch { term, cause } => {
                 print(visible(&format!("{term}: {cause}")) + "\n").map(drop)
             }
-            StudyError::Unreadable(error) => Ok(_ = console::fault(&error)),
+            StudyError::Unreadable(error) => Ok(_ = console::read_error(&error)),
             failure => Err(failure.into()),
         },
     )?;

@@ -1,12 +1,17 @@
-//! `goibench machines`
+//! `goibench machines`: prints a table of the built-in machines.
+//!
+//! Each row comes from the machine's entry in the registry of `src/run/`. The column `source` cites
+//! a paper by a short name. A machine from a new paper needs a line for that name in [`SOURCES`].
 
 use super::{Exit, print};
 use crate::report::text::table::{Style, Table};
 use crate::run::{Machine, Strength};
 
+/// The note under the table, which explains its last column.
 const NOTE: &str = "Space is X bits for each cell and one for each mark, where X bits hold a \
                     pointer into the term.";
 
+/// The paper for each short name in the column `source`.
 const SOURCES: &str = "
 Machinery         Accattoli, Dal Lago, Vanoni: The Abstract Machinery of Interaction
 Space             Accattoli, Dal Lago, Vanoni: The Space of Interaction
@@ -64,6 +69,7 @@ pub(super) fn run() -> Exit {
             "source",
             "space counts (cells; marks)",
         ],
+        // All five columns hold text, and so are aligned left.
         5,
         rows.collect(),
     );

@@ -1,9 +1,14 @@
-//! `goibench merge`
+//! `goibench merge`: joins the results files of a sharded run into one.
+//!
+//! A *shard* is the part of a study that one `--shard I/N` runs. [`Merge`] checks that the files
+//! belong together, and yields their rows in the order of the study's input. It is opened before
+//! the output, so that the shards are recorded as inputs and cannot be overwritten. An output file
+//! is replaced atomically, whereas standard output may have received some rows before an error.
 
 use std::path::PathBuf;
 
 use super::stdout::Stdout;
-use super::{Exit, Failure, Verdict, about};
+use super::{Exit, Failure, Verdict, file_error};
 use crate::files::{Kind, Output, is_standard_output};
 use crate::results::merge::Merge;
 use crate::results::{RowWriter, replace};
@@ -27,9 +32,9 @@ pub(super) fn run(Args { files, csv }: Args) -> Exit {
         merge.rows(|row| writer.write(row).map_err(Failure::from))?;
         writer.flush()?;
     } else {
-        let mut file = Output::claim(&csv, Kind::Results).map_err(about(&csv))?;
-        replace(&mut file, about(&csv), |writer| {
-            merge.rows(|row| writer.write(row).map_err(about(&csv)))
+        let mut file = Output::claim(&csv, Kind::Results).map_err(file_error(&csv))?;
+        replace(&mut file, file_error(&csv), |writer| {
+            merge.rows(|row| writer.write(row).map_err(file_error(&csv)))
         })?;
     }
     Ok(Verdict::Passed)

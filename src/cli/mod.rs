@@ -1,4 +1,21 @@
-//! The command line: one file for each subcommand.
+//! The `goibench` command: parses the arguments, runs a subcommand, and sets the exit status.
+//!
+//! Each subcommand has a file with a clap struct `Args` and a function `run`, which returns an
+//! [`Exit`]. The default command and `predict` are both in [`run`]. The other files are shared:
+//!
+//! - Groups of flags: [`flags`], [`input`], [`external`], [`rows`] and [`figure`].
+//! - Parsers for the values of flags: [`values`] and [`choice`].
+//! - Printing: [`stdout`] for results, [`console`] for messages, and [`output`] for a study.
+//! - [`expected`] checks a result against its term's file, and [`signals`] handles Ctrl-C.
+//!
+//! # Rules for a change
+//!
+//! - The flags and the exit statuses are a public interface. clap derives a flag's name from its
+//!   field, and takes `--help` from the `///` comments on a subcommand's `Args`, on its fields, and
+//!   on the variants of a `ValueEnum`.
+//! - A flattened group's `next_help_heading` also applies to the flags that follow the group. A
+//!   flag opts out with `help_heading = None`.
+//! - A file is written only through [`crate::files`], which protects the user's other files.
 
 mod blocks;
 mod check;
@@ -9,11 +26,13 @@ mod dot;
 mod enumerate;
 mod eval;
 mod exec;
+mod expected;
 mod external;
 mod figure;
 mod flags;
 mod formula;
 mod init;
+mod input;
 mod lockstep;
 mod machines;
 mod merge;
@@ -21,6 +40,7 @@ mod output;
 mod plot;
 mod profile;
 mod report;
+mod rows;
 mod rules;
 mod run;
 mod search;
@@ -28,12 +48,14 @@ mod signals;
 mod stdout;
 mod trace;
 mod types;
+mod values;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+/// The text at the end of `goibench --help`.
 const EXAMPLES: &str = r"Examples:
   goibench init corpus                          Write the bundled corpus
   goibench corpus/ --machines iam,kam,exam      Run it, and print a table
@@ -96,23 +118,31 @@ enum Command {
     },
 }
 
-/// How a command that ran to its end went. The worst of several counts.
+/// The outcome of a command that ran to its end. The discriminant is the exit status. The variants
+/// are ordered from best to worst, so verdicts are combined with `max`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Verdict {
+    /// All went well. A run that reaches a limit also counts as passed.
     #[default]
     Passed = 0,
+    /// A check failed, as on a wrong result or a regression, or a search found nothing.
     CheckFailed = 1,
+    /// The usage or an input was wrong. This includes a rule file that gets stuck.
     BadInput = 2,
 }
 
-/// Why a command stopped early.
+/// The reason why a command stopped early. [`main`] reports it and exits with
+/// [`Verdict::BadInput`], except for a closed pipe.
 enum Failure {
+    /// A message of one line. Any control character in it is escaped.
     Message(String),
-    /// A message of several lines.
+    /// A message whose line breaks are kept.
     Lines(String),
+    /// An error in a term or a rule file, which is shown with its position in the source.
     Input(crate::syntax::ReadError),
-    /// Whoever read the output has seen enough. A command that has a verdict writes through
-    /// [`stdout::Stdout`], and so never stops for this.
+    /// The reader of standard output has left, so the command exits silently with status 0. A
+    /// command that can fail a check writes through [`stdout::Stdout`], which never gives this
+    /// error.
     ClosedPipe,
 }
 
@@ -140,6 +170,7 @@ impl From<crate::explore::Refusal> for Failure {
     }
 }
 
+/// Treats the error as a failed write to standard output. For a file, use [`file_error`].
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
         if error.kind() == io::ErrorKind::BrokenPipe {
@@ -150,28 +181,32 @@ impl From<io::Error> for Failure {
     }
 }
 
+/// The result of a subcommand.
 type Exit = Result<Verdict, Failure>;
 
-/// Names the file in an error about it.
-fn about(path: &std::path::Path) -> impl Fn(io::Error) -> Failure {
+/// Returns a function for `map_err` that puts `path` in front of an I/O error.
+fn file_error(path: &std::path::Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::Message(format!("{}: {error}", path.display()))
 }
 
+/// Writes `text` to standard output, and returns [`Verdict::Passed`]. A closed pipe is not an
+/// error.
 fn print(text: impl AsRef<[u8]>) -> Exit {
     stdout::Stdout.write_all(text.as_ref())?;
     Ok(Verdict::Passed)
 }
 
-/// Runs the `goibench` command on the process's arguments.
+/// Runs the `goibench` command on the arguments of the process.
 pub fn main() -> ExitCode {
     console::install_logger();
     crate::files::protect_inputs();
     let Cli { command, run } = match Cli::try_parse() {
         Ok(cli) => cli,
-        // A rule file is read with the flag that names it.
+        // A rule file is read while clap parses the flag that names it. An error in that file is
+        // shown with its source line, and not as a usage error.
         Err(error) => {
             match std::error::Error::source(&error).and_then(|cause| cause.downcast_ref()) {
-                Some(fault) => return ExitCode::from(console::fault(fault) as u8),
+                Some(fault) => return ExitCode::from(console::read_error(fault) as u8),
                 None => error.exit(),
             }
         }
@@ -206,7 +241,7 @@ pub fn main() -> ExitCode {
     };
     let verdict = exit.unwrap_or_else(|failure| match failure {
         Failure::ClosedPipe => Verdict::Passed,
-        Failure::Input(error) => console::fault(&error),
+        Failure::Input(error) => console::read_error(&error),
         Failure::Lines(message) => console::error_in_lines("", &message),
         Failure::Message(message) => {
             console::error(&message);
@@ -226,10 +261,11 @@ mod tests {
         Cli::command().debug_assert();
     }
 
-    /// `debug_assert` checks nothing unless `Cargo.toml` gives clap its debug assertions.
+    /// Guards the test above, whose `debug_assert` checks nothing unless `Cargo.toml` enables debug
+    /// assertions for clap.
     #[test]
     #[should_panic = "'--from' is in use"]
-    fn that_check_finds_two_flags_of_one_name() {
+    fn the_consistency_check_finds_two_flags_of_one_name() {
         let second = clap::Arg::new("second").long("from");
         Cli::command()
             .mut_subcommand("trace", |trace| trace.arg(second))

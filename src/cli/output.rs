@@ -1,4 +1,12 @@
-//! Shows a study as it runs: the table or the CSV, its faults, hints and the progress bar.
+//! Prints a study while it runs: its table or CSV, its errors and hints, and the progress bar.
+//!
+//! [`super::run`] starts the study and hands its [`Rows`] to a [`StudyPrinter`]. Rows arrive in
+//! order, so the rows of one term are consecutive, with one for each machine. The study's
+//! [`Delivery`] decides what goes to standard output. A results file is written by the harness, and
+//! not here.
+//!
+//! A *fault* is a [`StudyError`] that comes with a row, such as a wrong result. Faults decide the
+//! exit status, so they must be reported even after standard output has been closed.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
@@ -17,53 +25,67 @@ use crate::results::RowWriter;
 use crate::rules::kept;
 use crate::run::{Machine, Status};
 
+/// After this many terms of a timed study, a note suggests `--runs 1`.
 const MANY_TERMS: usize = 2000;
 
-/// A machine that is stuck shows its state on this many terms, and a program that fails shows its
-/// standard error.
+/// The number of failures of each machine that are shown in full: with the state of a stuck rule
+/// file, or with the standard error of an external program. Later messages are shortened.
 const SHOWN_STATES: usize = 3;
 
-pub(super) struct Output<'a> {
+/// The state of the output of one study.
+pub(super) struct StudyPrinter<'a> {
     study: &'a Study,
+    /// The names of the study's sources.
     files: &'a [String],
+    /// The writer for `--csv -`.
     csv: Option<RowWriter<Stdout>>,
+    /// The table with a line for each term, if that is to be printed.
     table: Option<Live>,
-    /// The summary of the terms that come here, and of those that the workers have kept.
+    /// The summary of the terms whose rows arrive here. With `--summary`, `shares` is added at the
+    /// end.
     conclusion: Conclusion,
+    /// The summaries that the workers gather themselves.
     shares: &'a Shares,
+    /// The number of columns that the output must fit, if there is a limit.
     width: Option<usize>,
-    /// The lines of the table that are not printed yet.
+    /// The text for standard output that has not been written yet.
     lines: String,
-    /// The rows so far of the present term.
-    term: Vec<Measured>,
-    /// The machines that have said why they cannot run a term.
-    explained: BTreeSet<(String, &'static str)>,
-    /// On how many terms each machine has been stuck.
-    stuck: BTreeMap<Machine, usize>,
+    /// The rows of the current term that have arrived so far.
+    term_rows: Vec<Measured>,
+    /// Each pair of a machine and a reason for `unsupported` that has had its warning.
+    explained_reasons: BTreeSet<(String, &'static str)>,
+    /// For each machine, the number of terms on which it got stuck or failed.
+    failures: BTreeMap<Machine, usize>,
+    /// Whether the hint about `--approximate` applies, and has not been printed yet.
     may_suggest_approximate: bool,
-    count: usize,
+    /// The number of rows so far, not counting single rows that arrive after the output is closed.
+    row_count: usize,
     verdict: Verdict,
 }
 
-impl<'a> Output<'a> {
+impl<'a> StudyPrinter<'a> {
+    /// Returns the name under which each machine appears in the table.
     fn titles(study: &Study) -> Vec<&'static str> {
         let title =
             |it: &Machine| kept(&settings::title(it.name(), it.label().unwrap_or_default()));
         study.machines.iter().map(title).collect()
     }
 
-    /// An empty summary, to which each worker of the study can add.
+    /// Returns empty summaries for the study's workers. With `--summary`, a worker adds terms to
+    /// its own summary instead of sending their rows here.
     pub(super) fn summary(study: &Study) -> Shares {
         let labels = Self::titles(study).into_iter().map(String::from).collect();
         Shares::new(labels, study.machines.clone(), study.jobs)
     }
 
+    /// Creates a printer. `files` has the names of the study's sources, and `shares` is the result
+    /// of [`Self::summary`].
     pub(super) fn new(
         study: &'a Study,
         files: &'a [String],
         shares: &'a Shares,
     ) -> io::Result<Self> {
-        let is_piped = matches!(study.delivery, Delivery::Lines);
+        let prints_csv = matches!(study.delivery, Delivery::Lines);
         let is_predicting = study.task == Task::Predict;
         let width = console::columns();
         let table = matches!(study.delivery, Delivery::Table).then(|| {
@@ -77,28 +99,31 @@ impl<'a> Output<'a> {
         Ok(Self {
             study,
             files,
-            csv: is_piped.then(|| RowWriter::new(Stdout)).transpose()?,
+            csv: prints_csv.then(|| RowWriter::new(Stdout)).transpose()?,
             lines: String::new(),
             table,
             conclusion: shares.empty(),
             shares,
             width,
-            term: Vec::new(),
-            explained: BTreeSet::new(),
-            stuck: BTreeMap::new(),
+            term_rows: Vec::new(),
+            explained_reasons: BTreeSet::new(),
+            failures: BTreeMap::new(),
             may_suggest_approximate: is_predicting && !study.options.approximate,
-            count: 0,
+            row_count: 0,
             verdict: Verdict::Passed,
         })
     }
 
+    /// Prints all `rows` as they arrive, and then the summary. Returns the worst verdict of any
+    /// fault.
     pub(super) fn show(mut self, rows: &mut Rows) -> Exit {
-        rows.old_faults().for_each(|fault| self.fault(fault));
+        // With `--resume`, the faults of the rows that the file already had still count.
+        rows.old_faults().for_each(|fault| self.report_fault(fault));
         console::start_progress(self.files.len());
-        let followed = self.follow(rows);
+        let printed = self.print_rows(rows);
         PROGRESS.finish_and_clear();
-        followed?;
-        if let Some(table) = self.table.as_mut().filter(|_| self.count > 0) {
+        printed?;
+        if let Some(table) = self.table.as_mut().filter(|_| self.row_count > 0) {
             self.lines += &table.end_group();
             self.lines += &match self.study.task {
                 Task::Predict => table.legend(),
@@ -106,7 +131,7 @@ impl<'a> Output<'a> {
                     .conclusion
                     .render(table.legend(), self.study.csv.as_deref(), self.width),
             };
-        } else if self.count > 0 && matches!(self.study.delivery, Delivery::Summary(_)) {
+        } else if self.row_count > 0 && matches!(self.study.delivery, Delivery::Summary(_)) {
             self.shares.add_to(&mut self.conclusion);
             let summary =
                 self.conclusion
@@ -120,19 +145,22 @@ impl<'a> Output<'a> {
         Ok(self.verdict)
     }
 
-    fn follow(&mut self, rows: &mut Rows) -> Result<(), Failure> {
+    /// Prints each batch of rows and updates the progress bar, until the study ends.
+    fn print_rows(&mut self, rows: &mut Rows) -> Result<(), Failure> {
         while let Some(batch) = rows.batch()? {
             for done in batch {
                 match (done, &mut self.csv) {
                     (Done::Row(measured), _) => self.record(*measured)?,
+                    // A block has the rows of several terms without faults, which a worker has
+                    // already formatted or summarised.
                     (Done::Block(block), csv) => {
-                        self.count += block.rows as usize;
+                        self.row_count += block.rows as usize;
                         csv.iter_mut()
                             .try_for_each(|csv| csv.write_line(&block.csv))?;
                     }
                 }
             }
-            // A terminal shows the bar and the rows on one screen.
+            // The bar and the rows may share a terminal, so hide the bar while writing.
             PROGRESS.suspend(|| self.flush())?;
             let progress = rows.progress();
             let name = self.files.get(progress.file).map_or("", |name| name);
@@ -146,15 +174,16 @@ impl<'a> Output<'a> {
         Ok(())
     }
 
-    fn fault(&mut self, fault: StudyError) {
+    /// Prints `fault`, and worsens the verdict accordingly.
+    fn report_fault(&mut self, fault: StudyError) {
         self.verdict = self.verdict.max(match fault {
-            StudyError::Unreadable(error) => console::fault(&error),
+            StudyError::Unreadable(error) => console::read_error(&error),
             StudyError::Stuck {
                 term,
                 machine,
                 cause,
             } => {
-                let times = self.stuck.entry(machine.clone()).or_default();
+                let times = self.failures.entry(machine.clone()).or_default();
                 *times += 1;
                 let brief = cause
                     .split(", in the state")
@@ -168,7 +197,7 @@ impl<'a> Output<'a> {
                 cause,
             } => {
                 let lead = format!("{term}: {machine} failed: ");
-                let times = self.stuck.entry(machine).or_default();
+                let times = self.failures.entry(machine).or_default();
                 *times += 1;
                 let brief = cause.lines().next().filter(|_| *times > SHOWN_STATES);
                 console::error_in_lines(&lead, brief.unwrap_or(&cause))
@@ -180,9 +209,10 @@ impl<'a> Output<'a> {
         });
     }
 
-    fn hint(&mut self, Measured { row, reason, .. }: &Measured) {
+    /// Counts a row, and prints any hint that it calls for. Each hint is printed only once.
+    fn print_hints(&mut self, Measured { row, reason, .. }: &Measured) {
         if let Some(reason) =
-            reason.filter(|&reason| self.explained.insert((row.machine.clone(), reason)))
+            reason.filter(|&reason| self.explained_reasons.insert((row.machine.clone(), reason)))
         {
             console::warn(format!(
                 "{} is unsupported on {}: {reason}",
@@ -197,8 +227,8 @@ impl<'a> Output<'a> {
                 row.term, row.machine, row.status
             ));
         }
-        self.count += 1;
-        if self.study.task.is_timed() && self.count == MANY_TERMS * self.study.machines.len() {
+        self.row_count += 1;
+        if self.study.task.is_timed() && self.row_count == MANY_TERMS * self.study.machines.len() {
             console::note(
                 "note: each row is compiled and timed; if you need only counts, --runs 1 is far \
                  quicker",
@@ -206,16 +236,18 @@ impl<'a> Output<'a> {
         }
     }
 
+    /// Handles one row: reports its faults, and adds it to the CSV, or to the table and the
+    /// summary.
     fn record(&mut self, mut measured: Measured) -> io::Result<()> {
-        let is_read = !stdout::is_closed();
-        if is_read {
-            self.hint(&measured);
+        let has_reader = !stdout::is_closed();
+        if has_reader {
+            self.print_hints(&measured);
         }
         measured
             .faults
             .drain(..)
-            .for_each(|fault| self.fault(fault));
-        if !is_read {
+            .for_each(|fault| self.report_fault(fault));
+        if !has_reader {
             return Ok(());
         }
         if let Some(csv) = &mut self.csv {
@@ -224,29 +256,31 @@ impl<'a> Output<'a> {
         if !self.study.delivery.has_table() {
             return Ok(());
         }
-        // A halted run leaves terms that lack rows, and those get no line.
+        // A halted study leaves terms that lack some rows. Drop such a term when the next starts.
         if self
-            .term
+            .term_rows
             .first()
             .is_some_and(|first| first.row.position != measured.row.position)
         {
-            self.term.clear();
+            self.term_rows.clear();
         }
-        self.term.push(measured);
-        if self.term.len() == self.study.machines.len() {
+        self.term_rows.push(measured);
+        if self.term_rows.len() == self.study.machines.len() {
             if let Some(table) = &mut self.table {
-                table.term(&self.term, &mut self.lines);
+                table.term(&self.term_rows, &mut self.lines);
             }
-            self.conclusion.add(&self.term);
-            self.term.clear();
+            self.conclusion.add(&self.term_rows);
+            self.term_rows.clear();
         }
         Ok(())
     }
 
+    /// Writes the buffered CSV and text to standard output.
     fn flush(&mut self) -> Result<(), Failure> {
         self.csv.as_mut().map_or(Ok(()), RowWriter::flush)?;
         match Stdout.write_all(std::mem::take(&mut self.lines).as_bytes()) {
-            // The file is still wanted when the table cannot be written.
+            // The study goes on for the sake of its results file, even if the table cannot be
+            // written.
             Err(_) if self.study.csv.is_some() => self.table = None,
             written => written?,
         }

@@ -1,13 +1,22 @@
-//! `goibench plot`
+//! `goibench plot`: draws one figure from results files.
+//!
+//! [`RowFlags`] loads the chosen rows into a [`Dataset`]. This file resolves the two axes and
+//! chooses between two charts. A *plain* chart shows the measures themselves. A *trade-off* chart
+//! shows them as ratios to those of a base machine, and is drawn if no axis is given, or with
+//! `--against`.
+//!
+//! Colours and labels depend on the rows that are loaded. `--only-machine` and `--only-family`
+//! narrow the figure after loading, so the `plot` commands in a report's page reproduce the page's
+//! colours.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
 
-use super::figure::Figure;
-use super::report::Rows;
-use super::{Exit, about};
+use super::figure::FigureFlags;
+use super::rows::RowFlags;
+use super::{Exit, file_error};
 use crate::files::{self, Kind};
 use crate::measure::{Measure, Quantity};
 use crate::report::plot::Format;
@@ -40,7 +49,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
     y: Option<Measure>,
     #[command(flatten)]
-    rows: Rows,
+    rows: RowFlags,
     /// Draw only the machine of exactly this label, in the colour that it has among all chosen
     /// rows; may be repeated
     #[arg(long, value_name = "LABEL")]
@@ -49,10 +58,11 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME")]
     only_family: Option<String>,
     #[command(flatten)]
-    figure: Figure,
+    figure: FigureFlags,
 }
 
 impl Args {
+    /// Returns the part of `data` that `--only-machine` and `--only-family` select.
     fn view<'a>(&self, data: &'a Dataset) -> Result<View<'a>, String> {
         let mut view = View::of(data);
         if !self.only_machine.is_empty() {
@@ -86,7 +96,9 @@ pub(super) fn run(args: Args) -> Exit {
         "{}: name a .svg, .pdf, .png or .tex file",
         args.out.display()
     ))?;
-    files::check(&args.out, Kind::Figure).map_err(about(&args.out))?;
+    files::check(&args.out, Kind::Figure).map_err(file_error(&args.out))?;
+    // A bare name after `--x` may be a parameter, a counter or a rule. It is taken as a parameter
+    // if loading finds a row that has one of that name.
     let parameter = match args.x.as_ref().and_then(Measure::as_quantity) {
         Some(Quantity::Named(name)) => Some(&name[..]),
         _ => None,
@@ -106,14 +118,15 @@ pub(super) fn run(args: Args) -> Exit {
     let y = args.y.as_ref().map(|y| args.rows.metric(&mut data, y));
     let measures = [x, y.transpose()?.unwrap_or(Metric::Space)];
     let mut view = args.view(&data)?;
-    let is_plain = !given.is_empty();
+    let has_axes = !given.is_empty();
     let chart = match data.base(args.rows.against.as_deref())? {
-        // The measure itself relates the machines, so it is not divided again.
+        // A measure with `other.` already relates each machine to the base, so it is not divided
+        // again, and the base itself is not drawn.
         Some(base) if given.iter().any(|it| it.uses_other()) => {
             view.machines.retain(|&machine| machine != base);
             charts::plain(&view, measures)
         }
-        Some(base) if !is_plain || args.rows.against.is_some() => {
+        Some(base) if !has_axes || args.rows.against.is_some() => {
             charts::trade_off(&view, measures, base)
         }
         _ => charts::plain(&view, measures),

@@ -1,13 +1,26 @@
-//! `goibench profile`
+//! `goibench profile`: shows where the steps or the space of one term's run go.
+//!
+//! The flags select one of three kinds of profile, each a method of [`Profiler`]:
+//!
+//! - [`Profiler::space_by_step`] gives the total space over the run, as a plot or as CSV.
+//! - [`Profiler::steps_by_definition`] charges each step to a definition in the term's source.
+//! - [`Profiler::space_by`] divides the space by part of the state, by rule or by definition. It
+//!   does so at the *peak*, the first state of the most bits, or for a *curve* at states all over
+//!   the run.
+//!
+//! The runs are recorded by `src/watch/` and `explore/peak`, and formatted by `src/report/`. Each
+//! method must validate its flags and call [`Profiler::check_output`] before it runs a machine, so
+//! that a long run is not wasted.
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use super::choice::Machines;
-use super::figure::Figure;
-use super::flags::{Settings, Subject};
+use super::choice::MachineList;
+use super::figure::FigureFlags;
+use super::flags::MachineFlags;
+use super::input::TermFlags;
 use super::stdout::Stdout;
-use super::{Exit, Failure, Verdict, about, console};
+use super::{Exit, Failure, Verdict, console, file_error};
 use crate::explore::Grouping;
 use crate::explore::peak::{Extent, Groups, Survey, survey};
 use crate::files::{self, Kind, Output};
@@ -19,7 +32,7 @@ use crate::watch::costs::{Costs, Nesting};
 use crate::watch::profile::{SpaceCurve, record};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum By {
+enum Breakdown {
     /// Plot space against step
     Step,
     /// Count the steps in the text of each definition, or with --space what the peak holds of each
@@ -43,13 +56,13 @@ enum By {
 pub(super) struct Args {
     /// Names from `goibench machines`, paths of rule files, or all
     #[arg(long, short, value_name = "LIST", value_parser = super::choice::machines, default_value = "iam,kam,exam")]
-    machines: Machines,
+    machines: MachineList,
     /// Write to a file. One that ends in .svg, .pdf, .png or .tex gets a plot of space over the run
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
     /// What to show
     #[arg(long, value_enum, default_value = "step")]
-    by: By,
+    by: Breakdown,
     /// With --by definition, show the space at the peak in place of the steps
     #[arg(long)]
     space: bool,
@@ -63,40 +76,44 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-", conflicts_with_all = ["format", "out"])]
     csv: Option<PathBuf>,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
     #[command(flatten)]
-    figure: Figure,
+    figure: FigureFlags,
 }
 
 const NO_MACHINE: &str = "no machine can run the term";
 
-/// The flags that say what to run and where to write, with the term.
+/// The term, the machines and the output settings of one profile.
 struct Profiler<'a> {
     machines: Vec<Machine>,
     term: &'a Term,
+    /// The name of the term, which is `term` for text from the command line.
     name: String,
     options: Options,
+    /// The format that `--format` or `--csv` asks for, if any.
     format: Option<costs::Format>,
+    /// Whether `--curve` was given.
     extent: Extent,
-    /// None for standard output.
+    /// The file of `--out` or `--csv`, or `None` for standard output.
     out: Option<PathBuf>,
-    figure: Figure,
+    figure: FigureFlags,
 }
 
 impl Profiler<'_> {
-    /// The runs of the machines that can run the term.
-    fn recorded<T>(
+    /// Calls `record` for each machine, and returns the results. A machine that cannot run the term
+    /// is left out with a warning. Fails if no machine is left.
+    fn record_all<T>(
         &self,
         record: impl Fn(&Machine) -> Result<T, Unfinished>,
     ) -> Result<Vec<T>, Failure> {
-        let warned = |machine| {
+        let record_or_warn = |machine| {
             record(machine)
                 .inspect_err(|why| console::warn(format!("{machine} is left out: {why}")))
                 .ok()
         };
-        let runs: Vec<_> = self.machines.iter().filter_map(warned).collect();
+        let runs: Vec<_> = self.machines.iter().filter_map(record_or_warn).collect();
         if runs.is_empty() {
             Err(NO_MACHINE.to_owned().into())
         } else {
@@ -104,8 +121,9 @@ impl Profiler<'_> {
         }
     }
 
-    /// Says so if a run has not come to its end.
-    fn judge(&self, machine: &Machine, status: Status, fault: Option<&str>) -> Verdict {
+    /// Reports a run that did not finish. A limit gives only a warning, and a `fault`, which means
+    /// that the machine is stuck, gives an error.
+    fn report_end(&self, machine: &Machine, status: Status, fault: Option<&str>) -> Verdict {
         match fault {
             Some(cause) => return console::stuck(&self.name, machine, cause),
             None if status != Status::Ok => {
@@ -116,22 +134,24 @@ impl Profiler<'_> {
         Verdict::Passed
     }
 
-    /// Refuses a file that the output may not replace, before any machine runs.
+    /// Fails if the output is a file that an output of this `kind` may not replace.
     fn check_output(&self, kind: Kind) -> Result<(), Failure> {
         self.out
             .iter()
-            .try_for_each(|path| files::check(path, kind).map_err(about(path)))
+            .try_for_each(|path| files::check(path, kind).map_err(file_error(path)))
     }
 
+    /// Calls `write` on the output, for any format but a plot. A file is replaced atomically.
     fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
         match &self.out {
             Some(path) => Output::claim(path, Kind::Profile)
                 .and_then(|mut file| file.replace(|error| error, write))
-                .map_err(about(path)),
+                .map_err(file_error(path)),
             None => Ok(write(&mut Stdout)?),
         }
     }
 
+    /// Returns the title of a plot: the term's name, or its abridged text if it has no name.
     fn title(&self) -> String {
         if self.name == "term" {
             self.term.sketch(NodeId::ROOT, None, 40)
@@ -140,25 +160,28 @@ impl Profiler<'_> {
         }
     }
 
+    /// Writes the number of steps that each machine takes in each definition of `nesting`.
     fn steps_by_definition(self, nesting: &Nesting) -> Exit {
         if self.extent == Extent::Curve {
             return Err("--curve shows space; add --space".to_owned().into());
         }
         self.check_output(Kind::Profile)?;
-        let runs = self.recorded(|machine| nesting.record(machine, self.term, &self.options))?;
-        let judge = |Costs {
-                         machine,
-                         status,
-                         fault,
-                         ..
-                     }: &Costs| self.judge(machine, *status, fault.as_deref());
-        let verdict = runs.iter().map(judge).max().unwrap_or_default();
+        let runs = self.record_all(|machine| nesting.record(machine, self.term, &self.options))?;
+        let report_end =
+            |Costs {
+                 machine,
+                 status,
+                 fault,
+                 ..
+             }: &Costs| self.report_end(machine, *status, fault.as_deref());
+        let verdict = runs.iter().map(report_end).max().unwrap_or_default();
         let format = self.format.unwrap_or(costs::Format::Table);
         costs::check(nesting, &runs, format)?;
         self.write(|out| costs::write(nesting, &runs, format, &mut BufWriter::new(out)))?;
         Ok(verdict)
     }
 
+    /// Writes each machine's total space against the step.
     fn space_by_step(self) -> Exit {
         if self
             .format
@@ -172,7 +195,7 @@ impl Profiler<'_> {
         }
         let is_csv = self.format.is_some() || self.extent == Extent::Curve;
         self.check_output(if is_csv { Kind::Profile } else { Kind::Figure })?;
-        let curves = self.recorded(|machine| record(machine, self.term, &self.options))?;
+        let curves = self.record_all(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
         let mut verdict = Verdict::Passed;
         for SpaceCurve { machine, fault, .. } in &curves {
@@ -193,7 +216,8 @@ impl Profiler<'_> {
             .map(|_| verdict)
     }
 
-    /// `group` names the column of the groups.
+    /// Writes the space that each of the `groups` holds, as a table, as CSV or as a stacked plot.
+    /// `group` is the heading of the column that names the groups.
     fn space_by(self, group: &'static str, groups: Groups) -> Exit {
         let plot = self
             .out
@@ -219,7 +243,7 @@ impl Profiler<'_> {
         };
         self.check_output(plot.map_or(Kind::Profile, |_| Kind::Figure))?;
         let surveys =
-            self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
+            self.record_all(|machine| survey(machine, self.term, groups, extent, &self.options))?;
         for Survey {
             machine, skipped, ..
         } in surveys.iter().filter(|it| it.skipped > 0)
@@ -231,7 +255,7 @@ impl Profiler<'_> {
         }
         let verdicts = surveys
             .iter()
-            .map(|it| self.judge(&it.machine, it.peak.status, it.fault.as_deref()));
+            .map(|it| self.report_end(&it.machine, it.peak.status, it.fault.as_deref()));
         let verdict = verdicts.max().unwrap_or_default();
         if let Some(format) = plot {
             let chart =
@@ -258,12 +282,12 @@ impl Profiler<'_> {
 
 pub(super) fn run(args: Args) -> Exit {
     let options = args.settings.options(&args.machines.0, 1)?;
-    let (term, outline, name) = if args.by == By::Definition {
-        args.subject
-            .outlined()
+    let (term, outline, name) = if args.by == Breakdown::Definition {
+        args.input
+            .single_with_outline()
             .map(|(term, outline, name)| (term, Some(outline), name))?
     } else {
-        args.subject.one().map(|(term, name)| (term, None, name))?
+        args.input.single().map(|(term, name)| (term, None, name))?
     };
     let profiler = Profiler {
         machines: args.machines.0,
@@ -292,8 +316,8 @@ pub(super) fn run(args: Args) -> Exit {
             profiler.space_by("definition", Groups::Definition(nesting))
         }
         (Some(nesting), _) => profiler.steps_by_definition(nesting),
-        (None, By::Part) => profiler.space_by("part", Groups::Plain(Grouping::Part)),
-        (None, By::Rule) => profiler.space_by("rule", Groups::Plain(Grouping::Rule)),
+        (None, Breakdown::Part) => profiler.space_by("part", Groups::Plain(Grouping::Part)),
+        (None, Breakdown::Rule) => profiler.space_by("rule", Groups::Plain(Grouping::Rule)),
         (None, _) => profiler.space_by_step(),
     }
 }

@@ -1,10 +1,14 @@
-//! `goibench rules`
+//! `goibench rules`: checks a rule file, and prints it as plain text or as a LaTeX figure.
+//!
+//! A *rule file* defines a machine by its transition rules (`docs/rules.md`). The file is read and
+//! checked while clap parses the argument, so [`run`] only sees a valid machine. For a machine that
+//! is written in Rust, the bundled file with the same rules is printed, if there is one.
 
 use super::{Exit, print};
 use crate::run::Machine;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum RulesFormat {
     /// A rule file in plain characters, and how each sort is stored
     Text,
     /// A figure for a paper
@@ -21,7 +25,7 @@ pub(super) struct Args {
     #[arg(value_name = "NAME-OR-FILE", value_parser = super::choice::machine)]
     machine: Machine,
     #[arg(long, value_enum, default_value = "text")]
-    format: Format,
+    format: RulesFormat,
     /// In the figure, also show `start`, `stop`, the counters and the claims
     #[arg(long)]
     full: bool,
@@ -45,11 +49,11 @@ pub(super) fn run(
         )
     })?;
     print(match format {
-        Format::Text => {
+        RulesFormat::Text => {
             let claims = rules.claims().map(|claims| format!("\n{claims}"));
             let claims = claims.unwrap_or_default();
             format!("{}\n{}{claims}", rules.syntax, rules.layouts())
         }
-        Format::Latex => crate::report::tables::rules::figure(&rules.syntax, full),
+        RulesFormat::Latex => crate::report::tables::rules::figure(&rules.syntax, full),
     })
 }

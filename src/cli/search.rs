@@ -1,4 +1,12 @@
-//! `goibench search`
+//! `goibench search`: looks for families of terms that separate two machines.
+//!
+//! A *family* is a term with a parameter `n`. It is a *separation* if a measure grows faster in `n`
+//! on the first machine than on the second, or with one machine, if the measure grows without
+//! bound. [`Search`] generates and tests the families. This file builds it from the flags, and
+//! prints and stores its findings. The exit status is 1 if there are none.
+//!
+//! A search is long, so its outputs are checked before it starts. Each file of `--out` ends in a
+//! checksum ([`files::sealed`]), by which a later search knows that it may replace the file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,8 +14,8 @@ use std::time::{Duration, Instant};
 
 use super::console::{self, PROGRESS};
 use super::external::ExternalFlag;
-use super::flags::{self, Jobs};
-use super::{Exit, Failure, Verdict, about, print};
+use super::flags::JobsFlag;
+use super::{Exit, Failure, Verdict, file_error, print, values};
 use crate::explore::{Figure, Search, Searched, Separation};
 use crate::files::{self, Kind};
 use crate::measure::{Measure, Quantity};
@@ -52,22 +60,24 @@ pub(super) struct Args {
     #[arg(long)]
     csv: bool,
     /// How long to look [default: 30s, or with --families no limit]
-    #[arg(long, value_name = "TIME", value_parser = flags::duration)]
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
     time: Option<Duration>,
     /// Try at most N families
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>)]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>)]
     families: Option<u64>,
     /// The seed of the random families
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>, default_value = "0")]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>, default_value = "0")]
     seed: u64,
     /// Try part I of N of the families, from 0
     #[arg(long, value_name = "I/N", default_value = "0/1")]
     shard: Shard,
     #[command(flatten)]
-    jobs: Jobs,
+    jobs: JobsFlag,
 }
 
-fn figure(measure: Measure, machines: [&Machine; 2]) -> Figure {
+/// Returns the [`Figure`] to compare for `measure`. Steps, space, cells and a counter that both
+/// `machines` have are variants of their own, and anything else is a general measure.
+fn figure_of(measure: Measure, machines: [&Machine; 2]) -> Figure {
     let is_counter = |name: &str| machines.iter().all(|it| it.counters().contains(&name));
     match measure.as_quantity() {
         Some(Quantity::Steps) => Figure::Steps,
@@ -78,28 +88,29 @@ fn figure(measure: Measure, machines: [&Machine; 2]) -> Figure {
     }
 }
 
-/// Returns the files in `folder` that are named as a search names its own, such as `1.lam`. It
-/// fails unless all of them are untouched files of an earlier search.
+/// Creates `folder` if necessary, and returns its files that have the name of a family, such as
+/// `1.lam`. Fails unless all of them are unedited files of an earlier search.
 fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
-    files::prepare_folder(folder).map_err(about(folder))?;
+    files::prepare_folder(folder).map_err(file_error(folder))?;
     let mut earlier = Vec::new();
-    for entry in fs::read_dir(folder).map_err(about(folder))? {
-        let path = entry.map_err(about(folder))?.path();
+    for entry in fs::read_dir(folder).map_err(file_error(folder))? {
+        let path = entry.map_err(file_error(folder))?.path();
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         if name
             .strip_suffix(".lam")
             .is_some_and(|number| number.parse::<u32>().is_ok())
         {
-            files::check(&path, Kind::Family).map_err(about(&path))?;
+            files::check(&path, Kind::Family).map_err(file_error(&path))?;
             earlier.push(path);
         }
     }
     Ok(earlier)
 }
 
-/// Replaces the files of an earlier search. A search that has found nothing leaves them alone.
+/// Writes the `separations` to `folder`, and removes the other files of an earlier search. If there
+/// are no separations, the earlier files are kept.
 fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failure> {
-    // The user may have edited a file while the search ran.
+    // Check again, as the user may have edited a file while the search ran.
     let earlier = earlier_files(folder)?;
     if separations.is_empty() {
         if !earlier.is_empty() {
@@ -120,7 +131,7 @@ fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failu
     earlier
         .iter()
         .filter(|&old| new.iter().all(|(path, ..)| path != old))
-        .try_for_each(|stale| files::remove(stale, Kind::Family).map_err(about(stale)))
+        .try_for_each(|stale| files::remove(stale, Kind::Family).map_err(file_error(stale)))
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -137,9 +148,10 @@ pub(super) fn run(args: Args) -> Exit {
     let second = match (&args.second, &args.against) {
         (Some(text), _) => externals.machine("[B]", text)?,
         (_, Some(text)) => externals.machine("--against <MACHINE>", text)?,
+        // A search always has two machines, even if it looks only at the first.
         (None, None) => first.clone(),
     };
-    let by = figure(args.by, [&first, &second]);
+    let by = figure_of(args.by, [&first, &second]);
     let default = Search::new(first, second, by);
     let search = Search {
         unbounded: args.second.is_none(),

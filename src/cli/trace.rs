@@ -1,11 +1,20 @@
-//! `goibench trace`
+//! `goibench trace`: prints each state of one machine's run on one term.
+//!
+//! [`run`] loads the machine, moves it to the first state to show, and then alternates between
+//! printing a state and taking a step. [`Trace`] formats the states. This is a listing for the
+//! user, and is unrelated to the compiler's traces.
+//!
+//! The last line gives the result, or the limit that stopped the run. As in a study, the exit
+//! status reports a wrong result or a stuck machine, and must do so even if the reader closes the
+//! pipe early.
 
 use std::io::BufWriter;
 use std::time::Duration;
 
-use super::flags::{self, Settings, Subject};
+use super::flags::MachineFlags;
+use super::input::TermFlags;
 use super::stdout::{self, Stdout};
-use super::{Exit, Verdict, console};
+use super::{Exit, Verdict, console, expected, values};
 use crate::engine::{Budget, Limit, Run};
 use crate::explore::replay::go_to_peak;
 use crate::harness::check::{Finding, Normal, could_fail};
@@ -30,52 +39,61 @@ pub(super) struct Args {
     reverse: bool,
     /// Start at the state after this many steps, or with `peak` at the first state of the most bits
     #[arg(long, value_name = "STEP|peak", value_parser = start, conflicts_with = "reverse")]
-    start: Option<Start>,
+    start: Option<StartPoint>,
     /// Show the term that each state stands for, by the rule file's `decodes by`
     #[arg(long, conflicts_with = "reverse")]
     decode: bool,
     /// Cut each part of a state at about N characters
-    #[arg(long, value_name = "N", value_parser = flags::within::<20, 10_000>, default_value = "120")]
+    #[arg(long, value_name = "N", value_parser = values::within::<20, 10_000>, default_value = "120")]
     width: u64,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
 }
 
+/// The value of `--start`.
 #[derive(Clone, Copy)]
-enum Start {
+enum StartPoint {
+    /// The state after this many steps.
     Step(u64),
+    /// The first state with the most bits of space.
     Peak,
 }
 
-fn start(text: &str) -> Result<Start, String> {
+fn start(text: &str) -> Result<StartPoint, String> {
     if text == "peak" {
-        Ok(Start::Peak)
+        Ok(StartPoint::Peak)
     } else {
-        flags::count(text)
-            .map(Start::Step)
+        values::count(text)
+            .map(StartPoint::Step)
             .map_err(|cause| cause + ", or peak")
     }
 }
 
-/// Takes the first `step` steps of a run that may have `most`, and returns the rule of the last.
+/// Takes the first `step` steps of `run`, but at most `max_steps`. Returns the rule of the last
+/// step, or `None` if no step was asked for or the run ended before it.
 fn skip(
     run: &mut dyn Run,
     step: u64,
-    most: u64,
+    max_steps: u64,
     budget: &mut Budget,
 ) -> Result<Option<&'static str>, Limit> {
-    let Some(before) = step.min(most).checked_sub(1) else {
+    let Some(before) = step.min(max_steps).checked_sub(1) else {
         return Ok(None);
     };
     run.advance(before, budget)?;
     run.step(budget)
 }
 
-/// Returns the verdict of a run whose trace nobody reads any more. The run is made again, as that
-/// is far quicker than going on state by state.
-fn unseen_verdict(machine: &Machine, name: &str, entry: &Entry, options: &Options) -> Verdict {
+/// Returns the verdict of a run whose trace has lost its reader. If the run could fail a check, it
+/// is repeated from the start at full speed, which is far quicker than going on state by state.
+fn verdict_without_trace(
+    machine: &Machine,
+    name: &str,
+    entry: &Entry,
+    options: &Options,
+) -> Verdict {
     let load = || machine.load_for(Purpose::Answering, &entry.term, options);
     let Some(Ok(mut loaded)) = could_fail(entry, std::slice::from_ref(machine)).then(load) else {
         return Verdict::Passed;
@@ -83,36 +101,38 @@ fn unseen_verdict(machine: &Machine, name: &str, entry: &Entry, options: &Option
     let outcome = loaded.run(options);
     match &outcome.fault {
         Some(cause) => console::stuck(name, machine, cause),
-        None => console::judge_run(name, entry, machine, &loaded, &outcome, options),
+        None => expected::check_run(name, entry, machine, &loaded, &outcome, options),
     }
 }
 
 pub(super) fn run(mut args: Args) -> Exit {
+    // A *decoding* maps each state to the term that it stands for. Only a rule file declares one,
+    // so with `--decode` a machine in Rust is replaced by its bundled rule file.
     let file;
     let mut decoding = None;
     if args.decode {
-        let asked = args.machine.clone();
-        file = asked.or_its_file();
+        let chosen = args.machine.clone();
+        file = chosen.or_its_file();
         let rules = file
             .rules()
             .filter(|it| it.claims().is_some_and(|it| it.decoding().is_some()));
-        let missing = || format!("--decode: {asked} has no rule file with a line `decodes by`");
+        let missing = || format!("--decode: {chosen} has no rule file with a line `decodes by`");
         (args.machine, decoding) = (file.clone(), Some(rules.ok_or_else(missing)?));
     }
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
     }
-    let (entry, name) = args.subject.one_entry()?;
+    let (entry, name) = args.input.single_entry()?;
     let term = &entry.term;
-    let asked = args
+    let requested = args
         .settings
         .options(std::slice::from_ref(&args.machine), 1)?;
-    // Compiling repays only on the way to a peak, which takes whole passes over the run.
+    // Compiling pays off only for finding the peak, which takes whole passes over the run.
     let options = match args.start {
-        Some(Start::Peak) => asked,
+        Some(StartPoint::Peak) => requested,
         _ => Options {
             engine: Engine::Interp,
-            ..asked
+            ..requested
         },
     };
     let mut trace = Trace::new(BufWriter::new(Stdout), args.format);
@@ -123,20 +143,25 @@ pub(super) fn run(mut args: Args) -> Exit {
         }
         Err(why) => return Ok(trace.finish(why.status.name()).map(|()| Verdict::Passed)?),
     };
-    // A pager may hold the output for as long as it likes, unless a timeout was asked for.
-    let unhurried = Options {
+    // A pager may block the output for any length of time, so the default timeout does not apply to
+    // the stepping. An explicit `--timeout` does.
+    let stepping = Options {
         timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX),
         ..options
     };
+    // The maximum number of steps. A reverse trace first runs forwards to its last state, and then
+    // takes as many steps back.
     let steps = if args.reverse {
         loaded.run(&options).steps
     } else {
         options.max_steps
     };
     let run = &mut *loaded.run;
-    let (mut rule, mut cut) = (None, None);
+    // `rule` is the rule that led to the current state. `skip_limit` is the limit, if any, that
+    // stopped the run on its way to the step of `--start`.
+    let (mut rule, mut skip_limit) = (None, None);
     match args.start {
-        Some(Start::Peak) => {
+        Some(StartPoint::Peak) => {
             let course;
             (course, rule) = go_to_peak(run, &options)
                 .map_err(|limit| format!("{}: {}", args.machine, Status::from(limit)))?;
@@ -147,9 +172,9 @@ pub(super) fn run(mut args: Args) -> Exit {
                 ));
             }
         }
-        Some(Start::Step(step)) => {
-            let skipped = skip(run, step, steps, &mut unhurried.budget());
-            (rule, cut) = (skipped.unwrap_or_default(), skipped.err());
+        Some(StartPoint::Step(step)) => {
+            let skipped = skip(run, step, steps, &mut stepping.budget());
+            (rule, skip_limit) = (skipped.unwrap_or_default(), skipped.err());
             let taken = run.figures().steps;
             let cause = match Status::of_run(run.is_final(), skipped.map(drop)) {
                 status if status.is_limit() => format!("is cut ({status}) before"),
@@ -165,10 +190,13 @@ pub(super) fn run(mut args: Args) -> Exit {
         None => {}
     }
     let mut taken = args.start.map_or(0, |_| run.figures().steps);
-    let mut limit = cut.unwrap_or(Limit::Steps);
-    let mut budget = unhurried.budget();
+    // The limit to report if the loop ends before a final state.
+    let mut limit = skip_limit.unwrap_or(Limit::Steps);
+    let mut budget = stepping.budget();
     let mut auditor = decoding.map(|rules| Auditor::new(rules, term, &mut budget));
     loop {
+        // A rule file's count of space can include unreachable cycles. Correct it before it is
+        // shown.
         if let Err(hit) = run.make_exact(&budget) {
             break limit = hit;
         }
@@ -188,7 +216,7 @@ pub(super) fn run(mut args: Args) -> Exit {
             view,
             space: run.figures().space,
         })?;
-        if taken == steps || cut.is_some() {
+        if taken == steps || skip_limit.is_some() {
             break;
         }
         if stdout::is_closed() {
@@ -196,10 +224,10 @@ pub(super) fn run(mut args: Args) -> Exit {
             return Ok(if args.reverse {
                 Verdict::Passed
             } else {
-                unseen_verdict(&args.machine, &name, &entry, &asked)
+                verdict_without_trace(&args.machine, &name, &entry, &requested)
             });
         }
-        // To show a large state may take long, so the clock is read after each.
+        // Printing a large state may take long, so check the time after each state.
         if budget.deadline().is_past() {
             break limit = Limit::Time;
         }
@@ -214,6 +242,7 @@ pub(super) fn run(mut args: Args) -> Exit {
     } else {
         limit
     };
+    // `end` is the text of the last line. `finding` is the result to check, if there is one.
     let mut finding = None;
     let end = match if args.reverse {
         Ok(None)
@@ -221,9 +250,9 @@ pub(super) fn run(mut args: Args) -> Exit {
         run.conclude(&mut budget)
     } {
         Ok(Some(answer)) => {
-            let is_read =
+            let needs_normal_form =
                 entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
-            let normal = is_read.then(|| Normal::of(|out| run.approximant(out)));
+            let normal = needs_normal_form.then(|| Normal::of(|out| run.approximant(out)));
             let depth = args.machine.depth(&options);
             finding
                 .insert(Finding {
@@ -243,7 +272,7 @@ pub(super) fn run(mut args: Args) -> Exit {
         &end
     })?;
     let verdict = finding.map_or(Verdict::Passed, |it| {
-        console::expectation(&name, &entry, &it)
+        expected::check_result(&name, &entry, &it)
     });
     Ok(run.fault().map_or(verdict, |cause| {
         console::stuck(&name, &args.machine, &cause)

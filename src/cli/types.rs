@@ -1,6 +1,16 @@
-//! `goibench types`
+//! `goibench types`: infers and prints the tree type derivation of a closed term.
+//!
+//! *Tree types* are intersection types whose derivation for a term describes its run on the IAM.
+//! The derivation's *weight* gives the peak space of that run, in terms of X, the bits of a pointer
+//! into the term. `src/analysis/` infers the derivation, and checks it independently before it is
+//! printed.
+//!
+//! Inference stops at the user's limits, or at the tighter limits on what can be printed. Reaching
+//! a user's limit is a result, which is printed as a comment. Reaching a limit on printing is an
+//! error.
 
-use super::flags::{Limits, Subject};
+use super::flags::LimitFlags;
+use super::input::TermFlags;
 use super::{Exit, Verdict, console, print};
 use crate::analysis::Derivation;
 use crate::analysis::show::{self, MAX_BYTES, MAX_JUDGMENTS};
@@ -9,7 +19,7 @@ use crate::report::terminal::derivation;
 use crate::run::{Options, Status};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum TypesFormat {
     /// An indented tree, the conclusion first
     Text,
     /// A prooftree, for the ebproof package
@@ -21,15 +31,15 @@ enum Format {
 #[command(after_help = "Example:\n  goibench types '(\\z.z) ((\\x.x x) (\\y.y))'")]
 pub(super) struct Args {
     #[arg(long, value_enum, default_value = "text")]
-    format: Format,
+    format: TypesFormat,
     #[command(flatten)]
-    subject: Subject,
+    input: TermFlags,
     #[command(flatten)]
-    limits: Limits,
+    limits: LimitFlags,
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let ((term, _), asked) = (args.subject.one()?, args.limits.options(1));
+    let ((term, _), requested) = (args.input.single()?, args.limits.options(1));
     if !term.is_closed() || term.has_substitutions() {
         return Err(
             "unsupported: only a closed term with no explicit substitution has a tree type \
@@ -46,14 +56,16 @@ pub(super) fn run(args: Args) -> Exit {
         )
     };
     let options = Options {
-        max_steps: asked.max_steps.min(MAX_JUDGMENTS as u64),
-        max_memory: asked.max_memory.min(8 << 20),
-        ..asked
+        max_steps: requested.max_steps.min(MAX_JUDGMENTS as u64),
+        max_memory: requested.max_memory.min(8 << 20),
+        ..requested
     };
     let inferred = match Derivation::infer(&term, options.max_steps, &mut options.budget()) {
         Ok(inferred) => inferred,
-        Err(Limit::Steps) if options.max_steps < asked.max_steps => return Err(too_large().into()),
-        Err(Limit::Memory) if options.max_memory < asked.max_memory => {
+        Err(Limit::Steps) if options.max_steps < requested.max_steps => {
+            return Err(too_large().into());
+        }
+        Err(Limit::Memory) if options.max_memory < requested.max_memory => {
             return Err(too_large().into());
         }
         Err(limit) => return print(format!("-- {}\n", Status::from(limit))),
@@ -70,7 +82,7 @@ pub(super) fn run(args: Args) -> Exit {
     let (weight, x) = (inferred.weight(), term.pointer_bits());
     let total = format!("weight {weight} = {} bits, with X = {x}", weight.bits(x));
     print(match args.format {
-        Format::Text => format!("{}-- {total}\n", derivation::text(&lines)),
-        Format::Latex => format!("{}% {total}\n", derivation::ebproof(&lines)),
+        TypesFormat::Text => format!("{}-- {total}\n", derivation::text(&lines)),
+        TypesFormat::Latex => format!("{}% {total}\n", derivation::ebproof(&lines)),
     })
 }

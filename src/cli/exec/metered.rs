@@ -1,22 +1,34 @@
-//! Runs a program on a machine of the tables, which takes its input as part of the term.
+//! Runs the program of `exec` on an abstract machine, which counts its steps and space.
+//!
+//! A machine cannot read input on demand: the input must be part of its term. To stay interactive,
+//! [`run`] applies the program to the input that has arrived so far, as a list with an *open* end.
+//! If the program inspects that end, the run stops with [`Stop::NeedsInput`], and is repeated from
+//! the start with more input. A program is deterministic, so each run repeats the output of the
+//! previous one, and that prefix is skipped.
+//!
+//! Each round takes at most about as much new input as it already has, or 64 KiB if that is more.
+//! So the number of restarts is logarithmic if the input is readily available.
 
 use std::io::{self, Read};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
-use super::Job;
-use super::streams::Output;
+use super::Invocation;
+use super::streams::ProgramOutput;
 use crate::cli::Failure;
 use crate::run::{Machine, Options, Stop, exec};
 use crate::syntax::program::{MAX_INPUT, read_input};
 
-/// Standard input, which may be a person, or a pipe that the program never reads.
-struct Pending(Receiver<io::Result<Vec<u8>>>);
+/// Reads standard input on another thread, so that waiting for it can time out. The input may come
+/// from a person, or from a pipe that the program never reads.
+struct StdinReader(Receiver<io::Result<Vec<u8>>>);
 
-impl Pending {
-    /// Input that follows so soon is taken along, which saves starting again.
+impl StdinReader {
+    /// Input that arrives within this time of the previous piece joins the same round, which saves
+    /// a restart.
     const GAP: Duration = Duration::from_millis(20);
 
+    /// Starts the thread. It closes the channel at the end of the input.
     fn start() -> Self {
         let (sender, receiver) = sync_channel(4);
         std::thread::spawn(move || {
@@ -33,18 +45,20 @@ impl Pending {
         Self(receiver)
     }
 
-    /// Adds up to about `most` bytes, and says whether more may come.
+    /// Appends about `max_bytes` of input to `text`, or less if the input pauses. It waits up to
+    /// `timeout` for the first piece, and up to [`Self::GAP`] for each later one. Returns false if
+    /// the input has ended, and true if more may come.
     fn read(
         &self,
         text: &mut Vec<u8>,
-        mut patience: Duration,
-        most: usize,
+        mut timeout: Duration,
+        max_bytes: usize,
     ) -> Result<bool, Failure> {
         let start = text.len();
-        while text.len() - start < most && text.len() as u64 <= MAX_INPUT {
+        while text.len() - start < max_bytes && text.len() as u64 <= MAX_INPUT {
             match self
                 .0
-                .recv_timeout(std::mem::replace(&mut patience, Self::GAP))
+                .recv_timeout(std::mem::replace(&mut timeout, Self::GAP))
             {
                 Ok(bytes) => text.extend(bytes.map_err(|cause| format!("<stdin>: {cause}"))?),
                 Err(why) => return Ok(why == RecvTimeoutError::Timeout),
@@ -54,47 +68,50 @@ impl Pending {
     }
 }
 
+/// Runs the program on `machine`, writes its output, and returns why it stopped. The result is
+/// never [`Stop::NeedsInput`].
 pub(super) fn run(
-    job: &Job,
+    invocation: &Invocation,
     machine: &Machine,
     options: &Options,
-    output: &mut Output,
+    output: &mut ProgramOutput,
 ) -> Result<Stop, Failure> {
-    let (io, mut text) = (job.io, job.first_input.clone());
-    let is_stdin = job
+    let (io, mut text) = (invocation.io, invocation.first_input.clone());
+    let is_stdin = invocation
         .more_input
         .as_ref()
         .is_some_and(|source| source.is_stdin());
-    // A rule file gives no output before its end, which an input that is still open may never let
-    // it reach.
-    let pending = (is_stdin && machine.rules().is_none()).then(Pending::start);
-    if let (Some(source), None) = (&job.more_input, &pending) {
+    // A rule file gives no output until its run ends, which an open input might prevent. So for a
+    // rule file, as for input from a file, the whole input is read first.
+    let stdin = (is_stdin && machine.rules().is_none()).then(StdinReader::start);
+    if let (Some(source), None) = (&invocation.more_input, &stdin) {
         let read = source
             .open()
             .and_then(read_input)
-            .map_err(|cause| source.fault(cause))?;
-        text.extend(io.elements(read).map_err(|cause| source.fault(cause))?);
+            .map_err(|cause| source.error(cause))?;
+        text.extend(io.elements(read).map_err(|cause| source.error(cause))?);
     }
-    // Where the program looks past what has come of its input, it is run again on more, and what it
-    // has written already is passed over.
-    let mut patience = Pending::GAP;
+    // The first round hardly waits, as the program may need no input. Later rounds wait for as long
+    // as it takes.
+    let mut timeout = StdinReader::GAP;
     loop {
-        let most = text.len().max(1 << 16);
-        let is_open = pending
+        let max_bytes = text.len().max(1 << 16);
+        let is_open = stdin
             .as_ref()
-            .map_or(Ok(false), |pending| pending.read(&mut text, patience, most))?;
-        text = io.elements(text).map_err(|cause| job.fault(cause))?;
+            .map_or(Ok(false), |stdin| stdin.read(&mut text, timeout, max_bytes))?;
+        text = io.elements(text).map_err(|cause| invocation.error(cause))?;
         let term = io
-            .applied(&job.term, &text, is_open)
-            .map_err(|cause| job.fault(cause))?;
-        let mut repeated = output.written;
+            .applied(&invocation.term, &text, is_open)
+            .map_err(|cause| invocation.error(cause))?;
+        // Skip the elements that earlier rounds have written.
+        let mut to_skip = output.written;
         let write = |elements: &[u8]| {
-            let known = repeated.min(elements.len() as u64);
-            repeated -= known;
-            output.write(&elements[known as usize..])
+            let skipped = to_skip.min(elements.len() as u64);
+            to_skip -= skipped;
+            output.write(&elements[skipped as usize..])
         };
-        match exec(machine, &term, (io, job.take), options, write)? {
-            Stop::NeedsInput => patience = Duration::MAX,
+        match exec(machine, &term, (io, invocation.take), options, write)? {
+            Stop::NeedsInput => timeout = Duration::MAX,
             stop => return Ok(stop),
         }
     }

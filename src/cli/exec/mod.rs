@@ -1,4 +1,12 @@
-//! `goibench exec`
+//! `goibench exec`: runs a term as a program, from its input to standard output.
+//!
+//! A *program* is a term that maps a list of bytes or bits to another such list
+//! (`docs/programs.md`). By default it runs on the evaluator of `src/evaluator/`, which counts
+//! nothing and reads its input on demand through [`streams`]. With `--machine` or `--max-steps`,
+//! [`metered`] runs it on a strong machine instead.
+//!
+//! Unlike in other commands, steps and time are unlimited by default. Output that is cut short
+//! gives exit status 1, unless the user has set the limit that cut it.
 
 mod metered;
 mod streams;
@@ -7,10 +15,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use streams::{InputPath, Lazy, Output};
+use streams::{InputPath, LazyStreams, ProgramOutput};
 
-use super::flags::{self, Limits, ProgramFlags, Settings, Syntax};
-use super::{Exit, Failure, Verdict, console};
+use super::flags::{LimitFlags, MachineFlags};
+use super::input::{ProgramFlags, SEVERAL_TERMS, SyntaxFlags};
+use super::{Exit, Failure, Verdict, console, values};
 use crate::corpus::{NO_TERM, NamedTerm};
 use crate::harness::host;
 use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, evaluate, obtainable_limit};
@@ -35,44 +44,48 @@ pub(super) struct Args {
     machine: Option<Machine>,
     /// Take the member of a family that has this parameter, with its own input; or else the Nth
     /// term
-    #[arg(long, value_name = "N", value_parser = flags::count::<u64>)]
+    #[arg(long, value_name = "N", value_parser = values::count::<u64>)]
     pick: Option<u64>,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
-    settings: Settings,
+    settings: MachineFlags,
     #[command(flatten)]
-    syntax: Syntax,
+    syntax: SyntaxFlags,
 }
 
-/// A program, and what it is run on.
-struct Job {
+/// A program, with its input and the settings of its output.
+struct Invocation {
+    /// The name by which messages refer to the program.
     name: String,
     term: Term,
     io: Io,
+    /// The number of output elements after which to stop, if any.
     take: Option<u64>,
-    /// The input that its file gives, and where the rest comes from.
+    /// The start of the input, from the program's own file: the bytes after a BLC term, and then
+    /// `@input` unless `--input` overrides it.
     first_input: Vec<u8>,
+    /// The source of the rest of the input, or `None` if the file's `@input` is used.
     more_input: Option<InputPath>,
 }
 
-impl Job {
+impl Invocation {
+    /// Reads the program, and merges its file's directives with the flags, which take precedence.
     fn read(args: &Args) -> Result<Self, Failure> {
         let terms = args
             .syntax
             .read(args.syntax.find(std::slice::from_ref(&args.file))?, None);
-        let mut terms =
-            terms.filter(|named_term| args.pick.is_none_or(|pick| pick == named_term.number()));
+        let mut terms = terms.filter(|term| args.pick.is_none_or(|pick| pick == term.number()));
         let NamedTerm { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let mut entry = entry.map_err(Failure::Input)?;
         if let Some(other) = terms.next() {
-            // The members of a family may be one program with several inputs, which it then goes
-            // without.
+            // Several terms are accepted if they are all equal, as when a family runs one program
+            // on several inputs. Of their directives, only `@io` is then kept.
             if !std::iter::once(other)
                 .chain(terms)
                 .all(|it| it.entry.is_ok_and(|it| it.term == entry.term))
             {
-                return Err(flags::SEVERAL.to_owned().into());
+                return Err(SEVERAL_TERMS.to_owned().into());
             }
             entry.feed = Feed {
                 io: entry.feed.io,
@@ -97,13 +110,16 @@ impl Job {
         })
     }
 
-    fn fault(&self, cause: String) -> Failure {
+    /// Returns a failure whose message starts with the program's name.
+    fn error(&self, cause: String) -> Failure {
         format!("{}: {cause}", self.name).into()
     }
 }
 
-/// The machine that the flags ask for. Steps can be counted only on one.
-fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
+/// Returns the machine to run on, or `None` for the evaluator. Only a machine counts steps, so
+/// `--max-steps` implies the EXAM. Fails for a weak machine, which does not compute the whole
+/// output.
+fn chosen_machine(args: &Args) -> Result<Option<Machine>, Failure> {
     let counting = args.settings.limits.max_steps.map(|_| Machine::EXAM);
     let is_strong = |machine: &Machine| machine.spec().strength == Strength::Strong;
     match args.machine.clone().or(counting) {
@@ -119,10 +135,10 @@ fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
     }
 }
 
-/// Says that the output is not whole. That is a failure, unless the user has set the limit that
-/// ended it.
-fn cut_short(message: String, is_asked_for: bool) -> Verdict {
-    if is_asked_for {
+/// Reports that the output is incomplete. This is only a warning if the user has set the limit that
+/// ended the run, and otherwise a failure.
+fn cut_short(message: String, is_user_limit: bool) -> Verdict {
+    if is_user_limit {
         console::warn(message);
         return Verdict::Passed;
     }
@@ -130,9 +146,10 @@ fn cut_short(message: String, is_asked_for: bool) -> Verdict {
     Verdict::CheckFailed
 }
 
-/// The limit on memory, lowered to what the system will reserve.
-fn memory(limits: &Limits, machine: Option<&Machine>) -> u64 {
-    let wanted = limits.memory_alone();
+/// Returns the limit on memory for `machine`, or for the evaluator if that is `None`. The limit is
+/// lowered, with a warning, to what the system will reserve.
+fn memory_limit(limits: &LimitFlags, machine: Option<&Machine>) -> u64 {
+    let wanted = limits.sole_run_memory();
     let limit = if machine.is_some() {
         wanted.min(host::data_share(1))
     } else {
@@ -147,31 +164,32 @@ fn memory(limits: &Limits, machine: Option<&Machine>) -> u64 {
     limit
 }
 
-fn out_of_memory(cut: &str, limit: u64, limits: &Limits) -> Verdict {
+/// Reports that the run reached `limit` bytes of memory. `cut` is the start of the message.
+fn out_of_memory(cut: &str, limit: u64, limits: &LimitFlags) -> Verdict {
     let limit = limit.min(Options::MAX_MEMORY);
     let message = format!(
         "{cut}: {}, at {}; --max-memory sets it",
         Status::MemoryLimit,
         ByteSize(limit)
     );
-    cut_short(message, limits.stated_memory() == Some(limit))
+    cut_short(message, limits.requested_memory() == Some(limit))
 }
 
 pub(super) fn run(mut args: Args) -> Exit {
-    let machine = machine(&args)?;
-    let limits @ Limits {
+    let machine = chosen_machine(&args)?;
+    let limits @ LimitFlags {
         max_steps, timeout, ..
     } = &args.settings.limits;
     let options = Options {
         max_steps: max_steps.unwrap_or(u64::MAX),
         timeout: timeout.unwrap_or(Duration::MAX),
         purpose: Purpose::Answering,
-        max_memory: memory(limits, machine.as_ref()),
+        max_memory: memory_limit(limits, machine.as_ref()),
         ..args.settings.options(machine.as_slice(), 1)?
     };
     args.syntax.is_program = args.pick.is_none();
     args.syntax.memory = machine.is_none().then(|| options.room_for_results());
-    let job = match Job::read(&args) {
+    let invocation = match Invocation::read(&args) {
         Err(Failure::Input(error)) if error.is_past_memory() => {
             return Ok(out_of_memory(
                 &error.to_string(),
@@ -179,40 +197,43 @@ pub(super) fn run(mut args: Args) -> Exit {
                 limits,
             ));
         }
-        job => job?,
+        invocation => invocation?,
     };
-    let mut output = Output::default();
+    let mut output = ProgramOutput::default();
     let stop = match &machine {
-        Some(machine) => metered::run(&job, machine, &options, &mut output)?,
+        Some(machine) => metered::run(&invocation, machine, &options, &mut output)?,
         None => evaluate(
-            &job.term,
-            (job.io, job.take),
+            &invocation.term,
+            (invocation.io, invocation.take),
             &options,
-            &mut Lazy::new(&job, &mut output)?,
+            &mut LazyStreams::new(&invocation, &mut output)?,
         )?,
     };
     let cut = format!(
         "{}: the output is cut short after {} {}",
-        job.name,
+        invocation.name,
         output.written,
-        job.io.name()
+        invocation.io.name()
     );
     Ok(match stop {
         Stop::Done | Stop::NeedsInput => Verdict::Passed,
-        Stop::Stuck(cause) => {
-            console::stuck(&job.name, &machine.expect("only rules get stuck"), &cause)
-        }
-        Stop::Wrong(complaint) => return Err(job.fault(complaint)),
+        Stop::Stuck(cause) => console::stuck(
+            &invocation.name,
+            &machine.expect("only rules get stuck"),
+            &cause,
+        ),
+        Stop::Wrong(cause) => return Err(invocation.error(cause)),
         Stop::Endless => cut_short(
             format!("{cut}: the program never ends, as a value depends on itself"),
             timeout.is_some(),
         ),
         Stop::Unfinished(why) if why.status == Status::Unsupported => {
-            return Err(job.fault(why.to_string()));
+            return Err(invocation.error(why.to_string()));
         }
         Stop::Unfinished(why) if why.status == Status::MemoryLimit => {
             out_of_memory(&cut, options.max_memory, limits)
         }
+        // Steps and time have no default limit here, so the user has set this one.
         Stop::Unfinished(why) => cut_short(format!("{cut}: {why}"), true),
     })
 }

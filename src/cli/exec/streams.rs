@@ -1,17 +1,22 @@
-//! Where a program's input comes from, and where its output goes.
+//! The input and output of a program that `exec` runs.
+//!
+//! Both are sequences of *elements*, each held in a byte: either bytes, or bits as the characters
+//! `0` and `1`. [`InputPath`] and [`ProgramOutput`] serve both ways of running a program.
+//! [`LazyStreams`] connects them to the evaluator, which asks for input only when the program needs
+//! it.
 
 use std::fmt::Display;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
-use super::Job;
+use super::Invocation;
 use crate::cli::Failure;
 use crate::run::Streams;
 
-/// The most input that is read at once.
+/// The maximum number of bytes in one read.
 const CHUNK: usize = 1 << 16;
 
-/// A file, or with `-` standard input.
+/// The path of a program's input, where `-` is standard input.
 pub(super) struct InputPath(pub(super) PathBuf);
 
 impl InputPath {
@@ -27,7 +32,8 @@ impl InputPath {
         })
     }
 
-    pub(super) fn fault(&self, cause: impl Display) -> Failure {
+    /// Returns a failure whose message starts with the input's name.
+    pub(super) fn error(&self, cause: impl Display) -> Failure {
         let name = if self.is_stdin() {
             "<stdin>".into()
         } else {
@@ -37,13 +43,15 @@ impl InputPath {
     }
 }
 
-/// Standard output.
+/// A program's standard output. A closed pipe is an error here, which ends an endless program.
 #[derive(Default)]
-pub(super) struct Output {
+pub(super) struct ProgramOutput {
+    /// The number of elements written so far.
     pub(super) written: u64,
 }
 
-impl Output {
+impl ProgramOutput {
+    /// Writes and flushes `elements`, so that an interactive program is seen to respond at once.
     pub(super) fn write(&mut self, elements: &[u8]) -> io::Result<()> {
         self.written += elements.len() as u64;
         io::stdout()
@@ -52,26 +60,32 @@ impl Output {
     }
 }
 
-/// The streams of a program that reads its input when it needs it.
-pub(super) struct Lazy<'a> {
-    job: &'a Job,
-    /// What is read before the source, until it has been.
+/// The evaluator's streams. The input is [`Invocation::first_input`], followed by the contents of
+/// [`Invocation::more_input`].
+pub(super) struct LazyStreams<'a> {
+    invocation: &'a Invocation,
+    /// The elements of `first_input`, until the first read takes them.
     first: Option<Vec<u8>>,
+    /// The opened `more_input`, if there is any.
     reader: Option<Box<dyn Read>>,
+    /// The number of line breaks read so far, for the position in an error message.
     lines: usize,
-    output: &'a mut Output,
+    output: &'a mut ProgramOutput,
 }
 
-impl<'a> Lazy<'a> {
-    pub(super) fn new(job: &'a Job, output: &'a mut Output) -> Result<Self, Failure> {
-        let first = job
+impl<'a> LazyStreams<'a> {
+    pub(super) fn new(
+        invocation: &'a Invocation,
+        output: &'a mut ProgramOutput,
+    ) -> Result<Self, Failure> {
+        let first = invocation
             .io
-            .elements(job.first_input.clone())
-            .map_err(|cause| job.fault(cause))?;
-        let open = |source: &InputPath| source.open().map_err(|cause| source.fault(cause));
-        let reader = job.more_input.as_ref().map(open).transpose()?;
+            .elements(invocation.first_input.clone())
+            .map_err(|cause| invocation.error(cause))?;
+        let open = |source: &InputPath| source.open().map_err(|cause| source.error(cause));
+        let reader = invocation.more_input.as_ref().map(open).transpose()?;
         Ok(Self {
-            job,
+            invocation,
             first: Some(first),
             reader,
             lines: 0,
@@ -80,12 +94,14 @@ impl<'a> Lazy<'a> {
     }
 }
 
-impl Streams for Lazy<'_> {
+impl Streams for LazyStreams<'_> {
     type Error = Failure;
 
     fn read(&mut self) -> Result<Option<Vec<u8>>, Failure> {
+        // Return `first` if it is still there. After that, having no reader means the end of the
+        // input.
         let (None, Some(source), Some(reader)) =
-            (&self.first, &self.job.more_input, &mut self.reader)
+            (&self.first, &self.invocation.more_input, &mut self.reader)
         else {
             return Ok(self.first.take());
         };
@@ -93,14 +109,15 @@ impl Streams for Lazy<'_> {
         match reader.read(&mut text) {
             Ok(0) => return Ok(None),
             Ok(length) => text.truncate(length),
+            // An empty piece does not end the input, so the evaluator asks again.
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => text.clear(),
-            Err(cause) => return Err(source.fault(cause)),
+            Err(cause) => return Err(source.error(cause)),
         }
-        self.job
+        self.invocation
             .io
             .elements_after(text, &mut self.lines)
             .map(Some)
-            .map_err(|cause| source.fault(cause))
+            .map_err(|cause| source.error(cause))
     }
 
     fn write(&mut self, elements: &[u8]) -> Result<(), Failure> {

@@ -1,0 +1,48 @@
+//! Checks a result against the one that the term's file declares, as with `@expect`.
+//!
+//! `eval` and `trace` run their machines without a study, so they call these functions to make the
+//! check that `harness/` makes in a study. A wrong result gives the same message as there.
+
+use super::{Verdict, console};
+use crate::harness::StudyError;
+use crate::harness::check::{Finding, Normal};
+use crate::run::{Loaded, Machine, Options, Outcome};
+use crate::syntax::Entry;
+
+/// Calls [`check_result`] on the result of a run. The check passes if the run has no result, or if
+/// its term has no expected result.
+pub(super) fn check_run(
+    name: &str,
+    entry: &Entry,
+    machine: &Machine,
+    loaded: &Loaded,
+    outcome: &Outcome,
+    options: &Options,
+) -> Verdict {
+    let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) else {
+        return Verdict::Passed;
+    };
+    let finding = Finding {
+        machine,
+        depth: machine.depth(options),
+        answer,
+        normal: Normal::of_run(loaded, outcome, options),
+    };
+    check_result(name, entry, &finding)
+}
+
+/// Prints an error and returns [`Verdict::CheckFailed`] if `finding` is not the result that `entry`
+/// expects. `name` is the name of the term.
+pub(super) fn check_result(name: &str, entry: &Entry, finding: &Finding) -> Verdict {
+    let Some(cause) = finding.unmet(entry) else {
+        return Verdict::Passed;
+    };
+    console::error(
+        &StudyError::Mismatch {
+            term: name.into(),
+            cause,
+        }
+        .to_string(),
+    );
+    Verdict::CheckFailed
+}
