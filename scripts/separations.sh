@@ -11,7 +11,7 @@ for by in steps space; do
     for second in "${machines[@]}"; do
       [ "$first" != "$second" ] || continue
       # It exits with 1 if it finds none.
-      "$goibench" search "$first" "$second" --by "$by" --families 60000 --csv || [ $? = 1 ]
+      "$goibench" search "$first" "$second" --by "$by" --families 60000 --csv - || [ $? = 1 ]
     done
   done
 done | awk 'NR == 1 || !/^a,b,by,/'

@@ -72,8 +72,8 @@ pub(super) struct Args {
     /// The form of the output, if it is no plot [default: table]
     #[arg(long, value_enum)]
     format: Option<costs::Format>,
-    /// The same as --format csv, to FILE or to standard output
-    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-", conflicts_with_all = ["format", "out"])]
+    /// The same as --format csv, to FILE, or with - to standard output
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["format", "out"])]
     csv: Option<PathBuf>,
     #[command(flatten)]
     input: TermFlags,

@@ -56,9 +56,9 @@ pub(super) struct Args {
     /// Write the families to DIR as 1.lam, 2.lam and so on, the widest gap first
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print CSV, with a line for each family
-    #[arg(long)]
-    csv: bool,
+    /// Also write CSV, with a line for each family; with -, in place of the text
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
     /// How long to look [default: 30s, or with --families no limit]
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     time: Option<Duration>,
@@ -169,6 +169,12 @@ pub(super) fn run(args: Args) -> Exit {
     if let Some(folder) = &args.out {
         earlier_files(folder)?;
     }
+    // The folder of `--out` has been created above, so the CSV file may lie in it.
+    let prints_csv = args.csv.as_deref().is_some_and(files::is_standard_output);
+    let csv_file = args.csv.as_deref().filter(|_| !prints_csv);
+    if let Some(path) = csv_file {
+        files::check(path, Kind::Separations).map_err(file_error(path))?;
+    }
     let start = Instant::now();
     let searched = search.run_showing(
         |Searched {
@@ -182,15 +188,19 @@ pub(super) fn run(args: Args) -> Exit {
     PROGRESS.finish_and_clear();
     let searched = searched?;
     // The findings are printed even if they cannot be written.
-    let written = args.out.as_deref().map_or(Ok(()), |folder| {
+    let families_written = args.out.as_deref().map_or(Ok(()), |folder| {
         write_families(folder, &searched.separations)
     });
-    print(if args.csv {
+    let csv_written = csv_file.map_or(Ok(()), |path| {
+        let csv = separations::csv(&search, &searched);
+        files::write(path, Kind::Separations, csv).map_err(file_error(path))
+    });
+    print(if prints_csv {
         separations::csv(&search, &searched)
     } else {
         separations::text(&search, &searched)
     })?;
-    written?;
+    families_written.and(csv_written)?;
     Ok(if searched.separations.is_empty() {
         Verdict::CheckFailed
     } else {

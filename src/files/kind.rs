@@ -27,6 +27,8 @@ pub(crate) enum Kind {
     /// A family that `search` has written with a checksum (see [`sealed`]), and that nobody has
     /// edited since.
     Family,
+    /// The CSV of `search`, with a line for each family.
+    Separations,
     /// A file that `init` writes. It replaces only an identical file, unless `is_forced`.
     Bundled { is_forced: bool },
 }
@@ -36,7 +38,7 @@ impl Kind {
     /// kinds that can be very large.
     pub(super) fn bytes_needed(self) -> u64 {
         match self {
-            Self::Results | Self::Profile | Self::Page => 64 << 10,
+            Self::Results | Self::Profile | Self::Page | Self::Separations => 64 << 10,
             Self::Figure | Self::Tables | Self::Family | Self::Bundled { .. } => 64 << 20,
         }
     }
@@ -55,6 +57,7 @@ impl Kind {
             Self::Family => text
                 .rsplit_once(SEAL)
                 .is_some_and(|(family, _)| sealed(path, family).as_bytes() == old),
+            Self::Separations => is_separations(&text),
             Self::Bundled { is_forced } => is_forced || old == new,
         }
     }
@@ -67,6 +70,7 @@ impl Kind {
             Self::Figure => "a figure",
             Self::Tables => "a file of tables",
             Self::Page => "a report",
+            Self::Separations => "a search's CSV file",
             Self::Family => {
                 return "it is not from a search, or may have been edited since, so it is not \
                         overwritten; move it, or choose another folder for --out"
@@ -170,6 +174,13 @@ fn is_profile(text: &str) -> bool {
     let whole_lines = text.rsplit_once('\n').map_or(text, |(lines, _)| lines);
     let is_folded = !whole_lines.is_empty() && whole_lines.lines().all(is_stack);
     possible_headers(text).any(is_header) || is_table || is_folded
+}
+
+/// The first columns that `report/terminal/separations.rs` writes.
+const SEPARATION_COLUMNS: [&str; 6] = ["a", "b", "by", "growth_a", "growth_b", "family"];
+
+fn is_separations(text: &str) -> bool {
+    possible_headers(text).any(|headings| opens_with(&headings, &SEPARATION_COLUMNS))
 }
 
 fn is_svg(text: &str) -> bool {

@@ -40,7 +40,7 @@ fn the_steps_add_up_on_every_machine_that_has_a_node() {
     );
     let flags = "-m all,mine.rules --max-steps 20000";
     let ran = desk
-        .run(&format!("profile p.lam --by definition {flags} --csv"))
+        .run(&format!("profile p.lam --by definition {flags} --csv -"))
         .exits(0)
         .says("leftmost is left out");
     let mut compared = 0;

@@ -216,7 +216,7 @@ fn search_takes_counters_and_shards() {
     let desk = Desk::new();
     let found = records(
         &desk
-            .run("search mam.rules wam --by copied --families 6000 --shard 1/2 --csv")
+            .run("search mam.rules wam --by copied --families 6000 --shard 1/2 --csv -")
             .ok(),
     );
     assert_eq!(
@@ -225,6 +225,28 @@ fn search_takes_counters_and_shards() {
     );
     desk.run("search mam.rules kam --by copied")
         .refuses("`copied` is no measure of kam");
+}
+
+#[test]
+fn search_writes_csv_to_a_file_and_still_prints_its_text() {
+    let (desk, search) = (Desk::new(), "search iam kam --families 1000");
+    let text = desk.run(search).ok();
+    let csv = desk.run(&format!("{search} --csv -")).ok();
+    assert!(csv.starts_with("a,b,by,") && !records(&csv).is_empty());
+    assert!(!desk.path("-").exists());
+
+    // The file may lie in the folder that `--out` creates.
+    let flags = "--out found --csv found/all.csv";
+    assert_eq!(desk.run(&format!("{search} {flags}")).ok(), text);
+    assert_eq!(desk.read("found/all.csv"), csv);
+    assert!(desk.path("found/1.lam").exists());
+
+    // A search that finds nothing leaves only the header.
+    desk.run("search iam biam --families 100 --csv found/all.csv")
+        .exits(1)
+        .prints("None of 100");
+    let header = csv.split_inclusive('\n').next().unwrap();
+    assert_eq!(desk.read("found/all.csv"), header);
 }
 
 #[test]
@@ -265,7 +287,7 @@ fn a_context_is_iterated() {
 /// The bits of each machine's groups.
 fn bits(desk: &Desk, term: &str, flags: &str, size: u64) -> BTreeMap<String, u64> {
     let mut bits = BTreeMap::new();
-    for row in records(&desk.run(&format!("profile {term} {flags} --csv")).ok()) {
+    for row in records(&desk.run(&format!("profile {term} {flags} --csv -")).ok()) {
         let [cells, marks] = ["cells", "marks"].map(|column| row[column].parse::<u64>().unwrap());
         *bits.entry(row["machine"].clone()).or_default() +=
             cells * u64::from((size - 1).ilog2() + 1) + marks;
@@ -335,7 +357,7 @@ fn a_machine_and_its_rule_file_agree_on_who_made_the_peak() {
         let [ours, its] = [machine.into(), format!("{machine}.rules")].map(|name: String| {
             let csv = desk
                 .run(&format!(
-                    "profile church/predecessor.lam --pick 4 --by rule --csv -m {name}"
+                    "profile church/predecessor.lam --pick 4 --by rule --csv - -m {name}"
                 ))
                 .ok();
             csv.replace(&format!("{name},"), "")
@@ -365,7 +387,7 @@ fn a_profile_gives_a_curve_and_a_stacked_plot() {
     desk.run("profile t.lam --by part --out p.svg")
         .refuses("one machine");
     assert!(
-        desk.run("profile t.lam --csv -m kam")
+        desk.run("profile t.lam --csv - -m kam")
             .ok()
             .starts_with("machine,step,space\nkam,0,0\n")
     );

@@ -38,7 +38,7 @@ impl Desk {
 }
 
 /// Each command that writes one file: the kind, the command up to the file, and an extension.
-const WRITERS: [(&str, &str, &str); 19] = [
+const WRITERS: [(&str, &str, &str); 20] = [
     ("results", "t.lam --runs 1 --csv", "csv"),
     ("results", "predict t.lam --csv", "csv"),
     ("results", "merge r.csv --csv", "csv"),
@@ -66,6 +66,7 @@ const WRITERS: [(&str, &str, &str); 19] = [
     ("tables", "report r.csv --out", "tex"),
     ("tables", "report r.csv --table runs --out", "csv"),
     ("tables", "report r.csv --measures size,steps --out", "csv"),
+    ("search", "search iam kam --families 1000 --csv", "csv"),
 ];
 
 #[test]
@@ -158,6 +159,27 @@ fn a_glob_after_a_flag_loses_no_file() {
     ] {
         desk.run(words).exits(2);
         assert!(desk.folder("") == before, "{words}");
+    }
+}
+
+#[test]
+fn csv_without_a_path_is_a_usage_error_and_writes_nothing() {
+    let desk = desk();
+    let before = desk.folder("");
+    for words in [
+        "t.lam --csv",
+        "t.lam --csv --runs 1",
+        "predict t.lam --csv",
+        "merge r.csv --csv",
+        "profile one.lam --csv",
+        "profile one.lam --csv -m kam",
+        "search iam kam --families 100 --csv",
+        "search iam kam --families 100 --csv --seed 1",
+        "search iam kam --families 100 --csv -j 1",
+        "search --csv --seed 1",
+    ] {
+        let ran = desk.run(words).refuses("a value is required for '--csv <");
+        assert!(ran.out.is_empty() && desk.folder("") == before, "{words}");
     }
 }
 
@@ -292,6 +314,8 @@ fn a_refusal_comes_before_the_work() {
         format!("profile {endless} --by definition --csv t.lam"),
         "search iam kam --time 1h --out found".into(),
         "search iam kam --time 1h --out t.lam/found".into(),
+        "search iam kam --time 1h --csv t.lam".into(),
+        "search iam kam --time 1h --csv missing/s.csv".into(),
     ] {
         let mut child = desk
             .write("one.lam.bak", "I")

@@ -42,6 +42,10 @@ fn an_input_is_never_an_output() {
         ),
         ("report r.csv --table summary --out r.csv", "r.csv"),
         ("merge r.csv --csv r.csv", "r.csv"),
+        (
+            "search mine.rules kam --families 100 --csv mine.rules",
+            "mine.rules",
+        ),
     ] {
         let before = desk.read(file);
         desk.run(words).refuses(REFUSAL);

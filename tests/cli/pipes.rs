@@ -37,7 +37,8 @@ fn a_closed_pipe_changes_no_verdict() {
         (1, "check wrong.rules"),
         (0, "check kam --terms 100"),
         (1, "search iam biam --families 100"),
-        (1, "search iam biam --families 100 --csv"),
+        (1, "search iam biam --families 100 --csv -"),
+        (1, "search iam biam --families 100 --csv none.csv"),
         (1, "early.lam"),
         (1, "early.lam --csv -"),
         (1, "late.lam"),
@@ -110,4 +111,17 @@ fn any_name_of_standard_output_means_a_dash() {
             assert_eq!(desk.read("log"), kept.to_owned() + &expected, "{script}");
         }
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_search_prints_only_csv_under_any_name_of_standard_output() {
+    let [dash, named] = ["-", "/dev/stdout"].map(|name| {
+        Desk::new()
+            .run(&format!("search iam biam --families 100 --csv {name}"))
+            .exits(1)
+            .out
+    });
+    assert!(dash.starts_with("a,b,by,") && dash.lines().count() == 1);
+    assert_eq!(named, dash);
 }
