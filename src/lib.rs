@@ -1,9 +1,13 @@
 //! Measures what abstract machines for the λ-calculus cost: exact steps and space, and time.
 //!
-//! Read a [`Term`], run a [`Machine`] on it, or [predict](Machine::predict) its figures without
-//! running it. A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and
-//! a [`Gate`] compares two sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of
-//! the `goibench` command.
+//! Parse a [`Term`] from text or build it with [`Expr`], and walk it with [`Subterm`]. Run a
+//! [`Machine`] on it, or [predict](Machine::predict) its figures without running it. Besides the
+//! built-in machines, [`Machine::from_rules`] makes a machine of a rule file, and
+//! [`Machine::external`] makes one of another program.
+//!
+//! A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and a [`Gate`]
+//! compares two sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of the
+//! `goibench` command.
 //!
 //! A [`Check`] looks for a term on which a machine is wrong, and a [`Search`] for families on which
 //! one machine costs more than another. [`Machine::peak`] says what fills a run's space.
@@ -17,13 +21,14 @@
 //! let term: Term = r"(\z.z) ((\x.x x) (\y.y))".parse()?;
 //! let options = Options::default();
 //!
-//! let outcome = "iam".parse::<Machine>()?.run(&term, &options);
+//! let iam: Machine = "iam".parse()?;
+//! let outcome = iam.run(&term, &options);
 //! assert_eq!(outcome.status, Status::Ok);
 //! assert_eq!(outcome.steps, 16);
 //! assert_eq!(outcome.peak_cells.to_u64(), Some(3));
 //!
-//! let prediction = goibench::predict(&term, &options)?;
-//! assert_eq!(prediction.peak_space, outcome.peak_space);
+//! let forecast = iam.predict(&term, &options)?;
+//! assert_eq!(forecast.peak_space, Some(outcome.peak_space));
 //!
 //! let normal = "exam".parse::<Machine>()?.normal_form(&term, &options)?;
 //! assert_eq!(normal.to_string(), r"\y.y");
@@ -77,7 +82,7 @@ mod cli;
 pub mod properties;
 
 pub use analysis::formula::Formula;
-pub use analysis::{Estimate, Forecast, Prediction};
+pub use analysis::{Estimate, Forecast};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as cli_main;
@@ -96,7 +101,7 @@ pub use report::gate::ignore::Ignore;
 pub use results::{CsvError, Judgment, Row, RowReader, RowWriter, Warmth};
 pub use run::{
     Clock, Engine, Machine, Method, Options, Outcome, Reported, StartError, Status, Unfinished,
-    UnknownMachine, predict,
+    UnknownMachine,
 };
 pub use syntax::ReadError;
 pub use term::{BuildError, Expr, Subterm, Term, TermView};

@@ -17,6 +17,6 @@ pub(crate) mod show;
 mod tiam;
 
 pub(crate) use derivation::Derivation;
-pub use predict::{Estimate, Forecast, Prediction};
+pub use predict::{Estimate, Forecast};
 pub(crate) use predict::{Model, predict};
 pub(crate) use tiam::Tiam;

@@ -11,6 +11,7 @@ use crate::term::{Kind, MAX_RESULT, NodeId, Term};
 #[non_exhaustive]
 pub enum Answer {
     /// `lambda:N`: the machine stopped at the abstraction whose number in preorder is N.
+    /// [`Term::subterm_at`] returns that abstraction.
     Lambda(u32),
     /// `free:y/j`: the head is a free variable.
     Free {

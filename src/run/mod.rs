@@ -24,7 +24,7 @@ pub(crate) use registry::Strength;
 
 use std::time::{Duration, Instant};
 
-use crate::analysis::{self, Estimate, Forecast, Prediction};
+use crate::analysis::{self, Forecast};
 use crate::engine::compile::installed::warn;
 use crate::engine::{Answer, Budget, Figures, Limit, Run, Unread};
 use crate::term::{Builder, MAX_RESULT, Shape, Term};
@@ -306,30 +306,5 @@ impl Machine {
             options.max_steps,
             &mut budget,
         )?)
-    }
-}
-
-/// Gives the IAM's exact figures, as [`Machine::predict`] does.
-pub fn predict(term: &Term, options: &Options) -> Result<Prediction, Unfinished> {
-    match Machine::IAM.predict(
-        term,
-        &Options {
-            approximate: false,
-            ..*options
-        },
-    )? {
-        Forecast {
-            answer: Some(answer),
-            steps: Estimate::Exact(steps),
-            peak_cells: Some(peak_cells),
-            peak_space: Some(peak_space),
-            ..
-        } => Ok(Prediction {
-            answer,
-            steps,
-            peak_cells,
-            peak_space,
-        }),
-        _ => unreachable!("an exact forecast of the IAM has every figure"),
     }
 }

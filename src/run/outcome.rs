@@ -97,7 +97,7 @@ pub enum Method {
     Interp,
     /// By compiled code, with the interpreter for what was not worth compiling.
     Jit,
-    /// By [`predict`](crate::predict).
+    /// By [`Machine::predict`].
     Predict,
     /// By an [external program](Machine::external).
     External,

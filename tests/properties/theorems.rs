@@ -11,7 +11,7 @@ use crate::analysis::check::check;
 use crate::engine::{Budget, Direction, Run};
 use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::watch::lockstep::walk;
-use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
+use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term};
 
 /// Ends a case of which a property says nothing, such as a term that does not finish. It does not
 /// count among the `cases` of [`config`], so a test passes only once it has judged that many, and
@@ -281,9 +281,9 @@ proptest! {
     fn the_prediction_is_what_the_iam_measures(term in prop_oneof![pure(), lasting()]) {
         let iam = run("iam", &term, 0, 50_000);
         let (Some(answer), false) = (iam.answer, term.has_substitutions()) else { return unjudged() };
-        let it = predict(&term, &options(0, 50_000)).unwrap();
-        prop_assert_eq!((it.answer, it.steps), (answer, iam.steps.into()));
-        prop_assert_eq!((it.peak_cells, it.peak_space), (iam.peak_cells, iam.peak_space));
+        let it = machine("iam").predict(&term, &options(0, 50_000)).unwrap();
+        prop_assert_eq!((it.answer, it.steps.exact().cloned()), (Some(answer), Some(iam.steps.into())));
+        prop_assert_eq!((it.peak_cells, it.peak_space), (Some(iam.peak_cells), Some(iam.peak_space)));
     }
 
     #[test]
@@ -313,7 +313,7 @@ proptest! {
         let derivation = Derivation::infer(&term, 5000, &mut budget()).unwrap();
         prop_assert_eq!(check(&derivation), Ok(()));
         prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
-        prop_assert_eq!(&predict(&term, &options(0, 5000)).unwrap().peak_space, &iam.peak_space);
+        prop_assert_eq!(machine("iam").predict(&term, &options(0, 5000)).unwrap().peak_space, Some(iam.peak_space.clone()));
         prop_assert_eq!(walk(&["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
         let tiam = run("tiam", &term, 0, 5000);
         prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));

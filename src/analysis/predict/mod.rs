@@ -20,20 +20,6 @@ use need::evaluate;
 use number::{Approximate, Counter, Int};
 use span::{Exam, Iam, Jam, Kam, Uncounted};
 
-/// The figures that the IAM would give at depth 0, if it ran to the end.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Prediction {
-    /// Where it would stop.
-    pub answer: Answer,
-    /// Its transitions.
-    pub steps: Count,
-    /// The most cells in a state.
-    pub peak_cells: Count,
-    /// The most bits in a state.
-    pub peak_space: Count,
-}
-
 /// A predicted count. It is approximate only if that was asked for, and it does not fit in 64 bits.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Estimate {
