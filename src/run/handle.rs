@@ -151,3 +151,34 @@ impl FromStr for Machine {
             })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rules::bundled;
+    use crate::run::{Engine, Options, Status};
+
+    /// The machine is run first, with each engine, as a thread keeps code and arrays between runs.
+    #[test]
+    fn a_machine_from_a_rule_file_is_freed_with_its_last_clone() {
+        let machine = Machine::from_rules("mine.rules", bundled::CEK).unwrap();
+        let Origin::Made(_, spec) = &machine.0 else {
+            panic!("a rule file is not built in");
+        };
+        let spec = Arc::downgrade(spec);
+        let term = r"(\x.x x) (\y.y)".parse().unwrap();
+        for engine in [Engine::Interp, Engine::Auto, Engine::Jit] {
+            let options = Options {
+                engine,
+                ..Options::default()
+            };
+            assert_eq!(machine.run(&term, &options).status, Status::Ok);
+        }
+
+        let clone = machine.clone();
+        drop(machine);
+        assert!(spec.upgrade().is_some());
+        drop(clone);
+        assert!(spec.upgrade().is_none());
+    }
+}
