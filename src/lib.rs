@@ -35,10 +35,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Much of the crate serves only the command.
+// Much of the crate is used only by the command, which the feature `cli` enables.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-// Data flows down this list, and no module imports from one below it.
+// The modules are layers: none imports from one below it in this list. The blank lines keep rustfmt
+// from sorting them. `docs/architecture.md` says what each one does.
 mod files;
 
 mod term;
@@ -76,11 +77,14 @@ mod report;
 #[cfg(feature = "cli")]
 mod cli;
 
+// The property tests need private items, and the fuzzers share them, so they are compiled as part
+// of the library.
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 #[path = "../tests/properties/mod.rs"]
 pub mod properties;
 
+// The public API. Whatever is exported here, and not hidden, is promised to keep working.
 pub use analysis::formula::Formula;
 pub use analysis::{Estimate, Forecast};
 #[cfg(feature = "cli")]

@@ -1,4 +1,15 @@
-//! Holds each result against the term's expected one, and against the other machines'.
+//! Checks each machine's result against the term's expected one, and against the other machines'.
+//!
+//! A study calls [`mismatches`] with the [`Finding`]s of one term. `eval`, `trace` and `check` use
+//! the same comparisons.
+//!
+//! Machines evaluate to different extents. A strong machine finds the normal form. A weak one stops
+//! at an abstraction or at a head variable, after entering up to `depth` abstractions. The normal
+//! form determines the kind of result that each of them must give, so a summary of it, a
+//! [`Normal`], is the reference where there is one. Without it, two results are compared only if
+//! their machines evaluate equally far.
+//!
+//! A check must never fail a correct machine. Where two results cannot be compared, they agree.
 
 use std::borrow::Cow;
 
@@ -9,23 +20,31 @@ use crate::run::{Exchange, Loaded, Machine, Options, Outcome};
 use crate::syntax::{Entry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
 
-/// What is kept of a normal form: enough to say what any machine should give.
+/// A summary of a normal form `\x1 … xn. h a1 … am`, which is enough to check any machine's result.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Normal {
+    /// The number of nodes.
     size: u64,
+    /// The hash, which ignores the names of bound variables.
     pub(super) digest: u64,
+    /// The number `n` of leading abstractions.
     abstractions: u64,
+    /// The number `m` of arguments of the head.
     arguments: u64,
+    /// The head `h`. It is `None` only while the summary is being built.
     head: Option<Head>,
 }
 
+/// The head variable of a normal form.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Head {
+    /// A bound variable, by its de Bruijn index from 0.
     Index(u32),
     Free(String),
 }
 
 impl Normal {
+    /// Summarises the normal form whose nodes the function `nodes` emits in preorder.
     pub(crate) fn of(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Self {
         let (mut normal, mut digest) = (Self::default(), Digest::new());
         nodes(&mut |shape| {
@@ -45,11 +64,13 @@ impl Normal {
         }
     }
 
+    /// Summarises a term, which should be normal.
     pub(crate) fn of_term(term: &Term) -> Self {
         Self::of(|out| term.ids().for_each(|id| out(term.shape(id))))
     }
 
-    /// That of a strong machine's run, if there is room to read it.
+    /// Summarises the normal form that a run has found. Returns `None` if it found none, or if the
+    /// normal form is too large to build or to read within the limit on memory.
     pub(crate) fn of_run(loaded: &Loaded, outcome: &Outcome, options: &Options) -> Option<Self> {
         outcome
             .answer
@@ -60,19 +81,23 @@ impl Normal {
         Some(Self::of(|out| loaded.run.approximant(out)))
     }
 
-    /// Returns that of an external program's run. As for any machine, a normal form that is too large
-    /// to build is known only by its size.
+    /// Summarises the normal form that an external program replied with. As for any machine,
+    /// returns `None` if it is too large to build; only its size is then compared.
     pub(crate) fn of_exchange(exchange: &Exchange) -> Option<Self> {
         exchange.outcome.answer.as_ref()?.buildable_size()?;
         let normal = exchange.normal_form.as_ref()?;
         Some(Self::of(|out| normal.for_each_node(out)))
     }
 
-    /// Whether a machine that gives this answer for `term` agrees with this normal form.
-    fn allows(&self, finding: &Finding, term: &Term) -> bool {
+    /// Returns true if `finding` is a possible result for `term`, given that this is the term's
+    /// normal form.
+    fn is_consistent_with(&self, finding: &Finding, term: &Term) -> bool {
         let depth = u64::from(finding.depth);
+        // The arguments that a machine reports at the head variable. It starts with `depth` extra
+        // arguments, and each abstraction consumes one. `None` means that it stops at an
+        // abstraction before it reaches the head.
         let arguments = (self.arguments + depth).checked_sub(self.abstractions);
-        match (&*finding.plain_answer(), &self.head) {
+        match (&*finding.comparable_answer(), &self.head) {
             (Answer::Normal(size), _) => {
                 *size == self.size && finding.normal.as_ref().is_none_or(|normal| normal == self)
             }
@@ -106,8 +131,8 @@ impl Normal {
     }
 }
 
-/// Returns true if running `machines` on `entry` could fail by the user's doing: the term has an
-/// expected result or output, or a machine is a rule file or an external program, which may be
+/// Returns true if running `machines` on `entry` could reveal a mistake of the user's: the term has
+/// an expected result or output, or a machine is a rule file or an external program, which may be
 /// wrong or fail.
 pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
     entry.expected.is_some()
@@ -117,17 +142,20 @@ pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
             .any(|machine| machine.rules().is_some() || machine.as_external().is_some())
 }
 
-/// What one machine found.
+/// The result of one machine that has finished on a term.
 pub(crate) struct Finding<'m> {
     pub(crate) machine: &'m Machine,
+    /// The number of head abstractions that the machine was allowed to enter.
     pub(crate) depth: u32,
     pub(crate) answer: Answer,
+    /// The summary of the normal form, if the machine is strong and the normal form was read.
     pub(crate) normal: Option<Normal>,
 }
 
 impl Finding<'_> {
-    /// A number is the free variable that is its numeral.
-    fn plain_answer(&self) -> Cow<'_, Answer> {
+    /// Returns the answer, with a number replaced by the free variable that spells it. That is how
+    /// the number appears in a normal form.
+    fn comparable_answer(&self) -> Cow<'_, Answer> {
         match self.answer {
             Answer::Value(number) => Cow::Owned(Answer::Free {
                 name: number.to_string(),
@@ -137,7 +165,8 @@ impl Finding<'_> {
         }
     }
 
-    /// Machines are held to each other only if the same names of the term are constants to both.
+    /// Returns true if the two results contradict each other. Machines are compared only if they
+    /// treat the same free names of `term` as constants.
     pub(crate) fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
         !self.agrees_with(other, term)
             && term
@@ -148,31 +177,34 @@ impl Finding<'_> {
     fn agrees_with(&self, other: &Self, term: &Term) -> bool {
         let is_strong = |finding: &Self| finding.answer.is_normal();
         match (&self.normal, &other.normal) {
-            (Some(normal), _) => normal.allows(other, term),
-            (_, Some(normal)) => normal.allows(self, term),
+            (Some(normal), _) => normal.is_consistent_with(other, term),
+            (_, Some(normal)) => normal.is_consistent_with(self, term),
             _ => {
                 self.depth != other.depth
                     || is_strong(self) != is_strong(other)
-                    || self.plain_answer().agrees_with(&other.plain_answer())
+                    || self
+                        .comparable_answer()
+                        .agrees_with(&other.comparable_answer())
             }
         }
     }
 }
 
-/// What is wrong with the findings for one term.
+/// The outcome of checking all findings for one term.
 #[derive(Default)]
 pub(crate) struct Mismatches<'m> {
+    /// A message for each failure. It is empty if the check has passed.
     pub(crate) messages: Vec<String>,
-    /// The machines whose results cannot be trusted.
+    /// The machines whose results cannot be trusted. A machine may be listed several times.
     pub(crate) blamed: Vec<&'m Machine>,
 }
 
 impl Finding<'_> {
-    /// What its file expects of the term, if this is against that.
+    /// Returns an error message if this result contradicts the one that `entry` expects.
     pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
             Expected::NormalForm(expected) => (!Normal::of_term(expected)
-                .allows(self, &entry.term))
+                .is_consistent_with(self, &entry.term))
             .then(|| expected.sketch(NodeId::ROOT, None, 60))?,
             Expected::Abstraction => {
                 let is_other = match (&self.answer, &self.normal) {
@@ -190,7 +222,10 @@ impl Finding<'_> {
     }
 }
 
-/// Of two machines that disagree both are blamed, unless the expected result tells against one.
+/// Checks the `findings` for one term against its expected result and against each other.
+///
+/// If two machines disagree, both are blamed, unless one of them contradicts the expected result.
+/// Each machine gets a message for only the first earlier machine that it disagrees with.
 pub(crate) fn mismatches<'m>(entry: &Entry, findings: &[Finding<'m>]) -> Mismatches<'m> {
     let mut all = Mismatches::default();
     for finding in findings {
@@ -199,7 +234,7 @@ pub(crate) fn mismatches<'m>(entry: &Entry, findings: &[Finding<'m>]) -> Mismatc
             all.blamed.push(finding.machine);
         }
     }
-    let refuted = all.blamed.len();
+    let against_expected = all.blamed.len();
     for (index, later) in findings.iter().enumerate() {
         let others = findings[..index]
             .iter()
@@ -214,7 +249,7 @@ pub(crate) fn mismatches<'m>(entry: &Entry, findings: &[Finding<'m>]) -> Mismatc
             let pair = [earlier.machine, later.machine];
             if !pair
                 .iter()
-                .any(|machine| all.blamed[..refuted].contains(machine))
+                .any(|machine| all.blamed[..against_expected].contains(machine))
             {
                 all.blamed.extend(pair);
             }

@@ -1,41 +1,54 @@
-//! Runs a chunk of small terms on one thread, from their text to their lines of CSV.
+//! Runs a *chunk* of small terms on one thread, from their text to their lines of CSV.
 //!
 //! Such a term takes less time than handing it to another thread would. So one job parses, runs,
-//! checks, formats and summarises thousands of them, and reuses one term and one row for each
-//! machine. It keeps only what is quick and unremarkable. A term that runs long, or about which
-//! there is anything to say, is handed back to the queue, and starts again as ordinary jobs.
+//! checks, formats and summarises thousands of them, and reuses one term, and one row for each
+//! machine. The rows must equal those that `runner.rs` would make, so every cell that varies
+//! between terms must be overwritten for each term.
+//!
+//! The job handles only terms that are quick and have no fault. Each run is a *trial* under low
+//! limits. A term that exceeds them, is unsupported or fails a check is *handed back* to the queue,
+//! and starts again as ordinary jobs.
+//!
+//! Row `m` of term `i` has the sequence number `first + i * machines + m`. Each of those numbers
+//! must be covered exactly once, by a result or by a job that is handed back, or else the writer
+//! thread waits for it until the study ends.
+//!
+//! This file also defines [`Done`], the result of any job.
 
 use std::time::{Duration, Instant};
 
 use super::check::{Finding, could_fail, mismatches};
-use super::job::{Job, RowJob, Worker};
+use super::job::{Job, RowJob};
 use super::measure::Measured;
 use super::parallel::Outbox;
-use super::queue::Number;
+use super::queue::SequenceNumber;
+use super::runner::JobRunner;
 use super::study::Delivery;
 use crate::corpus::Chunk;
 use crate::results::Row;
-use crate::results::shard::Label;
+use crate::results::shard::ShardLabel;
 use crate::run::{Options, Status};
 use crate::syntax::Entry;
 use crate::syntax::plain::Parser;
 use crate::term::Term;
 
-/// After this long, the rest of a chunk returns to the queue. So finished rows are soon stored, and
-/// other threads can help.
-const SLICE: Duration = Duration::from_millis(20);
+/// After this long, the rest of a chunk returns to the queue. Finished rows are then stored soon,
+/// and other threads can share the work.
+const TIME_SLICE: Duration = Duration::from_millis(20);
 
-/// The clock is read after this many terms, and after any that was cut or took this long.
-const TERMS_PER_READING: u64 = 32;
+/// The clock is read after this many terms, and after any term with a run that was cut short or
+/// took more than [`SLOW_NS`].
+const TERMS_PER_CLOCK_CHECK: u64 = 32;
 const SLOW_NS: u64 = 100_000;
 
-/// A run is handed back after this many steps. If the limit on steps is at most ten times as many,
-/// the run goes on to that, so no more than a tenth of its work is ever done twice.
+/// A run is handed back after this many steps. If the study's limit on steps is at most ten times
+/// as many, the trial uses that limit instead. So of a run that reaches the limit, no more than a
+/// tenth is done twice.
 const TRIAL_STEPS: u64 = 10_000;
-/// It is also handed back after this long, as some machines take long for one step.
+/// A run is also handed back after this long, as one step of some machines can be slow.
 const TRIAL_TIME: Duration = Duration::from_millis(50);
 
-/// What a job has finished.
+/// A result of a job: one row, or a block of rows that the caller does not need singly.
 pub(crate) enum Done {
     Row(Box<Measured>),
     Block(Block),
@@ -44,8 +57,10 @@ pub(crate) enum Done {
 /// The rows of some consecutive terms, none of which has a fault.
 #[derive(Default)]
 pub(crate) struct Block {
+    /// The number of rows.
     pub(crate) rows: u64,
-    /// Their lines, if those are still to be written.
+    /// The rows as lines of CSV. It is empty if nobody wants them, or once they are in the study's
+    /// file.
     pub(crate) csv: Vec<u8>,
 }
 
@@ -57,7 +72,7 @@ impl Done {
         }
     }
 
-    /// About its memory, in units of one [`Measured`].
+    /// Estimates the memory that the result takes, in units of one row.
     pub(super) fn weight(&self) -> usize {
         match self {
             Self::Row(_) => 1,
@@ -66,31 +81,36 @@ impl Done {
     }
 }
 
-/// The state of a chunk's job.
-struct Batch<'a> {
-    worker: &'a Worker,
+/// The state that a chunk's job reuses from term to term.
+struct ChunkRun<'a> {
+    runner: &'a JobRunner,
+    /// The study's options, with the lower limits of a trial.
     trial: Options,
+    /// The current term.
     entry: Entry,
-    /// The rows of the present term.
+    /// The rows of the current term, one for each machine.
     rows: Vec<Measured>,
     findings: Vec<Finding<'a>>,
 }
 
-impl Worker {
-    /// Runs the terms of a chunk, whose first row has the number `first`.
+impl JobRunner {
+    /// Runs the terms of `chunk`, whose first row has the sequence number `first`. Each result in
+    /// `outbox` is paired with the index of the chunk's file, for the progress display.
     pub(super) fn perform_chunk(
         &self,
-        first: Number,
+        first: SequenceNumber,
         chunk: &Chunk,
-        label: Option<Label>,
+        label: Option<ShardLabel>,
         outbox: &mut Outbox<Job, (usize, Done)>,
     ) {
         let (start, study) = (Instant::now(), &self.study);
         let machines = study.machines.len() as u64;
-        let mut batch = Batch::new(self, chunk, label);
-        let is_skipped = (study.is_abandoned)() && !could_fail(&batch.entry, &study.machines);
+        let mut state = ChunkRun::new(self, chunk, label);
+        let is_skipped = (study.is_abandoned)() && !could_fail(&state.entry, &study.machines);
         let (mut parser, mut block, mut block_start) = (Parser::default(), Block::default(), first);
-        let ending = self.writes_lines().then(|| batch.rows[0].row.ending());
+        let shared_suffix = self
+            .writes_lines()
+            .then(|| state.rows[0].row.shared_suffix());
         let end_block = |block: &mut Block, number, outbox: &mut Outbox<_, _>| {
             if block.rows > 0 {
                 outbox
@@ -104,8 +124,8 @@ impl Worker {
                 block.rows += machines;
                 continue;
             }
-            parser.parse_into(chunk.lines.notation, line, &mut batch.entry.term);
-            let is_finished = batch.run(chunk, index);
+            parser.parse_into(chunk.lines.notation, line, &mut state.entry.term);
+            let is_finished = state.run(chunk, index);
             if !is_finished {
                 end_block(&mut block, block_start, outbox);
                 block_start = number + machines;
@@ -113,23 +133,25 @@ impl Worker {
                 let jobs = RowJob::all(chunk.named_term(index, entry), label, study.machines.len());
                 outbox
                     .jobs
-                    .extend((number..).zip(jobs.map(|job| Job::Row(job).ticket(self))));
+                    .extend((number..).zip(jobs.map(|job| Job::Row(job).ticket(study))));
             } else if matches!(study.delivery, Delivery::Rows | Delivery::Table) {
-                for (number, measured) in (number..).zip(&batch.rows) {
-                    let done = Done::Row(Box::new(self.handed_over(measured.row.clone().into())));
+                for (number, measured) in (number..).zip(&state.rows) {
+                    let done =
+                        Done::Row(Box::new(self.prepare_to_send(measured.row.clone().into())));
                     outbox.results.push((number, (chunk.file, done)));
                 }
             } else {
                 block.rows += machines;
-                for Measured { row, .. } in &batch.rows {
-                    ending
-                        .iter()
-                        .for_each(|ending| row.write_line_with(ending, &mut block.csv));
+                for Measured { row, .. } in &state.rows {
+                    shared_suffix.iter().for_each(|shared_suffix| {
+                        row.write_line_with(shared_suffix, &mut block.csv)
+                    });
                 }
                 if let Delivery::Summary(summariser) = &study.delivery {
-                    summariser.add(&batch.rows);
+                    summariser.add(&state.rows);
                 }
-                // To grow bit by bit would copy the lines again and again.
+                // Estimate the block's size from the first term, as growing it gradually would copy
+                // the lines repeatedly.
                 if index == 0 {
                     block
                         .csv
@@ -139,9 +161,10 @@ impl Worker {
             let is_slow =
                 |it: &Measured| it.row.status != Status::Ok || it.row.time_ns > Some(SLOW_NS);
             let done = index + 1;
-            if (done % TERMS_PER_READING == 0 || batch.rows.iter().any(is_slow))
-                && start.elapsed() > SLICE
+            if (done % TERMS_PER_CLOCK_CHECK == 0 || state.rows.iter().any(is_slow))
+                && start.elapsed() > TIME_SLICE
             {
+                // The rest is handed back in two halves, so that an idle thread can take one.
                 let middle = (done + chunk.lines.count).div_ceil(2);
                 for half in [done..middle, middle..chunk.lines.count]
                     .into_iter()
@@ -150,7 +173,7 @@ impl Worker {
                     let number = first + half.start * machines;
                     outbox.jobs.push((
                         number,
-                        Job::Chunk(Box::new(chunk.select(half, 1)), label).ticket(self),
+                        Job::Chunk(Box::new(chunk.select(half, 1)), label).ticket(study),
                     ));
                 }
                 break;
@@ -160,17 +183,21 @@ impl Worker {
     }
 }
 
-impl<'a> Batch<'a> {
-    fn new(worker: &'a Worker, chunk: &Chunk, label: Option<Label>) -> Self {
-        let options = worker.study.options;
-        let is_far = options.max_steps > 10 * TRIAL_STEPS;
-        let named_term = chunk.select(0..1, 1).into_named_terms().next();
-        let named_term = named_term.expect("a chunk has a term");
-        let blank = |place| worker.blank_of(&named_term, label, place).into();
+impl<'a> ChunkRun<'a> {
+    fn new(runner: &'a JobRunner, chunk: &Chunk, label: Option<ShardLabel>) -> Self {
+        let options = runner.study.options;
+        let has_high_limit = options.max_steps > 10 * TRIAL_STEPS;
+        let first_term = chunk.select(0..1, 1).into_named_terms().next();
+        let first_term = first_term.expect("a chunk has a term");
+        let blank = |machine_index| {
+            runner
+                .blank_row_for(&first_term, label, machine_index)
+                .into()
+        };
         Self {
-            worker,
+            runner,
             trial: Options {
-                max_steps: if is_far {
+                max_steps: if has_high_limit {
                     TRIAL_STEPS
                 } else {
                     options.max_steps
@@ -179,37 +206,38 @@ impl<'a> Batch<'a> {
                 ..options
             },
             entry: Entry::bare(Term::empty(), 0),
-            rows: (0..worker.study.machines.len()).map(blank).collect(),
+            rows: (0..runner.study.machines.len()).map(blank).collect(),
             findings: Vec::new(),
         }
     }
 
-    /// Fills in the rows of the present term. Returns false if the term is to be handed back.
+    /// Fills in the rows of the current term, which is at `index` in `chunk`. Returns false if the
+    /// term must be handed back.
     fn run(&mut self, chunk: &Chunk, index: u64) -> bool {
-        let (worker, entry) = (self.worker, &self.entry);
-        let has_real_limit = self.trial.max_steps == worker.study.options.max_steps;
-        let is_named = worker.is_stored() || worker.study.delivery.has_table();
+        let (runner, entry) = (self.runner, &self.entry);
+        let has_real_limit = self.trial.max_steps == runner.study.options.max_steps;
+        let needs_names = runner.is_stored() || runner.study.delivery.has_table();
         self.findings.clear();
-        for (place, measured) in self.rows.iter_mut().enumerate() {
-            worker.run(measured, entry, place, &self.trial, Some(1));
+        for (machine_index, measured) in self.rows.iter_mut().enumerate() {
+            runner.run(measured, entry, machine_index, &self.trial, Some(1));
             match measured.row.status {
                 Status::Ok => {}
                 Status::StepLimit if has_real_limit && measured.row.steps.is_some() => {}
                 _ => return false,
             }
-            worker.complete(measured, entry, place, None);
+            runner.complete(measured, entry, machine_index, None);
             let row = &mut measured.row;
-            if is_named {
+            if needs_names {
                 chunk.write_name(index, &mut row.term);
                 row.position = Some(chunk.position_of(index));
                 row.size = Some(entry.term.size() as u64);
             }
-            if worker.is_stored() {
+            if runner.is_stored() {
                 Row::write_hash(Some(entry.term.hash()), &mut row.hash);
             }
-            if worker.study.machines.len() > 1 {
+            if runner.study.machines.len() > 1 {
                 self.findings
-                    .extend(measured.finding(&worker.study.machines[place]));
+                    .extend(measured.finding(&runner.study.machines[machine_index]));
             }
         }
         self.findings.len() < 2 || mismatches(entry, &self.findings).messages.is_empty()

@@ -1,12 +1,18 @@
-//! Fills in the row of an external program: runs it as often as asked, and checks that each run
-//! gives the same result and the same counts.
+//! Fills in the row of an external program, as `measure.rs` does for other machines. `runner.rs`
+//! calls this.
+//!
+//! The program is run as often as the study asks, on one process. goibench cannot see how it
+//! counts, so every run must give the same result and the same counts as the first, or the row is
+//! an error. The row has only the figures that the program reported. Such a row is never reused for
+//! another term, so it is assumed to start blank.
 
 use std::time::Duration;
 
-use super::StudyError;
 use super::check::Normal;
-use super::measure::{Measured, add_count, nanoseconds};
+use super::error::StudyError;
+use super::measure::{Measured, add_count};
 use super::stopping::has_enough_runs;
+use super::timing::nanoseconds;
 use crate::results::{Distribution, Warmth};
 use crate::run::{Exchange, External, Machine, Options, Outcome, Status};
 use crate::term::Term;
@@ -16,7 +22,8 @@ fn time_ns(outcome: &Outcome) -> u64 {
     nanoseconds(outcome.time).max(1)
 }
 
-/// Says how a later run differs from the first, if it does.
+/// Returns the word for what differs between the first run and a later one, or `None` if they
+/// agree.
 fn difference(first: (&Outcome, &Option<Normal>), later: &Exchange) -> Option<&'static str> {
     let ((ours, normal), theirs) = (first, &later.outcome);
     let is_same_count = |count| theirs.counts.contains(count);
@@ -33,8 +40,9 @@ fn difference(first: (&Outcome, &Option<Normal>), later: &Exchange) -> Option<&'
 }
 
 impl Measured {
-    /// Runs `machine`, which is `external`. `runs` is the number of timed runs, or `None` to let the
-    /// time decide. As for any machine, the first run only warms up, unless it is the only one.
+    /// Runs `machine`, whose definition is `external`. `runs` is the number of timed runs, or
+    /// `None` to let their duration decide. As for any machine, the first run only warms up, unless
+    /// it is the only one.
     ///
     /// If a later run fails, the row gets that run's status.
     pub(super) fn measure_external(

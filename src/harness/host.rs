@@ -1,15 +1,22 @@
-//! What is known of the computer.
+//! Facts about the computer: its cores, its description for the `computer` column, and the memory
+//! that a job may use.
+//!
+//! Studies, searches and the command line use these for their defaults. In this file `jobs` is the
+//! number of runs that are made at once, which must not be 0, and a *share* is the bytes that each
+//! of them may have. Where a limit is unknown or absent, the share is so large that it has no
+//! effect.
 
 use std::path::Path;
 
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
 
+/// Returns the number of cores that this process may use.
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, Into::into)
 }
 
-/// The processor and the system. It leaves out the host's name: CI runners change theirs every
-/// time.
+/// Returns the `computer` cell: the processor, its number of cores, and the system. It omits the
+/// host's name, as CI runners change theirs every time.
 pub(crate) fn description() -> String {
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
@@ -25,8 +32,8 @@ pub(crate) fn description() -> String {
     )
 }
 
-/// The most that each of `jobs` jobs can have under `ulimit -v`. A state reserves some times the
-/// address space that it uses.
+/// Returns each job's share under `ulimit -v`. It is a fifth of an even split, as a state reserves
+/// several times the address space that it uses.
 pub(crate) fn address_space_share(jobs: usize) -> u64 {
     #[cfg(unix)]
     let limit = rlimit::Resource::AS.get_soft().unwrap_or(u64::MAX);
@@ -35,7 +42,8 @@ pub(crate) fn address_space_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
-/// The same under `ulimit -d`, which counts all that is reserved for writing.
+/// Returns each job's share under `ulimit -d`, which counts all memory that is reserved for
+/// writing. It too is a fifth of an even split.
 pub(crate) fn data_share(jobs: usize) -> u64 {
     #[cfg(unix)]
     let limit = rlimit::Resource::DATA.get_soft().unwrap_or(u64::MAX);
@@ -44,8 +52,8 @@ pub(crate) fn data_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
-/// The limit on memory for each of `jobs` jobs: the one asked for, or else the default if the
-/// computer has that much.
+/// Returns the limit on memory for each job. It is the limit that the user `asked` for, or else the
+/// default, lowered to the job's share of the computer. Either is lowered to fit `ulimit`.
 pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     let limit = asked.unwrap_or_else(|| {
         crate::run::Options::default()
@@ -55,14 +63,15 @@ pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     limit.min(address_space_share(jobs)).min(data_share(jobs))
 }
 
-/// The least limit on memory among a process's control groups and those above them, as Slurm,
-/// systemd and containers set it. `groups` is the text of `/proc/self/cgroup`, and `root` is where
-/// they are mounted.
+/// Returns the least limit on memory among a process's control groups and their ancestors, as
+/// Slurm, systemd and containers set it. `groups` is the text of `/proc/self/cgroup`, and `root` is
+/// where the groups are mounted.
 fn group_limit(groups: &str, root: &Path) -> Option<u64> {
     let limits = |line: &str| {
         let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else {
             return None;
         };
+        // A line of cgroup v2 names no controllers. In v1, each controller has its own folder.
         let (folder, file) = match controllers {
             "" => (root.to_owned(), "memory.max"),
             _ if controllers.split(',').any(|name| name == "memory") => {
@@ -85,7 +94,8 @@ fn group_limit(groups: &str, root: &Path) -> Option<u64> {
     groups.lines().filter_map(limits).min()
 }
 
-/// A share of half the computer's memory, or of half of what the process is allowed.
+/// Returns each job's share of half the computer's memory, or of half of what the process's control
+/// groups allow if that is less.
 pub(crate) fn memory_share(jobs: usize) -> u64 {
     let system = System::new_with_specifics(
         RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),

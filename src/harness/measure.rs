@@ -1,50 +1,58 @@
-//! Fills in one row: runs a machine on a term, as often as asked, and times it.
+//! Fills in the figures of one row, by running a machine or by predicting it. `runner.rs` calls
+//! this.
+//!
+//! The first run gives all exact figures, and a *cold* time. If the study is timed, `timing.rs`
+//! then repeats the run, and replaces that time by *warm* ones; `docs/method.md` has the rules. An
+//! external program is measured by `external.rs` instead.
+//!
+//! A chunk's job reuses one [`Measured`] for many terms. So a run that starts must overwrite every
+//! cell that an earlier run may have set.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cranelift_entity::EntityRef;
 
-use super::StudyError;
 use super::check::{Finding, Normal};
-use super::stopping::has_enough_runs;
-use crate::engine::{Answer, Count, Lap};
+use super::error::StudyError;
+use super::timing::{nanoseconds, time_warm_runs};
+use crate::engine::{Answer, Count};
 use crate::results::order::Rank;
-use crate::results::{Distribution, Row, Warmth};
-use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
+use crate::results::{Row, Warmth};
+use crate::run::{Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::{Kind, NodeId, Term};
 
-/// A first run that is only interpreted, or is cut by its timeout, is not made again if it has
-/// taken so long.
-const ENOUGH_TIME: Duration = Duration::from_millis(100);
-/// The time for a run that repeats one which a short timeout has cut. With that same timeout, half
-/// of them would fail.
-const GRACE: Duration = Duration::from_millis(350);
-/// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
-const BATCH: Duration = Duration::from_micros(20);
+/// A run of this length is not repeated for timing if it was cut short by a longer timeout, or by
+/// default if its machine cannot be compiled.
+const LONG_RUN: Duration = Duration::from_millis(100);
 
-/// The most steps of the predictor for a cut run, and the most work for each, which long numbers
-/// and far variables take.
-const FORESEEN_STEPS: u64 = 2_000_000;
+/// The maximum number of steps spent on predicting a run that a limit cut short.
+const MAX_PREDICTION_STEPS: u64 = 2_000_000;
+/// The work that such a prediction may do for each allowed step. This bounds the cost of long
+/// numbers, and of variables that are far from their binders.
 const WORK_PER_STEP: u64 = 100;
 
+/// A row, with what the harness knows about it beyond its cells.
 pub(crate) struct Measured {
     pub(crate) row: Row,
     /// Why the term is unsupported, if it is.
     pub(crate) reason: Option<&'static str>,
+    /// The summary of the normal form that a strong machine found, until the check takes it.
     pub(crate) normal: Option<Normal>,
     /// The hash of a normal form that is too large to unfold.
     pub(super) shared_digest: Option<u64>,
     /// The abstraction at which weak evaluation is predicted to stop.
     pub(super) predicted_abstraction: Option<NodeId>,
-    /// What is wrong with the term or its results. Any row of the term may say.
+    /// The errors about the term or its results. They need not concern this row's machine, as the
+    /// term's last job to finish reports for all.
     pub(crate) faults: Vec<StudyError>,
-    /// The places among the machines of the term's rows that have failed their check. Any row of
-    /// the term may say.
+    /// The indices of the machines whose rows for this term have failed the check. Only the term's
+    /// last job to finish sets it.
     pub(super) blamed: Vec<usize>,
-    /// Whether the row was found in the file, and not made by this run.
+    /// Whether the row was found in the file that is resumed, and not made by this run.
     pub(crate) is_kept: bool,
-    /// What is yet to be written to the file. The worker makes it, while the row is in its cache.
-    pub(super) line: Vec<u8>,
+    /// The row's line, until it is written to the file. The worker formats it while the row is
+    /// still in that core's cache.
+    pub(super) csv_line: Vec<u8>,
 }
 
 impl From<Row> for Measured {
@@ -58,21 +66,21 @@ impl From<Row> for Measured {
             faults: Vec::new(),
             blamed: Vec::new(),
             is_kept: false,
-            line: Vec::new(),
+            csv_line: Vec::new(),
         }
     }
 }
 
-/// The parts of a result that take time, and that not every study needs.
+/// Selects the parts of a result that take time to compute, and that not every study needs.
 #[derive(Clone, Copy)]
-pub(crate) struct Wanted {
-    /// To read a normal form through can take longer than the run.
+pub(crate) struct OptionalResults {
+    /// Whether to traverse and hash the normal form, which can take longer than the run.
     pub(crate) normal_form: bool,
-    /// The cells `rules` and `beta`.
+    /// Whether to fill in the cells `rules` and `beta`.
     pub(crate) rules: bool,
 }
 
-/// Adds a count to a list such as `sea=3 beta=2`.
+/// Appends `name=digits` to a cell such as `sea=3 beta=2`.
 #[inline]
 pub(super) fn add_count(list: &mut String, name: &str, digits: &str) {
     if !list.is_empty() {
@@ -83,24 +91,18 @@ pub(super) fn add_count(list: &mut String, name: &str, digits: &str) {
     list.push_str(digits);
 }
 
-pub(super) fn nanoseconds(time: Duration) -> u64 {
-    time.as_nanos().try_into().unwrap_or(u64::MAX)
-}
-
 impl Measured {
-    /// Runs a machine, and replaces all that an earlier run has left here. `runs` is the number of
-    /// timed runs, or `None` to let the time decide.
+    /// Runs `machine`, which must not be external, and fills in its figures and times. `runs` is
+    /// the number of timed runs, or `None` to let their duration decide.
     pub(crate) fn measure(
         &mut self,
         term: &Term,
         machine: &Machine,
         options: &Options,
         runs: Option<u64>,
-        wanted: Wanted,
+        wanted: OptionalResults,
     ) {
-        if let Some(external) = machine.as_external() {
-            return self.measure_external(term, (machine, external), options, runs);
-        }
+        debug_assert!(machine.as_external().is_none());
         let purpose = if runs == Some(1) {
             Purpose::Counting
         } else {
@@ -108,7 +110,7 @@ impl Measured {
         };
         let mut loaded = match machine.load_for(purpose, term, options) {
             Ok(loaded) => loaded,
-            Err(why) => return self.leave_unfinished(why),
+            Err(why) => return self.record_unfinished(why),
         };
         log::debug!("running {machine} on {}", self.row.term);
         let first = loaded.run(options);
@@ -129,26 +131,28 @@ impl Measured {
         let is_repeated = match first.status {
             // A long run that is only interpreted would be no quicker the second time.
             Status::Ok | Status::StepLimit => {
-                is_compiled || runs.is_some() || first.time < ENOUGH_TIME
+                is_compiled || runs.is_some() || first.time < LONG_RUN
             }
-            // To make a long one again would take the row far past its time.
-            Status::Timeout => is_compiled && options.timeout <= ENOUGH_TIME,
+            // Repeating a run that used up a long timeout would take the row far past that timeout.
+            Status::Timeout => is_compiled && options.timeout <= LONG_RUN,
             _ => is_compiled,
         };
         if purpose == Purpose::Timing && is_repeated {
-            repeat(&mut loaded, &first, options, runs, row);
+            time_warm_runs(&mut loaded, &first, options, runs, row);
         }
         self.record(first, machine, wanted);
     }
 
+    /// Copies the exact figures of `outcome` to the row, and clears the prediction and the faults
+    /// of any earlier run.
     #[inline]
-    fn record(&mut self, outcome: Outcome, machine: &Machine, wanted: Wanted) {
+    fn record(&mut self, outcome: Outcome, machine: &Machine, wanted: OptionalResults) {
         let (row, mut digits) = (&mut self.row, itoa::Buffer::new());
         row.rules.clear();
         for &(rule, count) in outcome.rules.iter().filter(|_| wanted.rules) {
             add_count(&mut row.rules, rule, digits.format(count));
         }
-        // The outcome lacks the counters that are at 0.
+        // The outcome omits the counters that are at 0, but the row lists them.
         row.counts.clear();
         for &name in machine.rules().iter().flat_map(|file| &file.counters) {
             let total = outcome
@@ -164,6 +168,7 @@ impl Measured {
         row.peak_cells = Some(outcome.peak_cells);
         row.peak_space = Some(outcome.peak_space);
         row.peak_bytes = Some(outcome.peak_bytes);
+        // `is_folded` infers the value only if the cell is empty.
         row.folded = None;
         row.folded = Some(row.is_folded());
         (row.predicted_peak_cells, row.predicted_peak_space) = (None, None);
@@ -177,11 +182,13 @@ impl Measured {
             }));
     }
 
-    fn leave_unfinished(&mut self, why: Unfinished) {
+    /// Records that the machine could not be loaded, or that its prediction failed.
+    fn record_unfinished(&mut self, why: Unfinished) {
         (self.row.status, self.row.steps, self.reason) = (why.status, None, why.reason);
     }
 
-    /// What the run has found, if it has finished. It takes the normal form along.
+    /// Returns the row's result for the check, or `None` if the run did not finish. This moves the
+    /// summary of the normal form out of `self`.
     pub(super) fn finding<'m>(&mut self, machine: &'m Machine) -> Option<Finding<'m>> {
         let normal = self.normal.take();
         Some(Finding {
@@ -191,91 +198,17 @@ impl Measured {
             normal,
         })
     }
-}
 
-/// The time of `count` runs in a row, unless they meet a limit or fail.
-fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option<Duration> {
-    let mut budget = options.budget();
-    loaded.run.restart();
-    let start = Instant::now();
-    match count {
-        1 => loaded.run.advance(lap.max_steps, &mut budget).ok()?,
-        _ => loaded.run.repeat(count, lap, &mut budget).ok()?,
-    }
-    Some(start.elapsed())
-}
-
-/// Times more runs, after the `first` has warmed the memory and shown what to compile.
-fn repeat(
-    loaded: &mut Loaded,
-    first: &Outcome,
-    options: &Options,
-    runs: Option<u64>,
-    row: &mut Row,
-) {
-    let timeout = if first.status == Status::Timeout {
-        GRACE
-    } else {
-        options.timeout
-    };
-    let options = &Options {
-        timeout,
-        ..*options
-    };
-    loaded.run.settle(&options.budget());
-    // The first run has shown that this many steps fit, also where time or memory then cut it.
-    let max_steps = if first.status == Status::Ok {
-        options.max_steps
-    } else {
-        first.steps
-    };
-    let lap = Lap {
-        max_steps,
-        steps: first.steps,
-    };
-    let mut count = 1;
-    // Fresh code is slow on its first run, which a short run would feel.
-    if first.time < ENOUGH_TIME / 50 {
-        if batch(loaded, options, lap, 1).is_none() {
-            return;
-        }
-        while batch(loaded, options, lap, count).is_some_and(|time| time < BATCH) {
-            count *= 2;
-        }
-    }
-    let mut times = Distribution::default();
-    let mut spent = Duration::ZERO;
-    while runs.map_or_else(
-        || !has_enough_runs(&times, spent),
-        |runs| times.count() < runs,
-    ) {
-        let Some(all) = batch(loaded, options, lap, count) else {
-            break;
-        };
-        times.add(nanoseconds(all).div_ceil(count.into()));
-        spent += all;
-    }
-    if times.count() > 0 {
-        (row.runs, row.warmth) = (Some(times.count()), Some(Warmth::Warm));
-        [row.time_min_ns, row.time_ns, row.time_p90_ns] =
-            [0, 50, 90].map(|percent| times.percentile(percent));
-        let (method, time) = loaded.compilation();
-        row.engine = Some(method);
-        row.compile_ns = Some(nanoseconds(time));
-    }
-}
-
-impl Measured {
-    /// Fills in the row of `goibench predict`. Under a limit it has no figures, and it has no count
-    /// that is not exact.
+    /// Fills in a row of `goibench predict`. If the prediction reaches a limit, the row has no
+    /// figures. An approximate count appears only in `steps_log10`.
     pub(crate) fn predict(&mut self, term: &Term, machine: &Machine, options: &Options) {
         self.row.engine = Some(Method::Predict);
-        let it = match machine.predict(term, options) {
-            Ok(it) => it,
-            Err(why) => return self.leave_unfinished(why),
+        let forecast = match machine.predict(term, options) {
+            Ok(forecast) => forecast,
+            Err(why) => return self.record_unfinished(why),
         };
         let row = &mut self.row;
-        let exact: Option<Vec<_>> = it
+        let exact: Option<Vec<_>> = forecast
             .rules
             .iter()
             .map(|(rule, count)| Some((*rule, count.exact()?)))
@@ -283,17 +216,19 @@ impl Measured {
         for (rule, count) in exact.iter().flatten() {
             add_count(&mut row.rules, rule, &count.to_string());
         }
+        // No rules are listed either if there are no steps, when the logarithm is −∞, or if the
+        // steps are approximate. Only in the first case is `beta` known.
         row.beta = exact
-            .filter(|all| !all.is_empty() || it.steps.log10() < 0.0)
+            .filter(|all| !all.is_empty() || forecast.steps.log10() < 0.0)
             .map(|all| {
                 let betas = all.iter().filter(|(rule, _)| machine.is_beta(rule));
                 Count(betas.map(|(_, count)| &count.0).sum())
             });
-        row.steps = it.steps.exact().cloned();
-        row.steps_log10 = Some(it.steps.log10()).filter(|log| log.is_finite());
-        (row.status, row.result) = (Status::Ok, it.answer);
-        (row.peak_cells, row.peak_space) = (it.peak_cells, it.peak_space);
-        self.predicted_abstraction = it.abstraction;
+        row.steps = forecast.steps.exact().cloned();
+        row.steps_log10 = Some(forecast.steps.log10()).filter(|log| log.is_finite());
+        (row.status, row.result) = (Status::Ok, forecast.answer);
+        (row.peak_cells, row.peak_space) = (forecast.peak_cells, forecast.peak_space);
+        self.predicted_abstraction = forecast.abstraction;
     }
 
     /// Returns the hash of the term's normal form, if the run or its prediction shows it. Weak
@@ -318,30 +253,33 @@ impl Measured {
             .then(|| term.digest(node))
     }
 
-    /// The places in the file of the rows that it blames.
+    /// Returns the sort keys of the rows in [`Self::blamed`], which identify them in the file.
     pub(super) fn blamed_ranks(&self) -> impl Iterator<Item = Rank> {
         self.blamed
             .iter()
-            .map(|&place| (self.row.position, Some(place)))
+            .map(|&machine_index| (self.row.position, Some(machine_index)))
     }
 
-    /// Whether the row says all.
-    pub(super) fn is_plain(&self) -> bool {
+    /// Returns true if the caller needs nothing but the row's cells, so that the row can be spooled
+    /// to disk as CSV.
+    pub(super) fn is_only_a_row(&self) -> bool {
         self.reason.is_none() && self.faults.is_empty() && !self.is_kept
     }
 
-    /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so
-    /// that the cells are the same on every computer.
+    /// If a limit has cut the run short, predicts the figures of the whole run, provided that this
+    /// is cheap. The effort is bounded by counts and not by the clock, so that the cells are the
+    /// same on every computer.
     pub(crate) fn fill_prediction(&mut self, term: &Term, machine: &Machine, options: &Options) {
         let row = &mut self.row;
         if row.depth > 0 || !row.status.is_limit() {
             return;
         }
-        // A low limit is set for many terms, of which most that reach it never end.
+        // The effort scales with the limit on steps. A low limit is typical of a study of many
+        // terms, in which most terms that reach it never terminate.
         let max_steps = options
             .max_steps
             .saturating_mul(10)
-            .clamp(10_000, FORESEEN_STEPS);
+            .clamp(10_000, MAX_PREDICTION_STEPS);
         let cheap = Options {
             max_steps,
             timeout: Duration::MAX,

@@ -1,6 +1,17 @@
-//! A program's output: its hash, and whether it is the expected one.
+//! Computes the hash of a program's output, and checks the output against the expected one.
 //!
-//! The driver drops the output, so this takes a run of its own, which is not timed.
+//! A program is measured under a *driver*, a term that forces its output and discards it (see
+//! `syntax/program.rs`). So the output takes a separate run, which is not timed. `runner.rs` asks
+//! for it once for each term, and all of the term's rows share it.
+//!
+//! [`ProgramOutput::of`] tries the cheapest way first:
+//!
+//! 1. `rknl`, the strong call-by-need machine, for a few steps. That is enough for a short program.
+//! 2. The evaluator, whose result is used only if the output is a complete list.
+//! 3. `rknl` for all its steps.
+//! 4. `exam`, which is call-by-name, if `rknl` has run out of memory.
+//!
+//! The hash is stored in results files, and `docs/csv.md` defines it, so it must not change.
 
 use std::convert::Infallible;
 
@@ -9,33 +20,37 @@ use xxhash_rust::xxh64::Xxh64;
 use crate::run::{Engine, Machine, Options, Status, Stop, Streams, evaluate, exec};
 use crate::syntax::program::Program;
 
-/// RKNL repeats no work, so it needs at most about this many steps for each one of any other
-/// machine.
+/// The limit on steps is multiplied by this. `rknl` repeats no work, so it needs at most about this
+/// many steps for each step of any other machine.
 const STEPS_FACTOR: u64 = 4;
 
-/// This many steps of RKNL take about as long as the evaluator takes to start.
-const SHORT: u64 = 200_000;
+/// This many steps of `rknl` take about as long as the evaluator takes to start.
+const FIRST_ATTEMPT_STEPS: u64 = 200_000;
 
-/// Ends what is hashed of an output that goes wrong, so that it differs from the list of its first
-/// elements.
+/// Appended to the hashed bytes of an output that turns out not to be a list, so that its hash
+/// differs from that of the list of its first elements.
 const NO_LIST: &[u8] = b"\0and then no list";
 
+/// What is known of a program's output.
 #[derive(Default)]
-pub(super) struct Output {
-    /// None if a limit cut it.
+pub(super) struct ProgramOutput {
+    /// The hash, or `None` if the output could not be computed to its end.
     pub(super) hash: Option<u64>,
-    /// How it differs from the expected one. Under a limit, what was written until then is checked.
+    /// A message that says how the output differs from the expected one. If a limit cut the output
+    /// short, the part before the limit is checked.
     pub(super) fault: Option<String>,
 }
 
-/// Holds an output against the expected one, as it comes.
-struct Comparer<'a> {
+/// Compares an output with the expected one incrementally.
+struct OutputChecker<'a> {
     expected: &'a [u8],
-    /// The elements that have agreed.
-    at: usize,
+    /// The number of elements that have matched.
+    matched: usize,
+    /// The message for the first difference.
     fault: Option<String>,
 }
 
+/// Quotes the start of `bytes` for a message.
 fn excerpt(bytes: &[u8]) -> String {
     match bytes {
         [] => "its end".into(),
@@ -43,73 +58,79 @@ fn excerpt(bytes: &[u8]) -> String {
     }
 }
 
-impl Comparer<'_> {
-    fn differ(&mut self, found: &[u8]) {
+impl OutputChecker<'_> {
+    /// Records that the output continues with `found` after the elements that have matched.
+    fn record_difference(&mut self, found: &[u8]) {
         let found = excerpt(found);
-        let expected = excerpt(&self.expected[self.at..]);
+        let expected = excerpt(&self.expected[self.matched..]);
         self.fault = Some(format!(
             "at element {} the output has {found}, and {expected} is expected",
-            self.at + 1
+            self.matched + 1
         ));
     }
 
-    fn hear(&mut self, elements: &[u8]) {
+    /// Compares the next `elements` of the output.
+    fn compare(&mut self, elements: &[u8]) {
         if self.fault.is_some() {
             return;
         }
-        let pairs = elements.iter().zip(&self.expected[self.at..]);
+        let pairs = elements.iter().zip(&self.expected[self.matched..]);
         let same = pairs.take_while(|(ours, theirs)| ours == theirs).count();
-        self.at += same;
+        self.matched += same;
         if same < elements.len() {
-            self.differ(&elements[same..]);
+            self.record_difference(&elements[same..]);
         }
     }
 
+    /// Returns the message for the first difference, given why the output stopped.
     fn finish(mut self, stop: &Stop) -> Option<String> {
         match stop {
             _ if self.fault.is_some() => {}
-            Stop::Done if self.at < self.expected.len() => self.differ(&[]),
-            Stop::Wrong(complaint) => return Some(complaint.clone()),
+            Stop::Done if self.matched < self.expected.len() => self.record_difference(&[]),
+            Stop::Wrong(message) => return Some(message.clone()),
             _ => {}
         }
         self.fault
     }
 }
 
-/// Takes in an output as it comes, and gives a program its input.
-struct Hearer<'a> {
+/// The streams of a program: supplies its input, and hashes and checks its output.
+struct OutputSink<'a> {
+    /// The input, until it has been read. Only the evaluator reads it; a machine gets a term that
+    /// contains it.
     input: Option<&'a [u8]>,
     hasher: Xxh64,
-    comparer: Option<Comparer<'a>>,
+    /// `None` if no output is expected.
+    checker: Option<OutputChecker<'a>>,
 }
 
-impl<'a> Hearer<'a> {
+impl<'a> OutputSink<'a> {
     fn of(program: &'a Program) -> Self {
-        let comparer = program.expected.as_deref().map(|expected| Comparer {
+        let checker = program.expected.as_deref().map(|expected| OutputChecker {
             expected,
-            at: 0,
+            matched: 0,
             fault: None,
         });
         Self {
             input: Some(&program.input),
             hasher: Xxh64::new(0),
-            comparer,
+            checker,
         }
     }
 
-    fn finish(mut self, stop: &Stop) -> Output {
+    fn finish(mut self, stop: &Stop) -> ProgramOutput {
         if matches!(stop, Stop::Wrong(_)) {
             self.hasher.update(NO_LIST);
         }
         let hash = matches!(stop, Stop::Done | Stop::Wrong(_)).then(|| self.hasher.digest());
-        Output {
+        ProgramOutput {
             hash,
-            fault: self.comparer.and_then(|comparer| comparer.finish(stop)),
+            fault: self.checker.and_then(|checker| checker.finish(stop)),
         }
     }
 }
 
-impl Streams for Hearer<'_> {
+impl Streams for OutputSink<'_> {
     type Error = Infallible;
 
     fn read(&mut self) -> Result<Option<Vec<u8>>, Infallible> {
@@ -122,50 +143,52 @@ impl Streams for Hearer<'_> {
 
     fn write(&mut self, elements: &[u8]) -> Result<(), Infallible> {
         self.hasher.update(elements);
-        self.comparer
+        self.checker
             .iter_mut()
-            .for_each(|comparer| comparer.hear(elements));
+            .for_each(|checker| checker.compare(elements));
         Ok(())
     }
 }
 
-impl Output {
+impl ProgramOutput {
+    /// Runs `program` for its output, under the limits of `options`.
     pub(super) fn of(program: &Program, options: &Options) -> Self {
         let Ok(term) = program.io.applied(&program.term, &program.input, false) else {
             return Self::default();
         };
         let max_steps = options.max_steps.saturating_mul(STEPS_FACTOR);
-        let on = |machine, max_steps| {
+        // Returns the output, and the status if the run did not finish.
+        let run_on = |machine, max_steps| {
             let options = Options {
                 engine: Engine::Auto,
                 max_steps,
                 ..*options
             };
-            let mut hearer = Hearer::of(program);
+            let mut sink = OutputSink::of(program);
             let Ok(stop) = exec(
                 &machine,
                 &term,
                 (program.io, program.take),
                 &options,
-                |it| hearer.write(it),
+                |it| sink.write(it),
             );
             let limit = if let Stop::Unfinished(why) = &stop {
                 Some(why.status)
             } else {
                 None
             };
-            (hearer.finish(&stop), limit)
+            (sink.finish(&stop), limit)
         };
-        let (mut output, mut limit) = on(Machine::RKNL, max_steps.min(SHORT));
-        if limit == Some(Status::StepLimit) && max_steps > SHORT {
-            if let Some(whole) = Self::evaluated(program, options) {
+        let (mut output, mut limit) = run_on(Machine::RKNL, max_steps.min(FIRST_ATTEMPT_STEPS));
+        if limit == Some(Status::StepLimit) && max_steps > FIRST_ATTEMPT_STEPS {
+            if let Some(whole) = Self::from_evaluator(program, options) {
                 return whole;
             }
-            (output, limit) = on(Machine::RKNL, max_steps);
+            (output, limit) = run_on(Machine::RKNL, max_steps);
         }
         // Call by need may keep far more than call by name.
         if limit == Some(Status::MemoryLimit) {
-            let (by_name, _) = on(Machine::EXAM, max_steps);
+            let (by_name, _) = run_on(Machine::EXAM, max_steps);
             return Self {
                 fault: output.fault.or(by_name.fault),
                 ..by_name
@@ -174,21 +197,21 @@ impl Output {
         output
     }
 
-    /// The output, if the evaluator finds all of it. That takes a tenth of RKNL's time. It is
-    /// interpreted, so that it keeps to one core, and meets the limit on steps at the same point on
-    /// every computer.
-    fn evaluated(program: &Program, options: &Options) -> Option<Self> {
+    /// Returns the output if the evaluator computes all of it, which takes a tenth of `rknl`'s
+    /// time. The evaluator only interprets here, so that it stays on one core, and reaches the
+    /// limit on steps at the same point on every computer.
+    fn from_evaluator(program: &Program, options: &Options) -> Option<Self> {
         let options = Options {
             engine: Engine::Interp,
             ..*options
         };
-        let mut hearer = Hearer::of(program);
+        let mut sink = OutputSink::of(program);
         let Ok(stop) = evaluate(
             &program.term,
             (program.io, program.take),
             &options,
-            &mut hearer,
+            &mut sink,
         );
-        matches!(stop, Stop::Done).then(|| hearer.finish(&stop))
+        matches!(stop, Stop::Done).then(|| sink.finish(&stop))
     }
 }

@@ -1,7 +1,26 @@
-//! Runs jobs on rayon's threads, and gives each result as it comes.
+//! A thread pool that runs a stream of jobs, and yields their results as they finish. Studies and
+//! `lockstep` use it.
 //!
-//! A task of the pool is a *shift*: it works through the queue until that has nothing for it. So no
-//! worker ever waits for a lock's signal, and rayon decides when a thread sleeps.
+//! # Threads
+//!
+//! - The *reader* pulls jobs from the caller's iterator into the [`SharedQueue`], and sleeps while
+//!   that is full.
+//! - The *workers* are rayon's threads. A rayon task moves jobs to its thread's [`WorkerQueue`] and
+//!   runs them, until the shared queue has none to give. Then the task ends. So no worker waits on
+//!   a condition variable, and rayon decides when a thread sleeps.
+//! - The owner of the [`Pool`] *polls* it, by calling [`Pool::finished`] in a loop. A poll collects
+//!   the results, takes back the jobs that are stuck behind a slow one, and starts tasks for idle
+//!   workers. The pool makes progress only while it is polled.
+//!
+//! Results come in any order, each with its [`SequenceNumber`]. `queue.rs` decides which worker
+//! gets which job.
+//!
+//! # Invariants
+//!
+//! - A thread that needs both locks takes that of the shared queue first, then that of a worker's
+//!   queue. No lock is held while a job runs.
+//! - `SharedQueue::active_workers` counts the tasks that were spawned and have not ended. It is not
+//!   kept up after a halt or a panic, as the pool is then over.
 
 use std::any::Any;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -10,53 +29,65 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::queue::{Desk, Number, Queue, Ticket};
+use super::queue::{SequenceNumber, SharedQueue, Ticket, WorkerQueue};
 use crate::engine::{Halt, Working};
 
-/// How many results may wait in memory for an earlier one.
+/// The approximate number of results that may wait in memory at each stage: in the pool, and in
+/// each of the caller's buffers.
 pub(crate) const WINDOW: usize = 1 << 14;
 
-/// The shortest and the longest time between two rounds of the desks.
-const NAP: Duration = Duration::from_millis(1);
-pub(super) const TICK: Duration = Duration::from_millis(20);
+/// The bounds on how long a poll waits. The minimum is also the time that a worker's batch of jobs
+/// should take.
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(1);
+pub(super) const MAX_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Terms are read ahead up to about this many nodes. The reader then sleeps until half are taken.
+/// The reader sleeps once the queue's weight, which is roughly its terms' nodes, exceeds this. It
+/// wakes when half of that is left.
 const READ_AHEAD: usize = 1 << 16;
+/// The maximum number of quick jobs that a worker takes at once.
 const MAX_BATCH: usize = 96;
 
-type Panic = Arc<Mutex<Option<Box<dyn Any + Send>>>>;
+/// The payload of a worker's panic, until a poll resumes it.
+type PanicSlot = Arc<Mutex<Option<Box<dyn Any + Send>>>>;
 
-/// What a job leaves: results, and further jobs for the results that it has not made itself.
+/// The output of a job. It must cover each of the job's sequence numbers exactly once.
 pub(crate) struct Outbox<J, T> {
-    pub(crate) results: Vec<(Number, T)>,
-    pub(crate) jobs: Vec<(Number, Ticket<J>)>,
+    pub(crate) results: Vec<(SequenceNumber, T)>,
+    /// New jobs, in order, for the results that this job has not made itself.
+    pub(crate) jobs: Vec<(SequenceNumber, Ticket<J>)>,
 }
 
-type Work<J, T> = dyn Fn(Number, J, &mut Outbox<J, T>) + Send + Sync;
+/// Performs a job, given the sequence number of its first result.
+type Work<J, T> = dyn Fn(SequenceNumber, J, &mut Outbox<J, T>) + Send + Sync;
 
-struct Shared<J, T> {
+/// The state that all threads of a pool share.
+struct PoolState<J, T> {
     workers: ThreadPool,
     work: Box<Work<J, T>>,
-    queue: Mutex<Queue<J>>,
-    /// One for each of the workers.
-    desks: Vec<Mutex<Desk<J, T>>>,
+    queue: Mutex<SharedQueue<J>>,
+    /// One queue for each worker, by rayon's thread index.
+    worker_queues: Vec<Mutex<WorkerQueue<J, T>>>,
+    /// Wakes the reader when the queue has room, or is closed.
     has_room: Condvar,
+    /// Ends a poll's wait early when the last job may have finished.
     is_drained: Condvar,
     halt: Halt,
 }
 
+/// Locks `mutex`, ignoring poison. A panic reaches the caller by other means.
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn wait<'a, T>(signal: &Condvar, guard: MutexGuard<'a, T>, most: Duration) -> MutexGuard<'a, T> {
+fn wait<'a, T>(signal: &Condvar, guard: MutexGuard<'a, T>, timeout: Duration) -> MutexGuard<'a, T> {
     signal
-        .wait_timeout(guard, most)
+        .wait_timeout(guard, timeout)
         .unwrap_or_else(PoisonError::into_inner)
         .0
 }
 
-impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
+impl<J: Send + 'static, T: Send + 'static> PoolState<J, T> {
+    /// The body of the reader thread: numbers the `jobs` and queues them.
     fn read(self: Arc<Self>, jobs: impl Iterator<Item = Ticket<J>>) {
         let mut next = 0;
         for ticket in jobs {
@@ -64,10 +95,10 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
             next += ticket.span;
             let mut queue = lock(&self.queue);
             queue.push(number, ticket);
-            // Waking a thread costs more than a tiny job, so a few of those wait for the next
-            // round.
+            // Waking a thread costs more than a tiny job, so a few such jobs are left for the next
+            // poll to start.
             if queue.weight > READ_AHEAD / 4 {
-                self.start_shifts(&mut queue);
+                self.wake_workers(&mut queue);
             }
             queue.is_reader_idle = queue.weight > READ_AHEAD;
             while queue.is_reader_idle && !queue.is_closed {
@@ -79,58 +110,62 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
         }
         let mut queue = lock(&self.queue);
         queue.is_complete = true;
-        self.start_shifts(&mut queue);
+        self.wake_workers(&mut queue);
         self.is_drained.notify_one();
     }
 
-    /// Gives a shift to each idle worker for which there is a job.
-    fn start_shifts(self: &Arc<Self>, queue: &mut Queue<J>) {
-        let idle = if queue.can_deal(WINDOW) {
-            self.desks.len() - queue.shifts
+    /// Spawns a task for each idle worker for which there is a job.
+    fn wake_workers(self: &Arc<Self>, queue: &mut SharedQueue<J>) {
+        let idle = if queue.can_dispatch(WINDOW) {
+            self.worker_queues.len() - queue.active_workers
         } else {
             0
         };
         for _ in 0..idle.min(queue.jobs.len()) {
-            queue.shifts += 1;
+            queue.active_workers += 1;
             let shared = self.clone();
-            self.workers.spawn(move || shared.shift());
+            self.workers.spawn(move || shared.work_until_idle());
         }
     }
 
-    /// Moves up to `most` jobs to a desk. If there are none, it ends the shift and says so.
-    fn take(&self, most: usize, desk: &Mutex<Desk<J, T>>) -> bool {
+    /// Moves a batch of jobs to a worker's queue; see [`SharedQueue::dispatch`]. If no job may be
+    /// dispatched, counts the worker as idle and returns false, and the caller's task must end.
+    fn refill(&self, max_jobs: usize, local: &Mutex<WorkerQueue<J, T>>) -> bool {
         let mut queue = lock(&self.queue);
-        if !queue.can_deal(WINDOW) {
-            queue.shifts -= 1;
+        if !queue.can_dispatch(WINDOW) {
+            queue.active_workers -= 1;
             if queue.is_complete {
                 self.is_drained.notify_one();
             }
             return false;
         }
-        queue.deal(most, &mut lock(desk).jobs);
+        queue.dispatch(max_jobs, &mut lock(local).jobs);
         if queue.weight < READ_AHEAD / 2 && std::mem::take(&mut queue.is_reader_idle) {
             self.has_room.notify_one();
         }
         true
     }
 
-    fn shift(self: &Arc<Self>) {
-        let desk = &self.desks[self
+    /// The body of a worker's task. Its batches grow while they are quick, and shrink when they are
+    /// slow.
+    fn work_until_idle(self: &Arc<Self>) {
+        let local = &self.worker_queues[self
             .workers
             .current_thread_index()
-            .expect("a shift runs in the pool")];
+            .expect("a task runs in the pool")];
         let _working = Working::start();
-        let mut batch = 1;
+        let mut batch_size = 1;
         let mut outbox = Outbox {
             results: Vec::new(),
             jobs: Vec::new(),
         };
-        while self.take(batch, desk) {
-            let (start, mut next) = (Instant::now(), lock(desk).jobs.pop_front());
+        while self.refill(batch_size, local) {
+            let (start, mut next) = (Instant::now(), lock(local).jobs.pop_front());
             while let Some((number, ticket)) = next {
                 let load = ticket.load();
                 (self.work)(number, ticket.job, &mut outbox);
-                // A job that the halt has cut would pass for a timeout.
+                // A job that the halt has cut short would look like a timeout, so its results are
+                // dropped.
                 if self.halt.is_set() {
                     return;
                 }
@@ -139,52 +174,57 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
                     for (number, ticket) in outbox.jobs.drain(..).rev() {
                         queue.insert(number, ticket);
                     }
-                    self.start_shifts(&mut queue);
+                    self.wake_workers(&mut queue);
                 }
-                let mut desk = lock(desk);
-                desk.results.append(&mut outbox.results);
-                desk.finished += load;
-                next = desk.jobs.pop_front();
+                let mut local = lock(local);
+                local.results.append(&mut outbox.results);
+                local.finished_load += load;
+                next = local.jobs.pop_front();
             }
-            batch = if start.elapsed() < NAP {
-                MAX_BATCH.min(2 * batch)
+            batch_size = if start.elapsed() < MIN_POLL_INTERVAL {
+                MAX_BATCH.min(2 * batch_size)
             } else {
-                batch.div_ceil(4)
+                batch_size.div_ceil(4)
             };
         }
     }
 }
 
-fn no_thread(cause: impl std::fmt::Display) -> String {
+fn spawn_error(cause: impl std::fmt::Display) -> String {
     format!("cannot start a thread: {cause}")
 }
 
+/// Starts a thread. An error is the message for the user.
 pub(super) fn spawn<T: Send + 'static>(
     body: impl FnOnce() -> T + Send + 'static,
 ) -> Result<JoinHandle<T>, String> {
-    thread::Builder::new().spawn(body).map_err(no_thread)
+    thread::Builder::new().spawn(body).map_err(spawn_error)
 }
 
-/// Waits for a thread, and passes on its panic.
+/// Waits for a thread, and resumes its panic if it had one.
 pub(super) fn join<T>(thread: JoinHandle<T>) -> T {
     thread
         .join()
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// The threads of a run. Dropping it ends them, and does not wait: the reader may be stuck on its
+/// A running pool with jobs of type `J` and results of type `T`.
+///
+/// Dropping it halts its threads, but does not wait for them, as the reader may be blocked on its
 /// input.
 pub(crate) struct Pool<J, T> {
-    shared: Arc<Shared<J, T>>,
+    shared: Arc<PoolState<J, T>>,
     reader: Option<JoinHandle<()>>,
-    /// What a worker has panicked with, to be passed on.
-    panic: Panic,
-    pause: Duration,
+    panic: PanicSlot,
+    /// How long the next poll waits. It doubles while few results arrive.
+    poll_interval: Duration,
+    /// Whether the last results have been returned.
     is_over: bool,
 }
 
 impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
-    /// Starts a pool whose jobs have one result each.
+    /// Starts a pool of `workers` threads whose jobs have one result each. Setting `halt` ends it
+    /// early.
     pub(crate) fn start(
         workers: usize,
         jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
@@ -200,20 +240,20 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
     pub(crate) fn with_outbox(
         workers: usize,
         jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
-        work: impl Fn(Number, J, &mut Outbox<J, T>) + Send + Sync + 'static,
+        work: impl Fn(SequenceNumber, J, &mut Outbox<J, T>) + Send + Sync + 'static,
         halt: Halt,
     ) -> Result<Self, String> {
-        let (panic, threads) = (Panic::default(), workers.max(1));
-        let (caught, governor) = (panic.clone(), halt.clone());
+        let (panic, threads) = (PanicSlot::default(), workers.max(1));
+        let (caught, worker_halt) = (panic.clone(), halt.clone());
         let workers = ThreadPoolBuilder::new()
             .num_threads(threads)
-            .start_handler(move |_| governor.govern_this_thread())
+            .start_handler(move |_| worker_halt.govern_this_thread())
             .panic_handler(move |cause| *lock(&caught) = Some(cause))
             .build()
-            .map_err(no_thread)?;
-        let shared = Arc::new(Shared {
-            desks: (0..workers.current_num_threads())
-                .map(|_| Mutex::new(Desk::new()))
+            .map_err(spawn_error)?;
+        let shared = Arc::new(PoolState {
+            worker_queues: (0..workers.current_num_threads())
+                .map(|_| Mutex::new(WorkerQueue::new()))
                 .collect(),
             workers,
             work: Box::new(work),
@@ -228,13 +268,19 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
             shared,
             reader,
             panic,
-            pause: NAP,
+            poll_interval: MIN_POLL_INTERVAL,
             is_over: false,
         })
     }
 
-    /// The results that have come, after a wait of at most a tick; none once the run is over.
-    pub(crate) fn finished(&mut self) -> Option<Vec<(Number, T)>> {
+    /// Polls the pool: waits for at most [`MAX_POLL_INTERVAL`], and returns the results that have
+    /// finished since the last call, which may be none. Returns `None` once all results have been
+    /// returned, or the pool has been halted.
+    ///
+    /// # Panics
+    ///
+    /// Resumes a panic of the reader or of a job.
+    pub(crate) fn finished(&mut self) -> Option<Vec<(SequenceNumber, T)>> {
         if self.is_over {
             return None;
         }
@@ -242,36 +288,38 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
         if let Some(panic) = lock(&self.panic).take() {
             std::panic::resume_unwind(panic);
         }
-        let Shared {
+        let PoolState {
             queue,
-            desks,
+            worker_queues,
             is_drained,
             halt,
             ..
         } = &*self.shared;
-        let mut queue = wait(is_drained, lock(queue), self.pause);
+        let mut queue = wait(is_drained, lock(queue), self.poll_interval);
         let mut results = Vec::new();
         let (is_halted, now) = (halt.is_set(), Instant::now());
-        for mut desk in desks.iter().map(lock) {
-            results.append(&mut desk.results);
-            queue.away -= std::mem::take(&mut desk.finished);
-            if desk.is_stalled(now) {
-                queue.take_back(&mut desk.jobs);
+        for mut local in worker_queues.iter().map(lock) {
+            results.append(&mut local.results);
+            queue.in_flight -= std::mem::take(&mut local.finished_load);
+            if local.is_stalled(now) {
+                queue.reclaim(&mut local.jobs);
             }
         }
         if !is_halted {
-            self.shared.start_shifts(&mut queue);
+            self.shared.wake_workers(&mut queue);
         }
-        self.is_over = is_halted || queue.is_complete && queue.jobs.is_empty() && queue.away == 0;
-        self.pause = if results.len() > desks.len() {
-            NAP
+        self.is_over =
+            is_halted || queue.is_complete && queue.jobs.is_empty() && queue.in_flight == 0;
+        self.poll_interval = if results.len() > worker_queues.len() {
+            MIN_POLL_INTERVAL
         } else {
-            TICK.min(2 * self.pause)
+            MAX_POLL_INTERVAL.min(2 * self.poll_interval)
         };
         Some(results)
     }
 
-    /// While the pool is held, no job leaves the queue.
+    /// Pauses or resumes the dispatch of jobs, so that the caller can bound its buffers. Jobs that
+    /// a worker has already taken still run.
     pub(crate) fn hold(&self, is_held: bool) {
         lock(&self.shared.queue).is_held = is_held;
     }
@@ -298,7 +346,7 @@ mod tests {
         count: u64,
         series: fn(u64) -> Option<Series>,
         work: impl Fn(u64) -> T + Send + Sync + 'static,
-    ) -> Vec<(Number, T)> {
+    ) -> Vec<(SequenceNumber, T)> {
         let jobs = (0..count).map(move |job| Ticket {
             job,
             nodes: 0,
@@ -337,7 +385,7 @@ mod tests {
             let (done, count) = (AtomicU64::new(0), 5000);
             let results = results(count, series, move |job| {
                 while job == 1234 && done.load(SeqCst) < count - 1 {
-                    thread::sleep(NAP);
+                    thread::sleep(MIN_POLL_INTERVAL);
                 }
                 done.fetch_add(1, SeqCst)
             });

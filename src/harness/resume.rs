@@ -1,4 +1,16 @@
-//! Takes up a results file where an interrupted run left it.
+//! Reads the rows that an earlier run left in a results file, for `--resume`. They are the *kept*
+//! rows.
+//!
+//! `start.rs` uses [`KeptRows`] in three phases:
+//!
+//! 1. [`KeptRows::read`] checks that every row has this study's flags and shard.
+//! 2. [`KeptRows::take`] matches the rows with the study's jobs, in order, and checks that the
+//!    terms and the rules are the same.
+//! 3. [`KeptRows::append`] repairs the file, and opens it for the new rows.
+//!
+//! Only the last phase writes, so a file that is refused stays as it was. The rows are streamed, as
+//! a file may be larger than memory. A *torn* line is a last line without its line feed, as an
+//! interruption leaves; it is dropped, even if it parses.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -7,34 +19,38 @@ use std::path::Path;
 
 use crate::files::Output;
 use crate::results::order::{self, rank};
-use crate::results::shard::{Label, Shard};
+use crate::results::shard::{Shard, ShardLabel};
 use crate::results::{COLUMNS, Row, RowReader, RowWriter};
 
-/// The rows that a file already has.
-pub(super) struct Kept {
+/// The rows that a results file already has.
+pub(super) struct KeptRows {
+    /// The rows that no job has taken yet, in sorted order.
     rows: Peekable<Box<dyn Iterator<Item = Row> + Send>>,
     repair: Repair,
+    /// The number of complete rows in the file.
     count: usize,
 }
 
-/// What the file needs before rows can be added.
+/// What must be done to the file before rows can be appended.
 enum Repair {
-    /// It is new, or not even its header is whole.
+    /// Start it afresh: it is not resumed, or is empty, or has only part of its header.
     Create,
-    /// Any torn last line starts here.
+    /// Truncate it to this length, which removes any torn line.
     CutAt(u64),
-    /// A spreadsheet or an earlier release has saved it, or its rows are out of order.
+    /// Write it again in order and in the current format: a spreadsheet or an earlier release has
+    /// saved it, or its rows are out of order.
     Rewrite,
 }
 
-fn ends_a_line(file: &Output, length: u64) -> io::Result<bool> {
+/// Returns true if the last byte of `file`, whose `length` must not be 0, is a line feed.
+fn ends_with_newline(file: &Output, length: u64) -> io::Result<bool> {
     let mut last = [0];
     file.reader_at(length - 1)?.read_exact(&mut last)?;
     Ok(last == *b"\n")
 }
 
-/// Whether a file starts with the header of an earlier format, which has some of today's columns in
-/// their order.
+/// Returns true if `start`, the first bytes of a file, has the header of an earlier format. Such a
+/// header is a subsequence of the current columns.
 fn is_earlier_header(start: &[u8]) -> bool {
     let line = start
         .split(|&byte| byte == b'\n')
@@ -45,7 +61,8 @@ fn is_earlier_header(start: &[u8]) -> bool {
         .all(|name| columns.any(|column| column.as_bytes() == name))
 }
 
-impl Kept {
+impl KeptRows {
+    /// Returns no rows, for a file that is to be started afresh.
     pub(super) fn none() -> Self {
         Self {
             rows: (Box::new(std::iter::empty()) as Box<dyn Iterator<Item = _> + Send>).peekable(),
@@ -54,28 +71,30 @@ impl Kept {
         }
     }
 
-    /// Reads the file, and refuses it if it was made otherwise. It changes nothing. Messages call
-    /// the file by `path`.
+    /// Scans `file` without changing it. Fails if it is malformed, or was made with other `flags`
+    /// or another `shard`. Messages call the file `path`.
     pub(super) fn read(
         file: &Output,
         path: &Path,
         flags: &str,
         shard: Option<Shard>,
     ) -> Result<Self, String> {
-        let fault = |cause: String| format!("{}: cannot resume: {cause}", path.display());
+        let refusal = |cause: String| format!("{}: cannot resume: {cause}", path.display());
         let (header, mut start) = (COLUMNS.join(",") + "\n", Vec::new());
         file.reader_at(0)
             .and_then(|reader| reader.take(header.len() as u64).read_to_end(&mut start))
-            .map_err(|cause| fault(cause.to_string()))?;
+            .map_err(|cause| refusal(cause.to_string()))?;
         if start.len() < header.len() && header.as_bytes().starts_with(&start) {
             return Ok(Self::none());
         }
-        let is_ours = start == header.as_bytes();
-        // A file that an earlier release left may be torn too.
-        let may_be_torn = is_ours || is_earlier_header(&start);
-        let size = file.length().map_err(|cause| fault(cause.to_string()))?;
+        let has_current_header = start == header.as_bytes();
+        // Only a file that some release of goibench wrote can be torn. Another program may simply
+        // omit the last line feed.
+        let may_be_torn = has_current_header || is_earlier_header(&start);
+        let size = file.length().map_err(|cause| refusal(cause.to_string()))?;
         let open = || RowReader::of_output(file, path).map_err(|error| error.to_string());
         let mut reader = open()?;
+        // The offset of the end of the last complete row.
         let mut length = header.len() as u64;
         let mut count = 0;
         let mut last = None;
@@ -83,19 +102,19 @@ impl Kept {
         while let Some(row) = reader.next() {
             if may_be_torn
                 && reader.offset() == size
-                && !ends_a_line(file, size).map_err(|cause| fault(cause.to_string()))?
+                && !ends_with_newline(file, size).map_err(|cause| refusal(cause.to_string()))?
             {
                 break;
             }
             let row = row.map_err(|error| error.to_string())?;
             if row.flags != flags {
-                return Err(fault(format!(
+                return Err(refusal(format!(
                     "it was made with `{}`, and this run has `{flags}`",
                     row.flags
                 )));
             }
-            if Label::parse(&row.shard).map(|label| label.shard) != shard {
-                return Err(fault("it was made with another --shard".into()));
+            if ShardLabel::parse(&row.shard).map(|label| label.shard) != shard {
+                return Err(refusal("it was made with another --shard".into()));
             }
             sorted &= last.replace(rank(&row)) < last;
             (length, count) = (reader.offset(), count + 1);
@@ -111,7 +130,7 @@ impl Kept {
         };
         Ok(Self {
             rows: rows.peekable(),
-            repair: if is_ours && sorted {
+            repair: if has_current_header && sorted {
                 Repair::CutAt(length)
             } else {
                 Repair::Rewrite
@@ -124,11 +143,13 @@ impl Kept {
         self.count
     }
 
-    pub(super) fn is_used_up(&mut self) -> bool {
+    /// Returns true if every kept row has been taken.
+    pub(super) fn is_exhausted(&mut self) -> bool {
         self.rows.peek().is_none()
     }
 
-    /// The kept row for a job, if there is one. Jobs must come in order.
+    /// Returns the kept row for the job whose blank row is `job`, or `None` if the file lacks it.
+    /// Jobs must come in order. Fails if the file was made with other terms or other rules.
     pub(super) fn take(&mut self, job: &Row) -> Result<Option<Row>, String> {
         let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else {
             return Ok(None);
@@ -155,7 +176,7 @@ impl Kept {
         })
     }
 
-    /// Opens the file for more rows, without its torn line.
+    /// Repairs the file, and returns a writer that appends to it.
     pub(super) fn append(self, file: &mut Output) -> io::Result<RowWriter<File>> {
         // The reader holds the file open, which would keep Windows from replacing it.
         drop(self.rows);
@@ -186,7 +207,7 @@ mod tests {
         std::fs::write(&path, text).unwrap();
         let mut file = Output::claim(&path, Kind::Results).unwrap();
         std::fs::remove_file(&path).unwrap();
-        let kept = Kept::read(&file, &path, "", None).unwrap();
+        let kept = KeptRows::read(&file, &path, "", None).unwrap();
         assert_eq!(kept.count(), 2);
         kept.append(&mut file).unwrap();
         let terms = RowReader::open(&path).unwrap().map(|row| row.unwrap().term);

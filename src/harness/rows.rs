@@ -1,191 +1,87 @@
-//! A study under way. One thread stores the rows, so a caller who is slow to take them loses none.
+//! [`Rows`], the caller's handle to a running study.
+//!
+//! It starts the pool and the writer thread, and receives batches of rows in order from the latter.
+//! Only the writer thread stores rows, so a caller who is slow to take them loses none.
+//!
+//! The library iterates over `Rows`, which needs `Delivery::Rows`. The command calls
+//! [`Rows::batch`] instead, which also gives blocks of rows, and returns often enough to update a
+//! progress display.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TrySendError, sync_channel};
+use std::fmt;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use super::StudyError;
 use super::chunk::Done;
-use super::job::{Job, Worker};
-use super::line::Line;
+use super::error::StudyError;
+use super::job::Job;
 use super::measure::Measured;
-use super::parallel::{Outbox, Pool, TICK, join, lock, spawn};
+use super::parallel::{MAX_POLL_INTERVAL, Outbox, Pool, join, lock, spawn};
+use super::runner::JobRunner;
 use super::sieve::{PassedOver, Sieve};
-use super::store::Store;
+use super::store::RowStore;
+use super::writer::{Progress, WriterThread};
 use crate::engine::Halt;
-use crate::results::{Judgment, Row};
-
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Progress {
-    /// The rows that this run has finished, in any order.
-    pub(crate) rows: usize,
-    /// The number of the last file reached.
-    pub(crate) file: usize,
-}
+use crate::results::Row;
 
 /// The rows of a [study](super::Study), in the order of its input. An error about a term follows
 /// one of its rows.
 ///
 /// Dropping it halts the study, and waits until what is finished is stored.
 pub struct Rows {
+    /// The channel from the writer thread.
     batches: Receiver<Vec<Done>>,
-    keeper: Option<JoinHandle<Result<(), String>>>,
+    /// The writer thread, until it has been joined.
+    writer: Option<JoinHandle<Result<(), String>>>,
+    /// The items that the iterator yields next. At the start, they are the faults of the kept
+    /// terms.
     ready: VecDeque<Result<Row, StudyError>>,
     halt: Halt,
+    /// The number of rows that the file had before.
     kept: usize,
     progress: Arc<Mutex<Progress>>,
     sieve: Sieve,
 }
 
-/// Takes rows from the pool to the file, and then to the caller.
-struct Keeper {
-    pool: Pool<Job, (usize, Done)>,
-    store: Option<Store>,
-    line: Line,
-    /// The first rows of a term. They wait for its last, which may show one of them to be wrong.
-    #[expect(
-        clippy::vec_box,
-        reason = "each row arrives in a box and is passed on in it"
-    )]
-    begun: Vec<Box<Measured>>,
-    machines: usize,
-    caller: SyncSender<Vec<Done>>,
-    halt: Halt,
-    progress: Arc<Mutex<Progress>>,
-}
-
-impl Keeper {
-    /// Says whether the run is over.
-    fn gather(&mut self) -> Result<bool, String> {
-        let finished = self.pool.finished();
-        let is_over = finished.is_none();
-        let mut rows = Vec::new();
-        let mut progress = lock(&self.progress);
-        for (number, (file, done)) in finished.into_iter().flatten() {
-            if !matches!(&done, Done::Row(measured) if measured.is_kept) {
-                progress.rows += done.rows() as usize;
-            }
-            progress.file = progress.file.max(file);
-            rows.push((number, done));
-        }
-        drop(progress);
-        if let Some(store) = &mut self.store {
-            rows = store.put(rows, is_over)?;
-        }
-        rows.into_iter()
-            .for_each(|(number, done)| self.line.put(number, done));
-        Ok(is_over)
-    }
-
-    /// The next terms in order, with the marks of their checks.
-    fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Done>>, String> {
-        let next = self
-            .line
-            .pop(is_over)
-            .map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
-        let Some(next) = next else {
-            let has_rest = is_over && !self.begun.is_empty();
-            return Ok(has_rest.then(|| self.begun.drain(..).map(Done::Row).collect()));
-        };
-        let mut all = Vec::with_capacity(next.len() + self.begun.len());
-        for done in next {
-            // A halted run leaves terms that lack rows. Those have not been checked.
-            let position = self.begun.first().map(|it| it.row.position);
-            if !matches!(&done, Done::Row(it) if Some(it.row.position) == position) {
-                all.extend(self.begun.drain(..).map(Done::Row));
-            }
-            match done {
-                Done::Row(measured) => self.begun.push(measured),
-                block => all.push(block),
-            }
-            if self.begun.len() == self.machines {
-                let blamed: Vec<_> = self
-                    .begun
-                    .iter()
-                    .flat_map(|it| &it.blamed)
-                    .copied()
-                    .collect();
-                for place in blamed {
-                    self.begun[place].row.check = Some(Judgment::Failed);
-                }
-                all.extend(self.begun.drain(..).map(Done::Row));
-            }
-        }
-        Ok(Some(all))
-    }
-
-    fn run(mut self) -> Result<(), String> {
-        let mut unsent = None;
-        while !self.gather()? {
-            while let Some(batch) = unsent
-                .take()
-                .map_or_else(|| self.pop(false), |batch| Ok(Some(batch)))?
-            {
-                if let Err(TrySendError::Full(batch)) = self.caller.try_send(batch) {
-                    unsent = Some(batch);
-                    break;
-                }
-            }
-            self.pool.hold(
-                unsent.is_some() && self.line.is_long()
-                    || self.store.as_ref().is_some_and(Store::is_full),
-            );
-        }
-        let closed = self
-            .store
-            .take()
-            .map_or(Ok(()), |store| store.close(self.halt.is_set()));
-        while let Some(batch) = unsent
-            .take()
-            .map_or_else(|| self.pop(true), |batch| Ok(Some(batch)))?
-        {
-            if self.caller.send(batch).is_err() {
-                break;
-            }
-        }
-        closed
-    }
-}
-
 impl Rows {
+    /// Starts the threads. `kept` is the number of rows in the file that is resumed, and `faults`
+    /// are those of the terms whose rows were all kept.
     pub(super) fn start(
-        worker: Worker,
+        runner: JobRunner,
         jobs: impl Iterator<Item = Job> + Send + 'static,
-        store: Option<Store>,
+        store: Option<RowStore>,
         kept: usize,
         faults: Vec<StudyError>,
         sieve: Sieve,
     ) -> Result<Self, String> {
-        let (halt, progress, (caller, batches)) =
+        let (halt, progress, (sender, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
-        let (machines, threads) = (worker.study.machines.len(), worker.study.jobs);
-        let worker = Arc::new(worker);
-        let planner = worker.clone();
-        let jobs = jobs.map(move |job| job.ticket(&planner));
+        let (machines, threads) = (runner.study.machines.len(), runner.study.jobs);
+        let runner = Arc::new(runner);
+        let reader_runner = runner.clone();
+        let jobs = jobs.map(move |job| job.ticket(&reader_runner.study));
         let work = move |number, job, outbox: &mut Outbox<_, _>| match job {
-            Job::Chunk(chunk, label) => worker.perform_chunk(number, &chunk, label, outbox),
+            Job::Chunk(chunk, label) => runner.perform_chunk(number, &chunk, label, outbox),
             Job::Row(job) => {
-                let file = job.named_term().file;
-                let done = Done::Row(Box::new(worker.perform(job)));
+                let file = job.term.named.file;
+                let done = Done::Row(Box::new(runner.perform(job)));
                 outbox.results.push((number, (file, done)));
             }
         };
         let pool = Pool::with_outbox(threads, jobs, work, halt.clone())?;
-        let keeper = Keeper {
+        let writer = WriterThread::new(
             pool,
             store,
-            line: Line::default(),
-            begun: Vec::new(),
             machines,
-            caller,
-            halt: halt.clone(),
-            progress: progress.clone(),
-        };
-        let keeper = Some(spawn(|| keeper.run())?);
+            sender,
+            halt.clone(),
+            progress.clone(),
+        );
+        let writer = Some(spawn(|| writer.run())?);
         Ok(Self {
             batches,
-            keeper,
+            writer,
             ready: faults.into_iter().map(Err).collect(),
             halt,
             kept,
@@ -194,12 +90,12 @@ impl Rows {
         })
     }
 
-    /// The number of rows that the file had, if the study resumes one.
+    /// Returns the number of rows that the file already had, or 0 if the study resumes none.
     pub fn kept(&self) -> usize {
         self.kept
     }
 
-    /// The switch that ends this study early.
+    /// Returns the switch that ends this study early.
     pub fn halt(&self) -> Halt {
         self.halt.clone()
     }
@@ -208,26 +104,37 @@ impl Rows {
         *lock(&self.progress)
     }
 
+    /// Returns the terms that were skipped so far, as no machine has their constants.
     pub(crate) fn passed_over(&self) -> Option<PassedOver> {
         self.sieve.passed_over()
     }
 
-    /// The faults of the terms whose rows were all kept.
+    /// Takes the faults of the terms whose rows were all kept. Call it before [`Self::batch`],
+    /// which does not return them.
     pub(crate) fn old_faults(&mut self) -> impl Iterator<Item = StudyError> {
         self.ready.drain(..).filter_map(Result::err)
     }
 
-    /// The next rows, after a wait of at most a tick; none once the study is over.
+    /// Waits for at most [`MAX_POLL_INTERVAL`], and returns the next rows in order, which may be
+    /// none. Returns `None` once the study is over. Fails if the writer thread has failed.
     pub(crate) fn batch(&mut self) -> Result<Option<Vec<Done>>, StudyError> {
-        match self.batches.recv_timeout(TICK) {
+        match self.batches.recv_timeout(MAX_POLL_INTERVAL) {
             Err(RecvTimeoutError::Disconnected) => self
-                .keeper
+                .writer
                 .take()
                 .map_or(Ok(()), join)
                 .map(|()| None)
                 .map_err(StudyError::Failed),
             batch => Ok(Some(batch.unwrap_or_default())),
         }
+    }
+}
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Rows")
+            .field("kept", &self.kept)
+            .finish_non_exhaustive()
     }
 }
 
@@ -260,10 +167,11 @@ impl Iterator for Rows {
 
 impl Drop for Rows {
     fn drop(&mut self) {
-        if let Some(keeper) = self.keeper.take() {
+        if let Some(writer) = self.writer.take() {
             self.halt.set();
+            // Dropping the receiver unblocks the writer thread, if it is waiting to send.
             self.batches = sync_channel(0).1;
-            _ = keeper.join();
+            _ = writer.join();
         }
     }
 }

@@ -1,5 +1,12 @@
-//! Passes over the terms of a folder that have constants which no machine of the study has rules
-//! for.
+//! Skips the terms that no machine of a study can run because of their constants.
+//!
+//! A folder may mix pure terms with terms that use constants, such as numbers, for which only some
+//! machines have rules. A term that was found in a folder is skipped, or *passed over*, if every
+//! machine lacks one of its constants. A term of a file that the user named is never skipped, and
+//! gets `unsupported` rows.
+//!
+//! Studies and `lockstep` filter their input through a [`Sieve`] on the reader thread, and print
+//! its note at the end.
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
@@ -8,9 +15,11 @@ use super::parallel::lock;
 use crate::corpus::{Input, NO_TERM, NamedTerm};
 use crate::run::Machine;
 
+/// The terms that were skipped. It prints as a note for the user.
 #[derive(Clone)]
 pub(crate) struct PassedOver {
     count: u64,
+    /// The name of the first such term.
     first: String,
 }
 
@@ -32,21 +41,24 @@ impl fmt::Display for PassedOver {
     }
 }
 
+/// The filter. Its clones share the record of what was skipped, so one can go to the reader thread
+/// while the caller keeps another.
 #[derive(Clone, Default)]
 pub(crate) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
 
 impl Sieve {
-    /// The other terms, with the positions that they would have alone.
+    /// Returns the inputs that are not skipped. Their positions are renumbered from 1, without
+    /// gaps. The terms of a chunk are closed, so they have no constants and are never skipped.
     pub(crate) fn sift<I: Iterator<Item = Input>>(
         self,
         inputs: I,
         machines: Vec<Machine>,
     ) -> impl Iterator<Item = Input> {
-        let is_kept = move |named_term: &NamedTerm| {
-            let Ok(entry) = &named_term.entry else {
+        let should_run = move |named: &NamedTerm| {
+            let Ok(entry) = &named.entry else {
                 return true;
             };
-            if !named_term.is_found
+            if !named.is_found
                 || machines
                     .iter()
                     .any(|machine| !machine.lacks_a_constant_of(&entry.term))
@@ -56,7 +68,7 @@ impl Sieve {
             lock(&self.0)
                 .get_or_insert_with(|| PassedOver {
                     count: 0,
-                    first: named_term.name.clone(),
+                    first: named.name.clone(),
                 })
                 .count += 1;
             false
@@ -64,8 +76,8 @@ impl Sieve {
         let mut next = 1;
         inputs.filter_map(move |mut input| {
             match &mut input {
-                Input::Term(named_term) if !is_kept(named_term) => return None,
-                Input::Term(named_term) => named_term.position = next,
+                Input::Term(named) if !should_run(named) => return None,
+                Input::Term(named) => named.position = next,
                 Input::Chunk(chunk) => chunk.position = next,
             }
             next += input.count();
@@ -73,13 +85,14 @@ impl Sieve {
         })
     }
 
+    /// Returns the error message for an input of which no term is left.
     pub(crate) fn why_no_term(&self) -> String {
         self.passed_over().map_or(NO_TERM.into(), |all| {
             format!("nothing is left to run: {all}")
         })
     }
 
-    /// Of the terms that have been read so far.
+    /// Returns the terms that were skipped so far, or `None` if there are none.
     pub(crate) fn passed_over(&self) -> Option<PassedOver> {
         lock(&self.0).clone()
     }

@@ -1,26 +1,29 @@
-//! When a row has been timed often enough, if `--runs` does not say. `docs/method.md` gives the
-//! same rule.
+//! Decides when a row has been timed often enough, if `--runs` is not given.
+//!
+//! `timing.rs` and `external.rs` ask before each timed run. `docs/method.md` states the same rule,
+//! and must be changed with it.
 
 use std::time::Duration;
 
 use crate::results::Distribution;
 
-const MOST_RUNS: u64 = 25;
+const MAX_RUNS: u64 = 25;
 
-/// A run that takes so long is timed once.
-const LONG: Duration = Duration::from_millis(50);
+/// A run that takes this long is timed only once.
+const LONG_RUN: Duration = Duration::from_millis(50);
 
-/// Three runs are enough once they have taken so long. Other work slows a computer for longer than
-/// that, so more would only repeat them. Fewer will not do, as the gate wants three of a row that
-/// it is to judge by itself.
+/// This many runs are enough once they have taken [`FEW_RUNS_TIME`] in all. Other work slows a
+/// computer for longer than that, so further runs would share the same noise. Fewer will not do, as
+/// the gate needs three runs to judge a row by itself.
 const FEW_RUNS: u64 = 3;
-const SOME_TIME: Duration = Duration::from_millis(10);
+const FEW_RUNS_TIME: Duration = Duration::from_millis(10);
 
-/// Five are enough if the middle half of their times lies within this many in a hundred. But for
-/// its first millisecond the processor is still learning the code.
+/// This many runs are enough if their interquartile range is at most [`MAX_SPREAD_PERCENT`] of the
+/// lower quartile, and they have taken [`WARM_UP_TIME`] in all.
 const STEADY_RUNS: u64 = 5;
-const CLOSE_PERCENT: u128 = 3;
-const LEARNING: Duration = Duration::from_millis(1);
+const MAX_SPREAD_PERCENT: u128 = 3;
+/// The time for which the processor's caches and predictors are still adapting to the code.
+const WARM_UP_TIME: Duration = Duration::from_millis(1);
 
 /// Returns true if timing should stop after these `times`, which have taken `spent` in all. Only
 /// one of the conditions looks at their spread, so the median may still be uncertain.
@@ -28,20 +31,20 @@ pub(super) fn has_enough_runs(times: &Distribution, spent: Duration) -> bool {
     let are_close = || {
         let [low, high] =
             [25, 75].map(|percent| u128::from(times.percentile(percent).unwrap_or(0)));
-        100 * (high - low) <= CLOSE_PERCENT * low
+        100 * (high - low) <= MAX_SPREAD_PERCENT * low
     };
     let runs = times.count();
-    runs >= MOST_RUNS
-        || runs == 1 && spent >= LONG
-        || runs >= FEW_RUNS && spent >= SOME_TIME
-        || runs >= STEADY_RUNS && spent >= LEARNING && are_close()
+    runs >= MAX_RUNS
+        || runs == 1 && spent >= LONG_RUN
+        || runs >= FEW_RUNS && spent >= FEW_RUNS_TIME
+        || runs >= STEADY_RUNS && spent >= WARM_UP_TIME && are_close()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// How many runs are timed, if they take these microseconds in turn.
+    /// Returns the number of timed runs, if their durations cycle through `microseconds`.
     fn runs(microseconds: &[u64]) -> u64 {
         let mut times = Distribution::default();
         let mut spent = Duration::ZERO;

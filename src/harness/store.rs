@@ -1,4 +1,16 @@
-//! Writes each finished row to the results file soon, and in order if it can.
+//! Writes a study's rows to its results file, on the writer thread.
+//!
+//! A row must reach the file within a second, so that an interruption loses little, and the
+//! finished file must be in order. So a row waits up to [`MAX_WAIT`] for earlier rows, and is then
+//! written out of order. [`RowStore::close`] restores the order by replacing the file.
+//!
+//! To make that cheap, the store tracks the file's *segments*: the byte ranges within which the
+//! rows are consecutive. Sorting is then a matter of copying the segments. The file is parsed and
+//! sorted row by row only if the segments are unknown, or if rows must be marked as having failed a
+//! check.
+//!
+//! A stream, such as a pipe, cannot be replaced. Its rows wait for their turn however long that
+//! takes, and it gets no marks after the fact.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -9,36 +21,44 @@ use std::time::{Duration, Instant};
 
 use super::chunk::Done;
 use super::parallel::WINDOW;
-use super::queue::Number;
+use super::queue::SequenceNumber;
 use crate::files::Output;
 use crate::results::RowWriter;
 use crate::results::order::{self, Rank};
 
-/// How long a row waits for those before it. A file that is out of order has to be written twice.
-const PATIENCE: Duration = Duration::from_millis(400);
+/// How long a row waits for the rows before it. A file that is out of order has to be written
+/// twice.
+const MAX_WAIT: Duration = Duration::from_millis(400);
 
-/// A file that is in more pieces than this is sorted row by row.
-const MAX_PIECES: usize = 1 << 18;
+/// Beyond this many segments, they are no longer tracked, and the file is sorted row by row.
+const MAX_SEGMENTS: usize = 1 << 18;
 
-pub(super) struct Store {
-    /// The path as the user wrote it.
+/// An open results file, and the rows that wait to be written to it.
+pub(super) struct RowStore {
+    /// The path as the user wrote it, for messages.
     name: PathBuf,
     file: Output,
     writer: RowWriter<File>,
-    /// The stretches of the file whose rows follow each other, each with the number of its first
-    /// row. It is `None` if they are not known, and the order has to be found by reading the rows.
-    pieces: Option<Vec<(Number, Range<u64>)>>,
-    /// The rows that may be in the file without the mark of a failed check.
+    /// The segments in the file's order, each with the sequence number of its first row. The first
+    /// starts with the header and any kept rows. It is `None` if the segments are unknown.
+    segments: Option<Vec<(SequenceNumber, Range<u64>)>>,
+    /// The rows that have failed a check, and may have been written before that was known.
     pub(super) failed: BTreeSet<Rank>,
-    waiting: BTreeMap<Number, (Instant, Done)>,
+    /// The results that are not written yet, by sequence number, with the time at which each came.
+    waiting: BTreeMap<SequenceNumber, (Instant, Done)>,
+    /// The total weight of `waiting`.
     weight: usize,
-    /// The number of the row after the one written last, and after the highest one written.
-    following: Number,
-    next: Number,
+    /// The sequence number after the row that was written last. A row with this number extends the
+    /// last segment.
+    after_last: SequenceNumber,
+    /// The sequence number after the highest row written. A row up to this number gains nothing by
+    /// waiting.
+    after_highest: SequenceNumber,
 }
 
-impl Store {
-    /// `is_in_order` says that the rows which the file has already belong before all new ones.
+impl RowStore {
+    /// Takes over a file that has its header and any kept rows. `writer` appends to `file`.
+    /// `is_in_order` says that the kept rows all belong before the new ones.
     pub(super) fn new(
         name: PathBuf,
         file: Output,
@@ -51,30 +71,31 @@ impl Store {
             name,
             file,
             writer,
-            pieces: is_in_order.then(|| vec![(0, 0..length)]),
+            segments: is_in_order.then(|| vec![(0, 0..length)]),
             failed: BTreeSet::new(),
             waiting: BTreeMap::new(),
             weight: 0,
-            following: 0,
-            next: 0,
+            after_last: 0,
+            after_highest: 0,
         })
     }
 
-    fn fault(&self, cause: io::Error) -> String {
+    fn describe_error(&self, cause: io::Error) -> String {
         format!("{}: {cause}", self.name.display())
     }
 
-    /// Whether jobs should wait, as nothing else bounds the rows that wait for a pipe.
+    /// Returns true if the pool should pause. Nothing else bounds the rows that wait for a stream.
     pub(super) fn is_full(&self) -> bool {
         self.weight > WINDOW
     }
 
-    /// Takes finished rows, and gives back those that are now in the file.
+    /// Takes finished results, writes those that are due, and flushes the file. Returns the results
+    /// that it has written, without their lines. Once the run `is_over`, all are due.
     pub(super) fn put(
         &mut self,
-        rows: Vec<(Number, Done)>,
+        rows: Vec<(SequenceNumber, Done)>,
         is_over: bool,
-    ) -> Result<Vec<(Number, Done)>, String> {
+    ) -> Result<Vec<(SequenceNumber, Done)>, String> {
         let (now, mut stored) = (Instant::now(), Vec::new());
         for (number, done) in rows {
             if let Done::Row(measured) = &done {
@@ -89,54 +110,62 @@ impl Store {
                 || self
                     .waiting
                     .values()
-                    .any(|(since, _)| now - *since > PATIENCE)
+                    .any(|(since, _)| now - *since > MAX_WAIT)
         };
         if is_over || self.file.is_plain() && is_late() {
             self.write(true, &mut stored)?;
         }
         self.writer
             .flush()
-            .map_err(|cause| self.fault(cause))
+            .map_err(|cause| self.describe_error(cause))
             .map(|()| stored)
     }
 
-    fn write(&mut self, all: bool, stored: &mut Vec<(Number, Done)>) -> Result<(), String> {
+    /// Writes waiting results, and moves them to `stored`. With `ignore_order` it writes all of
+    /// them, and otherwise only those that need not wait for an earlier one.
+    fn write(
+        &mut self,
+        ignore_order: bool,
+        stored: &mut Vec<(SequenceNumber, Done)>,
+    ) -> Result<(), String> {
         while let Some(first) = self
             .waiting
             .first_entry()
-            .filter(|first| all || *first.key() <= self.next)
+            .filter(|first| ignore_order || *first.key() <= self.after_highest)
         {
             let (number, (_, mut done)) = first.remove_entry();
             self.weight -= done.weight();
             let lines = std::mem::take(match &mut done {
-                Done::Row(measured) => &mut measured.line,
+                Done::Row(measured) => &mut measured.csv_line,
                 Done::Block(block) => &mut block.csv,
             });
             self.writer
                 .write_line(&lines)
-                .map_err(|cause| self.fault(cause))?;
-            if let Some(pieces) = &mut self.pieces {
-                let last = &mut pieces.last_mut().expect("the header is a piece").1;
+                .map_err(|cause| self.describe_error(cause))?;
+            if let Some(segments) = &mut self.segments {
+                let last = &mut segments.last_mut().expect("the header is a segment").1;
                 let bytes = last.end..last.end + lines.len() as u64;
-                if number == self.following {
+                if number == self.after_last {
                     last.end = bytes.end;
                 } else {
-                    pieces.push((number, bytes));
+                    segments.push((number, bytes));
                 }
             }
-            self.pieces.take_if(|pieces| pieces.len() > MAX_PIECES);
-            self.following = number + done.rows();
-            self.next = self.next.max(self.following);
+            self.segments
+                .take_if(|segments| segments.len() > MAX_SEGMENTS);
+            self.after_last = number + done.rows();
+            self.after_highest = self.after_highest.max(self.after_last);
             stored.push((number, done));
         }
         Ok(())
     }
 
-    /// Puts the file on the disk, with its marks. A run that `is_halted` must end soon, so it
-    /// leaves the order to the run that resumes it.
+    /// Syncs the file to disk, and then sorts it and marks the failed rows if necessary. A run that
+    /// `is_halted` must end soon, so unless it has rows to mark, it leaves the sorting to the run
+    /// that resumes it.
     pub(super) fn close(mut self, is_halted: bool) -> Result<(), String> {
         let is_in_order = self
-            .pieces
+            .segments
             .as_ref()
             .is_some_and(|it| it.is_sorted_by_key(|it| it.0));
         let needs_work = !self.failed.is_empty() || !is_in_order && !is_halted;
@@ -147,8 +176,8 @@ impl Store {
             .sync()
             .map_err(|cause| format!("{name}: {cause}"))?;
         if needs_work && self.file.is_plain() {
-            let sorted = match self.pieces.filter(|_| self.failed.is_empty()) {
-                Some(pieces) => rearrange(&mut self.file, pieces),
+            let sorted = match self.segments.filter(|_| self.failed.is_empty()) {
+                Some(segments) => rearrange(&mut self.file, segments),
                 None => order::sort(&mut self.file, usize::MAX, &self.failed),
             };
             sorted.map_err(|cause| {
@@ -162,17 +191,17 @@ impl Store {
     }
 }
 
-/// Puts the pieces of a file in order, by copying their bytes. That is far quicker than to parse
-/// the rows. A new file replaces the old one, so that no row is lost if this is interrupted.
-fn rearrange(file: &mut Output, mut pieces: Vec<(Number, Range<u64>)>) -> io::Result<()> {
+/// Puts the segments of a file in order by copying their bytes, which is far quicker than parsing
+/// the rows. The file is replaced atomically, so that an interruption loses no row.
+fn rearrange(file: &mut Output, mut segments: Vec<(SequenceNumber, Range<u64>)>) -> io::Result<()> {
     // The sort is stable, so the header stays first.
-    pieces.sort_by_key(|piece| piece.0);
+    segments.sort_by_key(|segment| segment.0);
     let mut old = file.reader_at(0)?;
     file.replace(
         |error| error,
         move |new| {
             let mut new = io::BufWriter::with_capacity(1 << 20, new);
-            for (_, bytes) in pieces {
+            for (_, bytes) in segments {
                 old.move_to(bytes.start);
                 io::copy(&mut old.by_ref().take(bytes.end - bytes.start), &mut new)?;
             }

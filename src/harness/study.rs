@@ -1,60 +1,64 @@
-//! A configured run of some machines on many terms.
+//! [`Study`], the configuration of a run of some machines on many terms. `start.rs` starts it.
+//!
+//! This file also formats the `flags` column, which records the settings that the figures depend
+//! on. `--resume` and `merge` compare that column as text. So a change to its wording makes the
+//! files of earlier releases impossible to resume, and a new setting should appear in it only if it
+//! is not at its default.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::job::{Job, Jobs, RowJob, Worker};
+use super::host;
 use super::measure::Measured;
-use super::resume::Kept;
-use super::sieve::Sieve;
-use super::store::Store;
-use super::{Rows, host};
-use crate::corpus::{Format, Terms};
-use crate::files::{Kind, Output};
 use crate::results::machine_list;
-use crate::results::order::Rank;
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
-use crate::syntax::ReadError;
 
-/// What is done for each row.
+/// What a study does for each row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Task {
     /// Run the machine, and time it.
     Measure {
-        /// The number of timed runs, as `--runs`. One is the quick way to count, and its time is
-        /// cold.
+        /// The number of timed runs, as `--runs`. With `None` it depends on how long they take.
+        /// `Some(1)` is the quick way to count: it makes a single run, whose time is cold.
         runs: Option<u64>,
     },
-    /// [Predict](Machine::predict) its figures.
+    /// [Predict](Machine::predict) the machine's figures.
     Predict,
 }
 
 impl Task {
+    /// Returns true if the first run of each row is followed by timed runs.
     pub(crate) fn is_timed(self) -> bool {
         matches!(self, Self::Measure { runs } if runs != Some(1))
     }
 }
 
-/// Takes the rows of each small term on the thread that has run it, in no particular order.
+/// Accumulates a summary on the worker threads, so that the rows of the small terms of a chunk need
+/// not be sent to the caller.
 pub(crate) trait Summariser:
     std::fmt::Debug + Send + Sync + std::panic::RefUnwindSafe
 {
+    /// Adds the rows of one term, one for each machine. Terms come in no particular order.
     fn add(&self, term: &[Measured]);
 }
 
-/// What the caller of a study needs of the rows that have no fault. It always gets the others.
+/// What the caller of a study needs of its rows. The less it needs, the fewer cells are computed.
+///
+/// The last three variants let a chunk's job send a `Block` in place of its rows. The rows of all
+/// other jobs, which include every row with a fault, are always sent singly.
 #[derive(Clone, Debug)]
 pub(crate) enum Delivery {
     /// Each row, with all its cells.
     Rows,
-    /// Each row, with the cells that a table shows.
+    /// Each row, with only the cells that the table in the terminal shows.
     Table,
-    /// Their lines of CSV.
+    /// The rows as lines of CSV.
     Lines,
-    /// Their summary. A term goes either to the caller or to this.
+    /// Only a summary. Each term goes either to the summariser or to the caller, never to both.
     Summary(Arc<dyn Summariser>),
+    /// Only the number of rows.
     Nothing,
 }
 
@@ -82,72 +86,33 @@ impl Delivery {
 pub struct Study {
     /// Each term gets a row for each of these, in this order.
     pub machines: Vec<Machine>,
-    /// The settings and limits of each run. The limit on memory is lowered to fit the computer,
-    /// unless it is changed.
+    /// The settings and limits of each run. If the limit on memory is left at its default, it is
+    /// lowered to fit the computer.
     pub options: Options,
-    /// By default, to measure with up to 25 timed runs.
+    /// What is done for each row. The default is to measure, with up to 25 timed runs.
     pub task: Task,
-    /// The number of threads; by default, of cores.
+    /// The number of worker threads. The default is the number of cores.
     pub jobs: usize,
     /// A CSV file, in which each row is stored within a second of its finishing. The study is
     /// refused while another one writes that file, or if the file holds anything but results.
     pub csv: Option<PathBuf>,
-    /// Whether to keep the rows that the file has, and to run and yield only the others.
+    /// Whether to keep the rows that `csv` already has, and to run and yield only the others.
     pub resume: bool,
     /// Whether each row has the text of its term, if that has at most 100,000 nodes.
     pub with_text: bool,
+    /// The part of the terms to run, or `None` for all.
     pub(crate) shard: Option<Shard>,
-    /// Whether the limit on memory was asked for, even if it is the default.
+    /// Whether the user has given the limit on memory explicitly, even if it equals the default.
     pub(crate) states_memory: bool,
     pub(crate) delivery: Delivery,
-    /// Returns true once nobody reads the rows. From then on only the runs that could fail a check
-    /// are made, and none is timed.
+    /// Returns true once nobody reads the rows, as when standard output is a closed pipe. From then
+    /// on, only the runs that could fail a check are made, for the exit status, and none is
+    /// repeated for timing.
     pub(crate) is_abandoned: fn() -> bool,
 }
 
-/// What went wrong in a study. It goes on after any kind but the last.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StudyError {
-    /// A term could not be read. Its rows have the status `error`.
-    #[error(transparent)]
-    Unreadable(ReadError),
-    /// The machines disagree on a term, or one gives another result than the expected one.
-    #[error("{term}: mismatch: {cause}")]
-    Mismatch {
-        /// The term's name.
-        term: String,
-        /// What differs.
-        cause: String,
-    },
-    /// The rules of a file have failed on a term. Its row has the status `error`.
-    #[error("{term}: {machine} is stuck: {cause}")]
-    Stuck {
-        /// The term's name.
-        term: String,
-        /// The machine.
-        machine: Machine,
-        /// The state, and what did not fit, in several lines.
-        cause: String,
-    },
-    /// An external program has crashed, broken the protocol or reported an error on a term. Its row
-    /// has the status `error`.
-    #[error("{term}: {machine} failed: {cause}")]
-    Program {
-        /// The term's name.
-        term: String,
-        /// The machine.
-        machine: Machine,
-        /// What happened, followed on further lines by the end of the program's standard error.
-        cause: String,
-    },
-    /// The study cannot start, or its file cannot be written.
-    #[error("{0}")]
-    Failed(String),
-}
-
 impl Study {
-    /// A study with the defaults of the `goibench` command.
+    /// Creates a study with the defaults of the `goibench` command.
     pub fn new(machines: impl IntoIterator<Item = Machine>) -> Self {
         Self {
             machines: machines.into_iter().collect(),
@@ -164,19 +129,15 @@ impl Study {
         }
     }
 
-    /// Starts the threads. A study that is refused leaves its file as it was.
-    pub fn run(&self, terms: Terms) -> Result<Rows, StudyError> {
-        self.start(terms).map_err(StudyError::Failed)
-    }
-
-    /// The default depends on the computer, so only another limit is part of the flags.
-    fn stated_memory(&self) -> Option<u64> {
+    /// Returns the limit on memory if the user has chosen one. The default is fitted to the
+    /// computer, so it is not part of the flags.
+    pub(super) fn stated_memory(&self) -> Option<u64> {
         Some(self.options.max_memory)
             .filter(|&limit| self.states_memory || limit != Options::default().max_memory)
     }
 
-    /// The `flags` column, but for what concerns the terms.
-    fn flags(&self) -> String {
+    /// Returns the `flags` column, without the flags that say how the terms are read.
+    pub(super) fn flags(&self) -> String {
         let Options {
             engine,
             depth,
@@ -215,8 +176,8 @@ impl Study {
                 engine.name(),
                 flag("runs", runs)
             ),
-            // Without these two the flags read as in files of the first format, which can then be
-            // resumed.
+            // `--machines` and `--approximate` are left out at their defaults. The flags then read
+            // as in files of the first format, which can therefore be resumed.
             Task::Predict => {
                 let machines = if names == "iam" {
                     String::new()
@@ -229,104 +190,5 @@ impl Study {
                 )
             }
         }
-    }
-
-    fn start(&self, Terms { inputs, flags, .. }: Terms) -> Result<Rows, String> {
-        Machine::are_distinct(&self.machines)?;
-        let distinct: std::collections::HashSet<_> =
-            self.machines.iter().map(Machine::name).collect();
-        if distinct.is_empty() || distinct.len() < self.machines.len() {
-            return Err("a study needs at least one machine, and each only once".into());
-        }
-        let mut worker = Worker {
-            study: self.clone(),
-            flags: self.flags() + &flags,
-            computer: host::description(),
-            has_beta: self
-                .machines
-                .iter()
-                .map(|machine| machine.as_external().is_some() || machine.has_beta())
-                .collect(),
-        };
-        worker.study.options.max_memory =
-            host::fitted_memory(self.stated_memory(), self.jobs.max(1));
-        match &self.csv {
-            Some(path) if Format::of(path).is_some() => {
-                return Err(format!("--csv {} names a file of terms", path.display()));
-            }
-            None if self.resume => return Err("--resume needs --csv to name a file".into()),
-            _ => {}
-        }
-        let sieve = Sieve::default();
-        let mut terms = sieve.clone().sift(inputs, self.machines.clone()).peekable();
-        terms.peek().ok_or_else(|| sieve.why_no_term())?;
-        let mut jobs = Jobs::new(terms, self);
-        let mut kept_rows = 0;
-        let mut left = Left::default();
-        let mut store = None;
-        if let Some(path) = &self.csv {
-            let about = |cause| format!("{}: {cause}", path.display());
-            let mut file = Output::claim(path, Kind::Results).map_err(about)?;
-            let mut kept = if self.resume && file.is_plain() {
-                Kept::read(&file, path, &worker.flags, self.shard)?
-            } else {
-                Kept::none()
-            };
-            kept_rows = kept.count();
-            left = Left::after(&mut kept, &mut jobs, &worker)
-                .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
-            let writer = kept.append(&mut file).map_err(about)?;
-            store
-                .insert(Store::new(path.clone(), file, writer, !left.has_gaps).map_err(about)?)
-                .failed
-                .extend(&left.failed);
-        }
-        Rows::start(
-            worker,
-            left.jobs.into_iter().map(Job::Row).chain(jobs),
-            store,
-            kept_rows,
-            left.faults,
-            sieve,
-        )
-    }
-}
-
-/// What an earlier run has left to do among the terms that it reached.
-#[derive(Default)]
-struct Left {
-    jobs: Vec<RowJob>,
-    /// Whether a kept row comes after one that is still to run.
-    has_gaps: bool,
-    faults: Vec<StudyError>,
-    /// The kept rows that fail their check.
-    failed: Vec<Rank>,
-}
-
-impl Left {
-    /// A term whose rows are all kept is only checked again.
-    fn after(kept: &mut Kept, jobs: &mut Jobs, worker: &Worker) -> Result<Self, String> {
-        let mut left = Self::default();
-        while !kept.is_used_up() {
-            let mut term: Vec<_> = (0..worker.study.machines.len())
-                .map_while(|_| jobs.next_row())
-                .collect();
-            if term.is_empty() {
-                return Err("it was made with other terms: it has more than the input".into());
-            }
-            for job in &mut term {
-                job.kept = kept.take(&worker.blank(job))?.map(Box::new);
-                left.has_gaps |= job.kept.is_none() && !kept.is_used_up();
-            }
-            if term.iter().all(|job| job.kept.is_some()) {
-                for measured in term.into_iter().map(|job| worker.perform(job)) {
-                    left.failed.extend(measured.blamed_ranks());
-                    left.faults.extend(measured.faults);
-                }
-            } else {
-                left.jobs.extend(term);
-            }
-        }
-        Ok(left)
     }
 }

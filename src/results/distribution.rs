@@ -1,16 +1,20 @@
-//! How a figure is spread over many runs, in bounded memory.
+//! The distribution of a figure over many runs, in bounded memory.
+//!
+//! The harness uses it for the times of one row, and the summaries for a figure of many rows. It is
+//! an HDR histogram, with the exact minimum and maximum beside it.
 
 use hdrhistogram::Histogram;
 
-/// A percentile is right to this many digits.
+/// The number of significant decimal digits that the histogram keeps.
 const DIGITS: u8 = 3;
 
-/// The least and the greatest value are exact, and the percentiles between them are within 0.1%.
+/// A multiset of values. The minimum and the maximum are exact, and the percentiles between them
+/// are accurate to 0.1%.
 #[derive(Clone)]
 pub(crate) struct Distribution {
     histogram: Histogram<u64>,
-    least: u64,
-    most: u64,
+    min: u64,
+    max: u64,
 }
 
 impl Default for Distribution {
@@ -18,46 +22,49 @@ impl Default for Distribution {
         let histogram = Histogram::new(DIGITS).expect("three digits are allowed");
         Self {
             histogram,
-            least: u64::MAX,
-            most: 0,
+            min: u64::MAX,
+            max: 0,
         }
     }
 }
 
 impl Distribution {
-    /// A percentile that lies above this is given as about this.
+    /// The histogram records any larger value as this one, so a percentile above it is too low. The
+    /// maximum stays exact.
     pub(crate) const HIGHEST: u64 = 1 << 61;
 
     pub(crate) fn add(&mut self, value: u64) {
         self.histogram
             .record(value.min(Self::HIGHEST))
             .expect("the histogram grows to fit");
-        self.least = self.least.min(value);
-        self.most = self.most.max(value);
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
     }
 
+    /// Adds all values of `other`.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.histogram
             .add(&other.histogram)
             .expect("the histogram grows to fit");
-        self.least = self.least.min(other.least);
-        self.most = self.most.max(other.most);
+        self.min = self.min.min(other.min);
+        self.max = self.max.max(other.max);
     }
 
     pub(crate) fn count(&self) -> u64 {
         self.histogram.len()
     }
 
-    /// The least value that `percent` in a hundred do not exceed; none if there is no value.
+    /// Returns the least value that `percent` percent of the values do not exceed (the nearest-rank
+    /// percentile), or `None` if there are no values.
     pub(crate) fn percentile(&self, percent: u8) -> Option<u64> {
         match percent {
             _ if self.histogram.is_empty() => None,
-            0 => Some(self.least),
-            100.. => Some(self.most),
+            0 => Some(self.min),
+            100.. => Some(self.max),
             _ => Some(
                 self.histogram
                     .value_at_percentile(percent.into())
-                    .clamp(self.least, self.most),
+                    .clamp(self.min, self.max),
             ),
         }
     }

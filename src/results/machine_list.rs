@@ -1,21 +1,30 @@
-//! The list of a run's machines, as it is written after `--machines` in the `flags` column.
+//! The list of a study's machines, as it is written after `--machines` in the `flags` column.
 //!
 //! Every row repeats that list. So machines that differ in consecutive values of a parameter are
 //! written as a range, such as `bounded-iam:k=0..999`, as they are on the command line.
+//!
+//! `Study` writes the list with [`escaped`] and [`join`]. Sorting and merging read it with
+//! [`machines`], to learn the order of a term's rows. Reading must therefore give back exactly the
+//! names that were joined, in their order. `--resume` and `merge` compare `flags` cells as text, so
+//! a change to what `join` writes needs a migration such as [`FlagsMigration`].
 
 use std::borrow::Cow;
 use std::ops::{Range, RangeInclusive};
 
-/// The most machines that the ranges of one name may give.
+/// The maximum number of machines that one name with ranges may stand for.
 pub(crate) const MAX_VARIANTS: u64 = 1000;
 
-/// One item of a list: a machine, and the values of each of its parameters.
-struct Item<'a> {
+/// One item of a list, such as `m:a=0..1:b=2`. It stands for a machine with each combination of the
+/// parameters' values.
+struct MachineRange<'a> {
+    /// The name without the parameters.
     base: &'a str,
     parameters: Vec<(&'a str, RangeInclusive<i64>)>,
 }
 
-impl<'a> Item<'a> {
+impl<'a> MachineRange<'a> {
+    /// Splits parameters off the end of a name. A suffix that is malformed, or that would give more
+    /// than [`MAX_VARIANTS`] machines, stays part of the base.
     fn parse(mut base: &'a str) -> Self {
         let number = crate::term::numeral;
         let split_last = |text: &'a str| {
@@ -39,12 +48,14 @@ impl<'a> Item<'a> {
         item
     }
 
+    /// Returns the number of machines.
     fn count(&self) -> u64 {
         self.parameters.iter().map(|it| length(&it.1)).product()
     }
 
-    /// Absorbs `next` if it continues the range of the parameter at `index`. The machines keep
-    /// their order, in which the last parameter varies fastest.
+    /// Extends the range of the parameter at `index` to include `next`, if `next` continues it, and
+    /// returns whether it did. The machines must keep their order, in which the last parameter
+    /// varies fastest.
     fn absorb(&mut self, next: &Self, index: usize) -> bool {
         let (Some(ours), Some(theirs)) = (self.parameters.get(index), next.parameters.get(index))
         else {
@@ -62,6 +73,7 @@ impl<'a> Item<'a> {
         continues
     }
 
+    /// Returns the name of each machine, in order.
     fn names(self) -> Vec<Cow<'a, str>> {
         let mut names = vec![Cow::from(self.base)];
         for (parameter, values) in self.parameters {
@@ -74,6 +86,7 @@ impl<'a> Item<'a> {
         names
     }
 
+    /// Returns the item as it is written in a list.
     fn text(&self) -> String {
         let mut text = self.base.to_owned();
         for (parameter, values) in &self.parameters {
@@ -90,9 +103,10 @@ fn length(values: &RangeInclusive<i64>) -> u64 {
     values.end().abs_diff(*values.start()) + 1
 }
 
-/// Escapes a machine's name, so that it cannot be read as several names.
+/// Percent-encodes a machine's name where needed, so that it is not read as several names, as a
+/// range, or as the end of the list.
 pub(crate) fn escaped(name: &str) -> Cow<'_, str> {
-    let is_range = Item::parse(name).count() > 1;
+    let is_range = MachineRange::parse(name).count() > 1;
     if !is_range && !name.contains(['%', ' ', ',']) {
         return name.into();
     }
@@ -110,15 +124,15 @@ pub(crate) fn escaped(name: &str) -> Cow<'_, str> {
 
 /// Joins [`escaped`] names into a list.
 pub(crate) fn join<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let mut items: Vec<_> = names.map(Item::parse).collect();
+    let mut items: Vec<_> = names.map(MachineRange::parse).collect();
     let most = items.iter().map(|it| it.parameters.len()).max();
     for index in (0..most.unwrap_or(0)).rev() {
         items.dedup_by(|next, kept| kept.absorb(next, index));
     }
-    Vec::from_iter(items.iter().map(Item::text)).join(",")
+    Vec::from_iter(items.iter().map(MachineRange::text)).join(",")
 }
 
-/// Returns the position of the list within a `flags` cell.
+/// Returns the byte range of the list within a `flags` cell, if it has `--machines`.
 fn list_in(flags: &str) -> Option<Range<usize>> {
     const FLAG: &str = " --machines ";
     let start = flags.find(FLAG)? + FLAG.len();
@@ -130,21 +144,23 @@ fn list_in(flags: &str) -> Option<Range<usize>> {
     )
 }
 
-/// Returns the [`escaped`] names of the machines in a `flags` cell.
+/// Returns the [`escaped`] names of the machines in a `flags` cell. Without `--machines`, the
+/// machine is `iam`.
 pub(super) fn machines(flags: &str) -> impl Iterator<Item = Cow<'_, str>> {
     let list = list_in(flags).map_or("iam", |range| &flags[range]);
-    list.split(',').flat_map(|it| Item::parse(it).names())
+    list.split(',')
+        .flat_map(|it| MachineRange::parse(it).names())
 }
 
-/// Rewrites the `flags` cells of formats 1 to 4, which name each machine, with ranges. So their rows
-/// can be resumed and merged with new ones.
+/// Rewrites the `flags` cells of the file formats 1 to 4, which name each machine, to use ranges.
+/// Their rows can then be resumed and merged with new ones. A cell of a later format is unchanged.
 #[derive(Default)]
-pub(super) struct Migration {
-    /// The last cell that has parameters, and what it became.
+pub(super) struct FlagsMigration {
+    /// A cache, as rows repeat their flags: the last cell that had parameters, and its new form.
     last: (String, String),
 }
 
-impl Migration {
+impl FlagsMigration {
     pub(super) fn apply(&mut self, flags: &mut String) {
         if !flags.contains('=') {
             return;

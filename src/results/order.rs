@@ -1,4 +1,14 @@
-//! The order of a results file: by term, then by machine.
+//! Sorts a results file into its proper order: by the position of the term, then by the machine.
+//!
+//! A study writes a row early if an earlier job is slow, so a file may be out of order. The harness
+//! sorts it when the study ends or is resumed. Such a file can be far larger than memory, but it is
+//! nearly sorted. So [`sorted`] reads it twice:
+//!
+//! 1. The first pass slides a window of [`WINDOW`] ranks over the file, and keeps the *late* rows,
+//!    which come too late for that window to put them in order.
+//! 2. The second pass is the same sliding sort, with the late rows in its buffer from the start.
+//!
+//! The memory is proportional to the window and the number of late rows.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -7,10 +17,11 @@ use super::machine_list::{escaped, machines};
 use super::{CsvError, Judgment, Row, RowReader, RowWriter, replace};
 use crate::files::Output;
 
-/// A row that comes fewer than this many rows too late is put in its place as the file is read.
+/// The number of rows in the sliding window.
 const WINDOW: usize = 1 << 13;
 
-/// A row's place in the file.
+/// The sort key of a row: the position of its term, and the index of its machine in the `flags`
+/// cell. A part is `None` if the row does not give it.
 pub(crate) type Rank = (Option<u64>, Option<usize>);
 
 pub(crate) fn rank(row: &Row) -> Rank {
@@ -21,8 +32,8 @@ pub(crate) fn rank(row: &Row) -> Rank {
     )
 }
 
-/// The first `count` rows of a file in order, each once. It reads the file twice, and holds only
-/// the rows of jobs that were overtaken by thousands.
+/// Returns the first `count` rows of `file` in order. Of several rows with the same rank, only one
+/// is returned.
 pub(crate) fn sorted(
     file: &Output,
     count: usize,
@@ -30,37 +41,37 @@ pub(crate) fn sorted(
     let open = || RowReader::of_output(file, file.path());
     let mut window = BTreeSet::new();
     let mut late = BTreeMap::new();
-    let mut passed = None;
+    let mut last_emitted = None;
     for row in open()?.take(count) {
         let row = row?;
         let rank = rank(&row);
-        if Some(rank) <= passed {
+        if Some(rank) <= last_emitted {
             late.entry(rank).or_insert_with(|| Box::new(row));
         } else if window.insert(rank) && window.len() > WINDOW {
-            passed = window.pop_first();
+            last_emitted = window.pop_first();
         }
     }
     let mut rows = open()?.take(count);
-    let mut passed = None;
-    let room = late.len() + WINDOW;
-    let mut held = late;
+    let mut last_emitted = None;
+    let capacity = late.len() + WINDOW;
+    let mut buffer = late;
     Ok(std::iter::from_fn(move || {
-        while held.len() <= room {
+        while buffer.len() <= capacity {
             match rows.next() {
-                Some(Ok(row)) if Some(rank(&row)) <= passed => {}
-                Some(Ok(row)) => _ = held.entry(rank(&row)).or_insert_with(|| Box::new(row)),
+                Some(Ok(row)) if Some(rank(&row)) <= last_emitted => {}
+                Some(Ok(row)) => _ = buffer.entry(rank(&row)).or_insert_with(|| Box::new(row)),
                 Some(Err(error)) => return Some(Err(error)),
                 None => break,
             }
         }
-        let (rank, row) = held.pop_first()?;
-        passed = Some(rank);
+        let (rank, row) = buffer.pop_first()?;
+        last_emitted = Some(rank);
         Some(Ok(*row))
     }))
 }
 
-/// Writes the first `count` rows of a file again, in order, with a mark on those that have `failed`
-/// their check.
+/// Atomically replaces `file` by its first `count` rows in order. The rows whose ranks are in
+/// `failed` get `failed` in their `check` cell.
 pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> io::Result<()> {
     let rows = sorted(file, count).map_err(io::Error::other)?;
     let fill = |writer: &mut RowWriter<&mut dyn io::Write>| {

@@ -1,5 +1,18 @@
-//! Reads results files, also after they have been through a spreadsheet, R or pandas.
+//! Reads results files, including those that a spreadsheet, R or pandas has saved again.
+//!
+//! The reports, the gate, `merge` and `--resume` all read through [`RowReader`]. It detects the
+//! encoding and the delimiter, skips any title above the header, and finds the columns by name. A
+//! column that the file lacks reads as empty cells. [`ParseCell`] converts each cell by the type of
+//! its field in [`Row`].
+//!
+//! The reader accepts any change of notation that keeps a value, and refuses a cell whose value may
+//! have been lost or is ambiguous. It must also give back exactly what `writer.rs` wrote, as the
+//! harness sorts and spools rows by writing and reading them.
+//!
+//! A *torn* row is a last row with too few cells, as an interrupted run leaves. It is dropped. A
+//! short row anywhere else is an error.
 
+use std::fmt;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
@@ -8,15 +21,15 @@ use std::sync::LazyLock;
 
 use csv::ByteRecord;
 
-use super::machine_list::Migration;
-use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
+use super::machine_list::FlagsMigration;
+use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_apostrophe};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
 use crate::run::{Clock, Machine, Method, Status};
 use crate::syntax::lines::{Input, decoded, undecodable};
 use crate::syntax::naming_file;
 
-/// A fault in a results file. It prints with the file, the line and the cause.
+/// An error in a results file. It prints with the file, the line and the cause.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{file}{}: {cause}", line.map(|line| format!(":{line}")).unwrap_or_default())]
 pub struct CsvError {
@@ -25,32 +38,38 @@ pub struct CsvError {
     cause: String,
 }
 
-/// The rows of a results file, read as they are asked for.
+/// An iterator over the rows of a results file, which reads them on demand.
 ///
-/// It goes by the names of the columns, and finds the delimiter and the encoding itself. A last
-/// row that an interruption cut short is left out: [`Self::is_torn`] tells of it.
+/// It finds the columns by name, and detects the delimiter and the encoding. A last row that an
+/// interruption has truncated is left out, which [`Self::is_torn`] reports.
 pub struct RowReader {
+    /// The name of the file in errors.
     file: String,
     csv: csv::Reader<Input>,
-    /// Where each known column is.
-    places: Vec<Option<usize>>,
-    width: usize,
+    /// For each of [`COLUMNS`], the index of its cell in a record, or `None` if the file lacks it.
+    cell_indices: Vec<Option<usize>>,
+    /// The number of cells that a record needs to reach the last known column.
+    min_cells: usize,
     header: ByteRecord,
+    /// The record that was read last.
     record: ByteRecord,
     torn: bool,
+    /// Whether the file has the column `beta`. If not, it is computed from `rules`.
     has_beta: bool,
-    migration: Migration,
+    migration: FlagsMigration,
 }
 
+/// The columns without which a file is refused.
 const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
 
 /// What R, pandas and spreadsheets write for a missing value.
 const MISSING: [&[u8]; 5] = [b"NA", b"NaN", b"nan", b"<NA>", b"#N/A"];
 
-/// How far into a file the header is looked for.
-const HEAD: u64 = 1 << 16;
+/// The header must lie within this many bytes of the start of the file.
+const MAX_HEADER_OFFSET: u64 = 1 << 16;
 
-fn heading(cell: &[u8]) -> String {
+/// Normalises a cell of the header, so that `"Peak Cells"` matches `peak_cells`.
+fn column_name(cell: &[u8]) -> String {
     String::from_utf8_lossy(cell)
         .trim()
         .trim_matches(['"', '\u{FEFF}'])
@@ -58,16 +77,18 @@ fn heading(cell: &[u8]) -> String {
         .replace([' ', '-'], "_")
 }
 
+/// Returns true if two of `cells` name the columns `term` or `machine`.
 fn is_header<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
     cells
-        .map(heading)
+        .map(column_name)
         .filter(|name| name == "term" || name == "machine")
         .count()
         >= 2
 }
 
-/// The cell `beta` of a row from before that column.
-fn beta_by_rules(row: &Row) -> Option<Count> {
+/// Computes the `beta` cell from the `rules` cell, for a file that lacks the former. If no β-rule
+/// has fired, the count is 0 for a built-in machine that has such a rule, and otherwise empty.
+fn beta_from_rules(row: &Row) -> Option<Count> {
     static WITH_BETA: LazyLock<Vec<bool>> =
         LazyLock::new(|| Machine::all().map(|it| it.has_beta()).collect());
     let machine = Machine::all().find(|machine| machine.name() == row.machine);
@@ -93,12 +114,15 @@ fn beta_by_rules(row: &Row) -> Option<Count> {
     betas.reduce(|a, b| Count(a.0 + b.0)).or(none_fired)
 }
 
-trait Cell: Sized {
+/// The type of a field of [`Row`]. An error is a phrase that quotes the cell.
+trait ParseCell: Sized {
     fn read(text: String) -> Result<Self, String>;
 }
 
-impl Cell for String {
+impl ParseCell for String {
     fn read(text: String) -> Result<Self, String> {
+        // The writer puts an apostrophe before leading white space. Without one, white space around
+        // the text is taken to be another program's padding.
         let text = if text.trim().len() < text.len() && !text.starts_with('\'') {
             text.trim().into()
         } else {
@@ -106,21 +130,22 @@ impl Cell for String {
         };
         Ok(text
             .strip_prefix('\'')
-            .filter(|rest| needs_mark(rest))
+            .filter(|rest| needs_apostrophe(rest))
             .map(String::from)
             .unwrap_or(text))
     }
 }
 
-/// The digits that R writes, and that a spreadsheet keeps.
+/// The number of significant digits that R writes, and that a spreadsheet keeps.
 const EXACT_DIGITS: usize = 15;
 
-/// Writes out a whole number in scientific notation, unless it may have been rounded.
+/// Converts an integer in scientific notation to plain digits. Returns `None` if it is no integer,
+/// or may have been rounded.
 ///
-/// It is exact if the mantissa has every digit, as in `1.6E+01`. It is also exact in R's style, as
-/// in `1e+05`: R keeps 15 digits, and uses an exponent only where that is shorter. A spreadsheet
-/// rounds to fewer digits, and writes a capital `E`.
-fn written_out(text: &str) -> Option<String> {
+/// The number is exact if the mantissa has every digit, as in `1.6E+01`. It is also exact in R's
+/// style, as in `1e+05`: R keeps 15 digits, and uses an exponent only where that is shorter. A
+/// spreadsheet rounds to fewer digits, and writes a capital `E`.
+fn expand_exponent(text: &str) -> Option<String> {
     let (mantissa, exponent) = text.split_once(['e', 'E'])?;
     let (units, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
     let places: usize = exponent.parse().ok().filter(|&it| it < EXACT_DIGITS)?;
@@ -130,14 +155,14 @@ fn written_out(text: &str) -> Option<String> {
     (is_whole && (fraction.len() >= places || is_by_r)).then_some(digits)
 }
 
-/// Reads a whole number, with the zero decimals, the groups of thousands and the exponent that
-/// another program may have given it.
-fn whole<T: FromStr>(text: &str) -> Result<T, String> {
+/// Parses a non-negative integer. It may have the zero decimals, the groups of thousands or the
+/// exponent that another program gave it.
+fn parse_integer<T: FromStr>(text: &str) -> Result<T, String> {
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return text.parse().map_err(|_| format!("`{text}` is too large"));
     }
     if text.contains(['e', 'E']) && text.replace(',', ".").parse::<f64>().is_ok() {
-        return whole(&written_out(text).ok_or_else(|| {
+        return parse_integer(&expand_exponent(text).ok_or_else(|| {
             format!(
                 "`{text}` is in scientific notation: a spreadsheet, R or pandas has rounded this \
                  integer, and its digits are lost; use the original file, or import its columns as \
@@ -167,7 +192,8 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
         .ok_or_else(|| format!("`{text}` is not a plain whole number"))
 }
 
-fn logarithm(text: &str) -> Result<f64, String> {
+/// Parses a `…_log10` cell, which may have a decimal comma.
+fn parse_logarithm(text: &str) -> Result<f64, String> {
     let number = text
         .replace(',', ".")
         .parse()
@@ -176,7 +202,7 @@ fn logarithm(text: &str) -> Result<f64, String> {
     number.ok_or_else(|| format!("`{text}` is not a logarithm such as 4100.74"))
 }
 
-fn yes_or_no(text: &str) -> Result<bool, String> {
+fn parse_bool(text: &str) -> Result<bool, String> {
     match &text.to_ascii_lowercase()[..] {
         "yes" | "true" => Ok(true),
         "no" | "false" => Ok(false),
@@ -184,41 +210,48 @@ fn yes_or_no(text: &str) -> Result<bool, String> {
     }
 }
 
+/// Implements [`ParseCell`] for `Option<$type>`. A blank cell is `None`, and `$read` parses any
+/// other.
 macro_rules! optional {
     ($($type:ty: $read:expr),*) => {$(
-        impl Cell for Option<$type> {
+        impl ParseCell for Option<$type> {
             fn read(text: String) -> Result<Self, String> {
                 Some(text.trim()).filter(|text| !text.is_empty()).map($read).transpose()
             }
         }
     )*};
 }
-optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, Clock: str::parse, Judgment: str::parse, f64: logarithm, bool: yes_or_no);
+optional!(u64: parse_integer, u32: parse_integer, Count: parse_integer, Answer: str::parse, Method: str::parse, Warmth: str::parse, Clock: str::parse, Judgment: str::parse, f64: parse_logarithm, bool: parse_bool);
 
-impl Cell for u32 {
+impl ParseCell for u32 {
     fn read(text: String) -> Result<Self, String> {
         Option::<u32>::read(text).map(Option::unwrap_or_default)
     }
 }
 
-impl Cell for Status {
+impl ParseCell for Status {
     fn read(text: String) -> Result<Self, String> {
         text.trim().parse()
     }
 }
 
 impl RowReader {
-    /// Opens a file.
+    /// Opens a file, and reads its header.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be opened, or [`Self::new`] refuses it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, CsvError> {
-        Self::opened(File::open(&path), path.as_ref())
+        Self::from_opened(File::open(&path), path.as_ref())
     }
 
-    /// Reads a file that this run has locked. Errors call it by `path`.
+    /// Reads a file that this process has locked, through the handle that holds the lock. Errors
+    /// call the file `path`.
     pub(crate) fn of_output(output: &Output, path: &Path) -> Result<Self, CsvError> {
-        Self::opened(output.reader_at(0), path)
+        Self::from_opened(output.reader_at(0), path)
     }
 
-    fn opened(
+    fn from_opened(
         input: io::Result<impl Read + Send + 'static>,
         path: &Path,
     ) -> Result<Self, CsvError> {
@@ -233,7 +266,12 @@ impl RowReader {
         }
     }
 
-    /// Reads from any source. Errors call it `name`.
+    /// Reads from any source, starting with its header. Errors call the source `name`.
+    ///
+    /// # Errors
+    ///
+    /// The input cannot be read or decoded, has no header, or lacks one of the columns `term`,
+    /// `machine`, `status` and `steps`. An error in a row is yielded by the iterator.
     pub fn new(input: impl Read + Send + 'static, name: &str) -> Result<Self, CsvError> {
         let fault = |cause: String| CsvError {
             file: name.into(),
@@ -241,12 +279,14 @@ impl RowReader {
             cause,
         };
         let mut input = BufReader::new(decoded(Box::new(input)));
+        // Read lines until some delimiter splits one into a header. `head` keeps the lines, which
+        // the CSV parser then reads again.
         let (mut head, mut delimiter) = (Vec::new(), None);
         while delimiter.is_none() {
             let start = head.len();
             let read = input
                 .by_ref()
-                .take(HEAD - start as u64)
+                .take(MAX_HEADER_OFFSET - start as u64)
                 .read_until(b'\n', &mut head);
             if read.map_err(|cause| fault(cause.to_string()))? == 0 {
                 if let Some(cause) = undecodable("\0", "\0").filter(|_| head.contains(&0)) {
@@ -277,36 +317,44 @@ impl RowReader {
             .flatten()
             .find(|record| is_header(record.iter()))
             .unwrap_or_default();
-        let place = |column: &&str| header.iter().position(|cell| heading(cell) == *column);
-        if let Some(missing) = REQUIRED.iter().find(|column| place(column).is_none()) {
+        let cell_index =
+            |column: &&str| header.iter().position(|cell| column_name(cell) == *column);
+        if let Some(missing) = REQUIRED.iter().find(|column| cell_index(column).is_none()) {
             return Err(fault(format!("it has no column `{missing}`")));
         }
-        let places: Vec<_> = COLUMNS.iter().map(place).collect();
-        let has_beta = place(&"beta").is_some();
-        let width = places.iter().flatten().max().map_or(0, |last| last + 1);
+        let cell_indices: Vec<_> = COLUMNS.iter().map(cell_index).collect();
+        let has_beta = cell_index(&"beta").is_some();
+        let min_cells = cell_indices
+            .iter()
+            .flatten()
+            .max()
+            .map_or(0, |last| last + 1);
         Ok(Self {
             file: name.into(),
             csv,
-            places,
-            width,
+            cell_indices,
+            min_cells,
             header,
             record: ByteRecord::new(),
             torn: false,
             has_beta,
-            migration: Migration::default(),
+            migration: FlagsMigration::default(),
         })
     }
 
-    /// Whether the last row was cut short and left out. That is known once all rows are read.
+    /// Returns true if the last row was truncated and left out. That is known only once all rows
+    /// have been read.
     pub fn is_torn(&self) -> bool {
         self.torn
     }
 
-    /// The offset just past the row last read, in a file that goibench wrote.
+    /// Returns the byte offset just past the last row that was read. It counts decoded bytes, so it
+    /// is an offset into the file only if goibench wrote that.
     pub(crate) fn offset(&self) -> u64 {
         self.csv.position().byte()
     }
 
+    /// Returns an error at the line of the last row that was read.
     pub(crate) fn fault(&self, cause: impl ToString) -> CsvError {
         CsvError {
             file: self.file.clone(),
@@ -315,31 +363,37 @@ impl RowReader {
         }
     }
 
+    /// Returns the current record's cell for `COLUMNS[column]`. It is empty if the file lacks that
+    /// column.
     fn cell(&self, column: usize) -> &[u8] {
-        self.places[column]
-            .and_then(|place| self.record.get(place))
+        self.cell_indices[column]
+            .and_then(|cell_index| self.record.get(cell_index))
             .unwrap_or_default()
     }
 
-    /// Returns true if a cell stands for a missing value. In the columns that hold a user's own
-    /// text, `NA` may also be a name.
+    /// Returns true if the current record's cell for `COLUMNS[column]` stands for a missing value.
+    /// In the columns that hold a user's own text, `NA` may also be a name.
     fn is_missing(&self, column: usize) -> bool {
-        let is_marked = |column| MISSING.contains(&self.cell(column).trim_ascii());
+        let has_na_marker = |column| MISSING.contains(&self.cell(column).trim_ascii());
         let is_free_text = |name| matches!(name, "term" | "machine" | "family" | "label" | "text");
         let mut columns = COLUMNS.iter().enumerate();
-        is_marked(column)
+        has_na_marker(column)
             && match COLUMNS[column] {
                 "term" | "machine" => false,
                 // A row has a family only if it has a parameter.
                 "family" => columns.any(|(at, &name)| {
-                    name == "param" && (self.cell(at).is_empty() || is_marked(at))
+                    name == "param" && (self.cell(at).is_empty() || has_na_marker(at))
                 }),
-                // A program that marks these as missing has marked others too.
-                "label" | "text" => columns.any(|(at, name)| !is_free_text(name) && is_marked(at)),
+                // A program that writes `NA` in these columns has written it in other empty ones
+                // too.
+                "label" | "text" => {
+                    columns.any(|(at, name)| !is_free_text(name) && has_na_marker(at))
+                }
                 _ => true,
             }
     }
 
+    /// Decodes a cell of the current record as UTF-8.
     fn text(&self, cell: &[u8]) -> Result<String, CsvError> {
         String::from_utf8(cell.into()).map_err(|_| {
             let text = String::from_utf8_lossy(cell);
@@ -348,6 +402,7 @@ impl RowReader {
         })
     }
 
+    /// Converts the current record to a row.
     fn row(&self) -> Result<Row, CsvError> {
         let mut cells = (0..COLUMNS.len()).map(|column| {
             if self.is_missing(column) {
@@ -358,13 +413,13 @@ impl RowReader {
         });
         macro_rules! row {
             ($($column:ident),*) => {
-                Row { $($column: Cell::read(self.text(cells.next().unwrap_or_default())?)
+                Row { $($column: ParseCell::read(self.text(cells.next().unwrap_or_default())?)
                     .map_err(|cause| self.fault(format!("in the column `{}`, {cause}", stringify!($column))))?),* }
             };
         }
         let mut row = columns!(row);
         if !self.has_beta {
-            row.beta = beta_by_rules(&row);
+            row.beta = beta_from_rules(&row);
         }
         if row.term.is_empty()
             || row.machine.is_empty()
@@ -375,33 +430,44 @@ impl RowReader {
         Ok(row)
     }
 
+    /// Returns the next row, or `None` at the end of the file.
     fn read(&mut self) -> Result<Option<Row>, CsvError> {
-        let mut short = None;
+        // The error for a record with too few cells. It is reported only if another row follows;
+        // otherwise the record is a torn last row.
+        let mut short_row_error = None;
         while self
             .csv
             .read_byte_record(&mut self.record)
             .map_err(|cause| self.fault(cause))?
         {
-            // A header comes again where files were joined end to end.
+            // The header is repeated where files were concatenated.
             if self.record.as_slice().trim_ascii().is_empty() || self.record == self.header {
                 continue;
             }
-            if let Some(fault) = short {
+            if let Some(fault) = short_row_error {
                 return Err(fault);
             }
-            if self.record.len() >= self.width {
+            if self.record.len() >= self.min_cells {
                 let mut row = self.row()?;
                 self.migration.apply(&mut row.flags);
                 return Ok(Some(row));
             }
-            short = Some(self.fault(format!(
+            short_row_error = Some(self.fault(format!(
                 "the row has {} cells, and the header {}",
                 self.record.len(),
-                self.width
+                self.min_cells
             )));
         }
-        self.torn |= short.is_some();
+        self.torn |= short_row_error.is_some();
         Ok(None)
+    }
+}
+
+impl fmt::Debug for RowReader {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("RowReader")
+            .field("file", &self.file)
+            .finish_non_exhaustive()
     }
 }
 

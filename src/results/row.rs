@@ -1,4 +1,14 @@
-//! One line of a results file.
+//! [`Row`], one line of a results file, and the list of its columns.
+//!
+//! The macro `columns!` is the only list of the columns: the header, the reader and the writer are
+//! all generated from it. To add a column, add a field to `Row`, add its name to the macro, and
+//! describe it in `docs/csv.md`. Keep to these rules:
+//!
+//! - A column is never renamed or given another meaning, and the existing columns keep their
+//!   relative order, by which `harness/resume.rs` recognises the header of an earlier release.
+//! - The last four columns, from `shard` on, stay last. The writer formats them once for many rows.
+//! - A file of an earlier release lacks the new column, so its field will be empty. Methods such as
+//!   [`Row::is_cold`] infer the value for such files, and should be used in place of the field.
 
 use crate::corpus::NamedTerm;
 use crate::engine::{Answer, Count, MAX_TRACE};
@@ -16,11 +26,11 @@ pub enum Warmth {
 
 named!(Warmth, "a warmth", Warm "warm", Cold "cold");
 
-/// What a check has found of a row's result. It prints as in the CSV's `check` column.
+/// The verdict of a check on a row's result. It prints as in the CSV's `check` column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Judgment {
-    /// The result is against the term's expected one, or against another machine's.
+    /// The result contradicts the term's expected result, or another machine's result.
     Failed,
 }
 
@@ -37,51 +47,52 @@ pub struct Row {
     pub family: String,
     /// The value of the family's parameter.
     pub param: Option<u64>,
-    /// The term's nodes.
+    /// The term's number of nodes.
     pub size: Option<u64>,
     /// The term's hash.
     pub hash: String,
     /// The machine's name.
     pub machine: String,
-    /// What legends and tables call it, if its rule file says.
+    /// The name of the machine in legends and tables, if its rule file declares one.
     pub label: String,
     /// For a rule file, a hash of its rules that ignores comments and layout.
     pub rules_hash: String,
     /// Whether the machine is strong, which means that it computes the whole normal form.
     pub strong: Option<bool>,
-    /// The depth at which it ran.
+    /// The depth at which the machine ran.
     pub depth: u32,
     /// How the figures were obtained.
     pub engine: Option<Method>,
     /// How the run ended.
     pub status: Status,
-    /// Its result.
+    /// The machine's result, if it finished.
     pub result: Option<Answer>,
-    /// Whether that has failed a check.
+    /// Whether the result has failed a check.
     pub check: Option<Judgment>,
-    /// A hash of a program's output, or else of the normal form: a strong machine's, or a weak
-    /// one's result that is closed and normal. In a row that a limit cut, it is that of the whole
-    /// run, where that is known.
+    /// A hash of a program's output, or else of the normal form. A strong machine finds the normal
+    /// form, and so does a weak one whose result is closed and normal. If a limit cut the run
+    /// short, this is the hash for the whole run, where that is known.
     pub output: String,
-    /// Its transitions.
+    /// The number of transitions.
     pub steps: Option<Count>,
-    /// The most cells in a state.
+    /// The peak number of cells in a state.
     pub peak_cells: Option<Count>,
-    /// The most bits in a state.
+    /// The peak size of a state, in bits.
     pub peak_space: Option<Count>,
-    /// The most memory that the state really took.
+    /// The peak memory that the state really took.
     pub peak_bytes: Option<u64>,
     /// The transitions by rule, as in `dot1=3 var=2`.
     pub rules: String,
-    /// A rule file's counters, written in the same way, but also those at 0.
+    /// The counters of a rule file or an external program, written like `rules`, but including
+    /// those at 0.
     pub counts: String,
     /// The number of timed runs.
     pub runs: Option<u64>,
-    /// Their median time.
+    /// The median time of the timed runs.
     pub time_ns: Option<u64>,
-    /// Their least time.
+    /// The least time of the timed runs.
     pub time_min_ns: Option<u64>,
-    /// Their 90th percentile.
+    /// The 90th percentile of the times of the timed runs.
     pub time_p90_ns: Option<u64>,
     /// The time spent compiling.
     pub compile_ns: Option<u64>,
@@ -89,24 +100,24 @@ pub struct Row {
     pub warmth: Option<Warmth>,
     /// What the times of an external program cover.
     pub clock: Option<Clock>,
-    /// Whether the run was so short that compiled code may have taken it in one piece. Its time is
-    /// then that of going back to the initial state, and says nothing of the machine.
+    /// Whether the run was so short that compiled code may have taken it in one trace. Its time is
+    /// then only that of returning to the initial state, and says nothing about the machine.
     pub folded: Option<bool>,
     /// In a prediction, the logarithm of the steps to base 10.
     pub steps_log10: Option<f64>,
-    /// If a limit has cut the run, the logarithm of the steps that the whole of it would take.
+    /// If a limit has cut the run short, the logarithm of the steps that the whole run would take.
     pub predicted_steps_log10: Option<f64>,
-    /// The most cells in a state of that whole run.
+    /// If a limit has cut the run short, the peak number of cells of the whole run.
     pub predicted_peak_cells: Option<Count>,
-    /// The most bits in one.
+    /// If a limit has cut the run short, the peak space in bits of the whole run.
     pub predicted_peak_space: Option<Count>,
-    /// Its β-steps, if the machine has any.
+    /// The number of β-steps, if the machine has a rule for them.
     pub beta: Option<Count>,
     /// The term in the named syntax, if that was asked for.
     pub text: String,
     /// For a member of a family, the comment that opens its file.
     pub comment: String,
-    /// The term's place in the input, from 1.
+    /// The term's position in the input, from 1.
     pub position: Option<u64>,
     /// The shard that the row is part of.
     pub shard: String,
@@ -118,8 +129,8 @@ pub struct Row {
     pub flags: String,
 }
 
-/// Calls a macro with the name of each column, in the file's order. The last is never needed to
-/// judge a row, so a row that is cut short in it misleads no reader.
+/// Calls the macro `$apply` with the names of all columns, in the file's order. The last column is
+/// never needed to judge a row, so a row that is truncated within it misleads no reader.
 macro_rules! columns {
     ($apply:ident) => {
         $apply!(
@@ -172,12 +183,14 @@ pub(super) use columns;
 macro_rules! names {
     ($($column:ident),*) => { &[$(stringify!($column)),*] };
 }
+/// The names of the columns, in the file's order.
 pub(crate) const COLUMNS: &[&str] = columns!(names);
 
-/// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in
-/// front. So does one that starts with `'`, which lets a reader take the mark off again.
+/// Returns true if a text cell is written with a `'` in front. That keeps a spreadsheet from taking
+/// the text for a formula. A text that itself starts with `'` gets one too, so that the reader can
+/// remove the prefix unambiguously.
 #[inline]
-pub(super) fn needs_mark(text: &str) -> bool {
+pub(super) fn needs_apostrophe(text: &str) -> bool {
     if text
         .as_bytes()
         .first()
@@ -189,23 +202,22 @@ pub(super) fn needs_mark(text: &str) -> bool {
 }
 
 impl Row {
-    /// Whether two cells of `rules_hash` differ. An empty one is of the same machine, written in
-    /// Rust.
+    /// Returns true if two `rules_hash` cells show that a machine's rules differ. An empty cell, as
+    /// a machine in Rust has, agrees with any hash.
     pub(crate) fn are_other_rules(ours: &str, theirs: &str) -> bool {
         ours != theirs && !ours.is_empty() && !theirs.is_empty()
     }
 
-    /// A row that names a term and a machine, and has no hash of the term or figures yet.
-    pub(crate) fn of(named_term: &NamedTerm, machine: &Machine, depth: u32) -> Self {
-        let term = named_term.entry.as_ref().ok().map(|entry| &entry.term);
+    /// Returns a row that identifies a term and a machine, but has no figures and no `hash` yet.
+    /// Its status is `error` until a run replaces it, which is right for a term that could not be
+    /// read.
+    pub(crate) fn blank(named: &NamedTerm, machine: &Machine, depth: u32) -> Self {
+        let term = named.entry.as_ref().ok().map(|entry| &entry.term);
+        let family = named.family.as_ref();
         Self {
-            term: named_term.name.clone(),
-            family: named_term
-                .family
-                .as_ref()
-                .map(|(family, _)| family.clone())
-                .unwrap_or_default(),
-            param: named_term.family.as_ref().map(|&(_, value)| value),
+            term: named.name.clone(),
+            family: family.map(|(name, _)| name.clone()).unwrap_or_default(),
+            param: family.map(|&(_, value)| value),
             size: term.map(|term| term.size() as u64),
             machine: machine.name().into(),
             label: machine.label().unwrap_or_default().into(),
@@ -216,13 +228,14 @@ impl Row {
             strong: Some(machine.is_strong()),
             depth,
             status: Status::Error,
-            position: Some(named_term.position),
+            position: Some(named.position),
             ..Self::default()
         }
     }
 
-    /// Replaces a cell by a hash, or by nothing. The letter in front keeps a spreadsheet from reading
-    /// the digits as a number. `format!` would be felt by a tiny job.
+    /// Overwrites `cell` with `hash`, or clears it for `None`. The `h` in front keeps a spreadsheet
+    /// from reading the digits as a number. This avoids `format!`, which would noticeably slow the
+    /// row of a tiny term.
     pub(crate) fn write_hash(hash: Option<u64>, cell: &mut String) {
         cell.clear();
         let Some(hash) = hash else { return };
@@ -239,13 +252,15 @@ impl Row {
         cell
     }
 
-    /// A file with no `warmth` tells by its runs: a single one was the first.
+    /// Returns true if the row's time is that of a first run. In a file without the column
+    /// `warmth`, that is so if there was only one timed run.
     pub(crate) fn is_cold(&self) -> bool {
         self.warmth
             .map_or(self.runs == Some(1), |warmth| warmth == Warmth::Cold)
     }
 
-    /// A file with no `folded` tells by its engine and its steps.
+    /// Returns the value of [`Self::folded`]. If that is empty, it is inferred from the engine and
+    /// the steps.
     pub(crate) fn is_folded(&self) -> bool {
         let is_short = || {
             self.steps
@@ -256,13 +271,13 @@ impl Row {
             .unwrap_or_else(|| self.engine == Some(Method::Jit) && is_short())
     }
 
-    /// The logarithm of the steps, if they are only approximate.
+    /// Returns the logarithm of the steps to base 10, if the row has only an approximate count.
     pub(crate) fn rough_steps(&self) -> Option<f64> {
         self.steps_log10.filter(|_| self.steps.is_none())
     }
 
-    /// The steps of the whole of a cut run, if their logarithm is so small that it tells them
-    /// exactly.
+    /// For a run that a limit cut short, returns the predicted steps of the whole run, if they are
+    /// so few that their logarithm determines them exactly.
     pub(crate) fn predicted_steps(&self) -> Option<Count> {
         let log = self.predicted_steps_log10.filter(|&log| log < 12.0)?;
         Some(Count::from(10f64.powf(log).round() as u64))
@@ -275,7 +290,7 @@ impl Row {
         self.strong.is_some()
     }
 
-    /// The counters that the row names, with their totals.
+    /// Parses `counts` into the name and the total of each counter. Malformed entries are skipped.
     pub(crate) fn counters(&self) -> impl Iterator<Item = (&str, i64)> {
         let counters = self
             .counts
@@ -284,6 +299,7 @@ impl Row {
         counters.filter_map(|(name, total)| Some((name, total.parse().ok()?)))
     }
 
+    /// Returns true if the result has failed a check.
     pub(crate) fn has_failed(&self) -> bool {
         self.check == Some(Judgment::Failed)
     }

@@ -1,8 +1,12 @@
-//! A part of a run. Terms are dealt to the shards in turn, so each gets its share of every family.
+//! A *shard* is one of several parts of a run, as `--shard I/N` selects it.
+//!
+//! Terms are assigned to the shards round-robin, so each shard gets its share of every family. The
+//! harness selects a shard's terms and labels its rows, and `merge.rs` relies on both.
 
 use std::fmt;
 use std::str::FromStr;
 
+/// Shard number `index`, from 0, of `count` shards. `index` is less than `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shard {
     pub(crate) index: u64,
@@ -10,7 +14,7 @@ pub(crate) struct Shard {
 }
 
 impl Shard {
-    /// Whether it has the term at a position, which counts from 1.
+    /// Returns true if the term at `position`, which counts from 1, belongs to this shard.
     pub(crate) fn has(self, position: u64) -> bool {
         position.wrapping_sub(1) % self.count == self.index
     }
@@ -38,15 +42,16 @@ impl FromStr for Shard {
     }
 }
 
-/// The `shard` column. The rows of a shard's last term also give the number of terms in the whole
-/// run, which shows that the shard came to its end.
+/// The `shard` cell of a row, such as `shard 2/8` or `shard 2/8 of 100`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Label {
+pub(crate) struct ShardLabel {
     pub(crate) shard: Shard,
+    /// The number of terms in the whole run. Only the rows of a shard's last term have it, which
+    /// shows that the shard has come to its end.
     pub(crate) terms: Option<u64>,
 }
 
-impl fmt::Display for Label {
+impl fmt::Display for ShardLabel {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         // A spreadsheet would turn a bare `1/4` into a date.
         write!(f, "shard {}", self.shard)?;
@@ -54,7 +59,8 @@ impl fmt::Display for Label {
     }
 }
 
-impl Label {
+impl ShardLabel {
+    /// Parses a `shard` cell. Returns `None` if it is empty or malformed.
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.strip_prefix("shard ")?;
         Some(match text.split_once(" of ") {

@@ -1,34 +1,44 @@
-//! Runs the evaluator: on a term to find its normal form, or on a program between a stream of input
-//! and one of output.
+//! Drives the call-by-need evaluator under the limits of [`Options`].
+//!
+//! [`normalise`] finds a term's normal form for `goibench eval`. [`evaluate`] runs a program
+//! between a stream of input and one of output, for `goibench exec` and for the harness.
+//!
+//! Both poll a [`Readback`] for events. A *turn* is a call that returns [`Event::Busy`]: the
+//! evaluator has worked for a while without output, and lets the caller check the limits. The
+//! evaluator counts no steps, so turns and nodes are charged as fixed numbers of steps.
 
 use std::time::Instant;
 
 use cranelift_entity::EntityRef;
 
-use super::exec::PAUSE;
-use super::listener::{End, Listener};
-use super::{Engine, Options, Stop};
-use crate::engine::{Backend, Limit, PROCESS, has_spare_core};
+use super::decoder::{OutputDecoder, OutputEnd};
+use super::exec::{FLUSH_INTERVAL, Stop};
+use super::options::{Engine, Options, own_memory};
+use crate::engine::{Backend, Limit, has_spare_core};
 use crate::evaluator::{Compiling, Event, Fault, Readback, Settings};
 use crate::syntax::program::Io;
 use crate::term::{Builder, MAX_RESULT, Term};
 
-/// What a program reads and writes: elements, a byte each.
+/// The input and the output of a program. Each element, even a bit, takes one byte.
 pub(crate) trait Streams {
     type Error;
 
-    /// Waits for some elements. `None` is the end of the input.
+    /// Waits for some elements of the input. Returns `None` at its end.
     fn read(&mut self) -> Result<Option<Vec<u8>>, Self::Error>;
 
+    /// Takes the next elements of the output. There may be none.
     fn write(&mut self, elements: &[u8]) -> Result<(), Self::Error>;
 }
 
-/// The clock is read after this many pieces of the output.
-const PIECES_PER_READING: u32 = 1 << 12;
+/// The clock is read after this many events, and after every turn.
+const EVENTS_PER_CLOCK_CHECK: u32 = 1 << 12;
 
-/// A wrong element may have no normal form, so it gets only this many turns to show itself.
-const PATIENCE: u32 = 8;
+/// A wrong element of the output may have no normal form. So the evaluator gets only this many
+/// further turns to compute it for the error message.
+const TURNS_AFTER_ERROR: u32 = 8;
 
+/// Translates `options` for the evaluator. The numbers say how often a site is interpreted before
+/// it is compiled.
 fn settings(options: &Options) -> Settings {
     let compiling = match options.engine {
         _ if !options.may_compile() => Compiling::Never,
@@ -42,13 +52,8 @@ fn settings(options: &Options) -> Settings {
     }
 }
 
-/// What a limit leaves for a program: its term, its code and its objects.
-pub(super) fn own_memory(limit: u64) -> u64 {
-    let limit = limit.min(Options::MAX_MEMORY);
-    limit.saturating_sub(PROCESS).max(limit / 4)
-}
-
-/// The limit, lowered if the system will not reserve the addresses that the evaluator takes for it.
+/// Returns the memory `limit`, lowered if the system will not reserve the address space that the
+/// evaluator needs for it.
 pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     let obtainable = Settings::obtainable(own_memory(limit));
     if obtainable < own_memory(limit) {
@@ -58,8 +63,9 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     }
 }
 
-/// Finds the normal form that the EXAM would, with the same names. Only the limits on time and
-/// memory apply. A normal form with too many nodes to print counts as passing the limit on memory.
+/// Returns the normal form that the EXAM would find, with the same names. Only the limits on time
+/// and memory apply. A normal form with too many nodes to build counts as exceeding the limit on
+/// memory.
 pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
     // The evaluator and the result get half of the memory each.
     let half = options.room_for_results() / 2;
@@ -67,13 +73,15 @@ pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
         memory: Settings::obtainable(half),
         ..settings(options)
     };
-    let most = MAX_RESULT.min((half / Builder::NODE_BYTES) as usize);
-    let mut builder = Builder::try_new(most).ok_or(Limit::Memory)?;
+    let max_nodes = MAX_RESULT.min((half / Builder::NODE_BYTES) as usize);
+    let mut builder = Builder::try_new(max_nodes).ok_or(Limit::Memory)?;
     let mut budget = options.budget();
     let mut readback = Readback::new(term, None, settings)?;
     loop {
         match readback.next(&mut budget)? {
-            Event::Node(_) if builder.next().index() == most => return Err(Limit::Memory.into()),
+            Event::Node(_) if builder.next().index() == max_nodes => {
+                return Err(Limit::Memory.into());
+            }
             Event::Node(shape) => {
                 builder
                     .push(shape)
@@ -92,31 +100,34 @@ pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
 /// Reading back one node is about as much work as this many steps of a machine.
 const STEPS_PER_NODE: u64 = 8;
 
-/// The evaluator counts no steps. But a turn that gives no output has done the work of about this
-/// many steps of a machine.
+/// A turn of the evaluator is about as much work as this many steps of a machine.
 const STEPS_PER_TURN: u64 = 1 << 16;
 
-/// Applies a program to its input. The time that it waits for input does not count towards the
-/// timeout, and the limit on steps holds only roughly.
+/// Applies `program` to the input of `streams`, and writes its output there. `io` is the type of
+/// the elements, and `take` the number after which to stop. Fails only if `streams` does.
+///
+/// The time spent waiting for input does not count towards the timeout, and the limit on steps
+/// holds only roughly.
 pub(crate) fn evaluate<S: Streams>(
     program: &Term,
     (io, take): (Io, Option<u64>),
     options: &Options,
     streams: &mut S,
 ) -> Result<Stop, S::Error> {
-    let mut flushed = Instant::now();
+    let mut last_flush = Instant::now();
     let mut budget = options.budget();
     let Ok(mut readback) = Readback::new(program, Some(io), settings(options)) else {
         return Ok(Stop::Unfinished(Limit::Memory.into()));
     };
-    let mut listener = Listener::new(io, take);
-    let (mut pieces, mut patience) = (0, PATIENCE);
+    let mut decoder = OutputDecoder::new(io, take);
+    let (mut events, mut turns_left) = (0, TURNS_AFTER_ERROR);
     let mut steps_left = options.max_steps;
-    let cut = loop {
-        if listener.end().is_some() {
+    // This is `None` if the decoder has the last word: the output has ended or is wrong.
+    let early_stop = loop {
+        if decoder.end().is_some() {
             break None;
         }
-        pieces += 1;
+        events += 1;
         let event = readback.next(&mut budget);
         let steps = if matches!(event, Ok(Event::Busy)) {
             STEPS_PER_TURN
@@ -128,42 +139,42 @@ pub(crate) fn evaluate<S: Streams>(
             None => break Some(Stop::Unfinished(Limit::Steps.into())),
         }
         match event {
-            Ok(Event::ListPart(part)) => listener.hear_part(part),
-            Ok(Event::Node(shape)) => listener.hear(shape),
+            Ok(Event::ListPart(part)) => decoder.push_part(part),
+            Ok(Event::Node(shape)) => decoder.push_node(shape),
             Ok(Event::Done) => break None,
             Err(Fault::Limit(limit)) => break Some(Stop::Unfinished(limit.into())),
             Err(Fault::Endless) => break Some(Stop::Endless),
-            Ok(Event::Busy) if patience == 0 => break None,
+            Ok(Event::Busy) if turns_left == 0 => break None,
             Ok(Event::Busy) => {
-                patience -= u32::from(listener.is_wrong());
-                pieces = PIECES_PER_READING;
+                turns_left -= u32::from(decoder.is_wrong());
+                events = EVENTS_PER_CLOCK_CHECK;
             }
             Ok(Event::NeedsInput) => {
-                streams.write(&listener.elements())?;
-                let asked = Instant::now();
+                streams.write(&decoder.take_elements())?;
+                let wait_start = Instant::now();
                 match streams.read()? {
                     Some(elements) => readback.feed(&elements),
                     None => readback.close(),
                 }
-                budget.extend(asked.elapsed());
+                budget.extend(wait_start.elapsed());
             }
         }
-        if pieces >= PIECES_PER_READING {
-            pieces = 0;
+        if events >= EVENTS_PER_CLOCK_CHECK {
+            events = 0;
             let now = Instant::now();
             if budget.deadline().is_past() {
                 break Some(Stop::Unfinished(Limit::Time.into()));
             }
-            if now - flushed >= PAUSE {
-                streams.write(&listener.elements())?;
-                flushed = now;
+            if now - last_flush >= FLUSH_INTERVAL {
+                streams.write(&decoder.take_elements())?;
+                last_flush = now;
             }
         }
     };
-    streams.write(&listener.elements())?;
-    Ok(match cut {
-        _ if listener.end() == Some(End::Done) => Stop::Done,
-        Some(cut) if !listener.is_wrong() => cut,
-        _ => Stop::Wrong(listener.complaint()),
+    streams.write(&decoder.take_elements())?;
+    Ok(match early_stop {
+        _ if decoder.end() == Some(OutputEnd::Done) => Stop::Done,
+        Some(early_stop) if !decoder.is_wrong() => early_stop,
+        _ => Stop::Wrong(decoder.error_message()),
     })
 }

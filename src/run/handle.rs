@@ -5,6 +5,7 @@
 //! changes an atomic count, so code that runs for each small term borrows the handle.
 
 use std::cmp::Ordering;
+use std::collections::HashMap;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
@@ -62,7 +63,8 @@ impl Machine {
     pub(crate) const EXAM: Self = Self(Origin::BuiltIn(2));
     pub(crate) const RKNL: Self = Self(Origin::BuiltIn(22));
 
-    /// Wraps a machine that is not built in. Two with the same name and `identity` are equal.
+    /// Wraps a machine that is not built in, and gives `spec` its `name`. Two machines with the
+    /// same name and `identity` are equal.
     pub(super) fn made(name: &str, identity: impl Hash, mut spec: Spec) -> Self {
         let mut hasher = std::hash::DefaultHasher::new();
         identity.hash(&mut hasher);
@@ -70,7 +72,8 @@ impl Machine {
         Self(Origin::Made(hasher.finish(), Arc::new(spec)))
     }
 
-    /// Returns what tells machines apart. The built-in ones sort first, as their name here is empty.
+    /// Returns the key for equality, order and hashing. The built-in machines sort first, as their
+    /// name in the key is empty.
     fn key(&self) -> (&str, u64) {
         match &self.0 {
             &Origin::BuiltIn(index) => ("", index as u64),
@@ -83,7 +86,23 @@ impl Machine {
         (0..MACHINES.len()).map(|index| Self(Origin::BuiltIn(index)))
     }
 
-    /// Returns its name, as in the CSV's `machine` column.
+    /// Fails if two different machines have the same name, as their rows could not be told apart.
+    /// The same machine may occur twice.
+    pub(crate) fn are_distinct(machines: &[Self]) -> Result<(), String> {
+        let mut by_name = HashMap::new();
+        let duplicate = machines.iter().find(|&it| {
+            by_name
+                .insert(it.name(), it)
+                .is_some_and(|other| other != it)
+        });
+        duplicate.map_or(Ok(()), |duplicate| {
+            Err(format!(
+                "two machines are named {duplicate}; rename one of the files"
+            ))
+        })
+    }
+
+    /// Returns the machine's name, as in the CSV's `machine` column.
     pub fn name(&self) -> &'static str {
         self.spec().name
     }
@@ -96,17 +115,17 @@ impl Machine {
         }
     }
 
-    /// Returns true if it computes whole normal forms.
+    /// Returns true if the machine computes whole normal forms.
     pub(crate) fn is_strong(&self) -> bool {
         self.spec().strength == Strength::Strong
     }
 
-    /// Returns true if its rule of this name is a β-step.
+    /// Returns true if the machine's rule of this name is a β-step.
     pub(crate) fn is_beta(&self, rule: &str) -> bool {
         crate::rules::is_beta(rule) || self.spec().beta == Some(rule)
     }
 
-    /// Returns its position in [`Self::all`], if it is built in.
+    /// Returns the machine's position in [`Self::all`], if it is built in.
     pub(crate) fn index(&self) -> Option<usize> {
         match self.0 {
             Origin::BuiltIn(index) => Some(index),
@@ -127,7 +146,7 @@ impl fmt::Debug for Machine {
     }
 }
 
-/// A name that no machine has.
+/// The error for a name that no built-in machine has. Its message suggests the nearest name.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("there is no machine `{name}`; did you mean `{nearest}`? `goibench machines` lists them")]
 pub struct UnknownMachine {
@@ -157,6 +176,12 @@ mod tests {
     use super::*;
     use crate::rules::bundled;
     use crate::run::{Engine, Options, Status};
+
+    #[test]
+    fn the_constants_index_the_machines_that_they_name() {
+        let names = [Machine::IAM, Machine::EXAM, Machine::RKNL].map(|machine| machine.name());
+        assert_eq!(names, ["iam", "exam", "rknl"]);
+    }
 
     /// The machine is run first, with each engine, as a thread keeps code and arrays between runs.
     #[test]

@@ -1,10 +1,30 @@
-//! Runs a machine, chosen by name, on a term under limits.
+//! Runs a machine on a term under limits.
+//!
+//! This is the layer that hides how a machine is implemented. `registry.rs` describes each machine,
+//! and a [`Machine`] is a handle to such a description. [`Machine::load`] starts the machine on a
+//! term, which gives a [`Loaded`] run of the engine, and [`Loaded::run`] advances that run to its
+//! end and gives an [`Outcome`]. Those steps, and [`Machine::predict`], are in this file. The
+//! library, the harness and most subcommands go through them.
+//!
+//! A *weak* machine stops at a weak head normal form, and a *strong* one computes the whole normal
+//! form. An external program cannot be loaded, so each entry point that should work for one tests
+//! [`Machine::as_external`] first.
+//!
+//! The other files:
+//!
+//! - `options.rs` and `outcome.rs` have the input and the output of a run.
+//! - `rule_file.rs` and `external.rs` make machines at run time, and `exchange.rs` runs an external
+//!   program.
+//! - `figures.rs` and `titles.rs` describe a machine to the user.
+//! - `exec.rs` and `evaluate.rs` run a program for its output, which `decoder.rs` decodes.
 
+mod decoder;
 mod evaluate;
+mod exchange;
 mod exec;
 mod external;
+mod figures;
 mod handle;
-mod listener;
 mod options;
 mod outcome;
 mod registry;
@@ -12,9 +32,9 @@ mod rule_file;
 mod titles;
 
 pub(crate) use evaluate::{Streams, evaluate, normalise, obtainable_limit};
+pub(crate) use exchange::{Exchange, External};
 pub(crate) use exec::{Stop, exec};
 pub use external::StartError;
-pub(crate) use external::{Exchange, External};
 pub use handle::{Machine, UnknownMachine};
 pub(crate) use options::Purpose;
 pub use options::{Engine, Options};
@@ -25,20 +45,21 @@ pub(crate) use registry::Strength;
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Forecast};
-use crate::engine::compile::installed::warn;
 use crate::engine::{Answer, Budget, Figures, Limit, Run, Unread};
-use crate::term::{Builder, MAX_RESULT, Shape, Term};
-use evaluate::own_memory;
+use crate::term::{Builder, MAX_RESULT, Term};
+use outcome::{NO_CONSTANT, NO_SUBSTITUTIONS};
 
-/// A machine loaded with a term.
+/// A machine that has been started on a term.
 pub(crate) struct Loaded<'t> {
     pub(crate) run: Box<dyn Run + 't>,
-    /// The time spent on a net or a derivation, before the run.
+    /// The time spent translating the term, for example to a net or a derivation, before the run.
+    /// It is reported as compile time.
     prepared: Duration,
 }
 
 impl Machine {
-    /// Runs the machine once.
+    /// Runs the machine once on `term`. A limit, a failure or an unsupported term is reported in
+    /// [`Outcome::status`].
     pub fn run(&self, term: &Term, options: &Options) -> Outcome {
         if let Some(external) = self.as_external() {
             return external.run(term, options).outcome;
@@ -47,7 +68,12 @@ impl Machine {
             .map_or_else(Outcome::unstarted, |mut loaded| loaded.run(options))
     }
 
-    /// The normal form that a strong machine finds.
+    /// Runs a strong machine on `term`, and returns the normal form.
+    ///
+    /// # Errors
+    ///
+    /// The machine is weak or does not support the term, the run reaches a limit or fails, or the
+    /// normal form is too large to build, which counts as the limit on memory.
     pub fn normal_form(&self, term: &Term, options: &Options) -> Result<Term, Unfinished> {
         if self.spec().strength != Strength::Strong {
             return Err(Unfinished::unsupported(
@@ -68,6 +94,46 @@ impl Machine {
         }
     }
 
+    /// Returns the figures of `iam`, `jam`, `kam` or `exam` at depth 0 without running the machine.
+    /// They come from one call-by-need evaluation. The limits in `options` bound that evaluation
+    /// and the arithmetic.
+    ///
+    /// # Errors
+    ///
+    /// The machine is none of those four, the term has explicit substitutions or constants, or the
+    /// evaluation reaches a limit.
+    pub fn predict(&self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
+        self.predict_within(term, options, options.budget())
+    }
+
+    /// Is like [`Self::predict`], but takes the limits on time and memory from `budget`.
+    pub(crate) fn predict_within(
+        &self,
+        term: &Term,
+        options: &Options,
+        mut budget: Budget,
+    ) -> Result<Forecast, Unfinished> {
+        let model = self
+            .spec()
+            .model
+            .ok_or(Unfinished::unsupported("it cannot be predicted"))?;
+        if term.has_substitutions() {
+            return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+        }
+        if self.lacks_a_constant_of(term) {
+            return Err(Unfinished::unsupported(NO_CONSTANT));
+        }
+        Ok(analysis::predict(
+            model,
+            term,
+            options.approximate,
+            options.max_steps,
+            &mut budget,
+        )?)
+    }
+
+    /// Starts the machine on `term`, without taking a step. Fails if the machine does not support
+    /// the term or the engine, or if translating the term reaches a limit.
     pub(crate) fn load<'t>(
         &'t self,
         term: &'t Term,
@@ -76,6 +142,7 @@ impl Machine {
         self.load_for(options.purpose, term, options)
     }
 
+    /// Is like [`Self::load`], but `purpose` overrides that of `options`.
     pub(crate) fn load_for<'t>(
         &'t self,
         purpose: Purpose,
@@ -113,35 +180,10 @@ impl Machine {
         })
     }
 
-    /// The names of its rules, in its own order.
-    pub(crate) fn rule_names(&self) -> Vec<&'static str> {
-        if let Some(rules) = self.rules() {
-            return rules.names.clone();
-        }
-        let identity =
-            Builder::collect(|out| [Shape::Lam(""), Shape::Var(0)].into_iter().for_each(out));
-        let names = |term| Some(self.load(&term, &Options::default()).ok()?.run.rule_names());
-        identity.ok().and_then(names).unwrap_or_default()
-    }
-
-    pub(crate) fn has_beta(&self) -> bool {
-        if self.as_external().is_some() {
-            return self.figure_names().contains(&"beta");
-        }
-        self.rule_names().iter().any(|rule| self.is_beta(rule))
-    }
-
-    pub(crate) fn has_constant(&self, name: &str) -> bool {
-        self.rules().is_some_and(|rules| rules.has_constant(name))
-    }
-
-    pub(crate) fn lacks_a_constant_of(&self, term: &Term) -> bool {
-        !term.constants().all(|name| self.has_constant(name))
-    }
-
-    /// The depth at which the machine runs: 0 if it has no such notion.
+    /// Returns the depth at which the machine runs: the number of head abstractions that it may
+    /// enter. It is 0 for a machine that ignores [`Options::depth`].
     pub(crate) fn depth(&self, options: &Options) -> u32 {
-        // A rule file is given the depth, to refuse it.
+        // A rule file is given the requested depth, so that `Spec::load` can refuse any but 0.
         let refuses_depth = self.rules().is_some() && !self.spec().ignores_depth;
         let has_depth = self.spec().strength == Strength::Incremental || refuses_depth;
         if has_depth {
@@ -152,11 +194,9 @@ impl Machine {
     }
 }
 
-const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
-const NO_CONSTANT: &str = "it has no rules for a constant that the term uses";
-
 impl Loaded<'_> {
-    /// The engine of the next run, and the time spent so far on making it ready.
+    /// Returns the engine that the next run will use, and the time spent so far on translating and
+    /// compiling.
     pub(crate) fn compilation(&self) -> (Method, Duration) {
         let compilation = self.run.compilation();
         (
@@ -169,10 +209,10 @@ impl Loaded<'_> {
         )
     }
 
-    /// The memory that is left while the normal form is read. None if reading it would pass the
-    /// limit.
+    /// Returns the bytes that remain free while the normal form is read from the final state, or
+    /// `None` if reading it would exceed the limit on memory.
     pub(crate) fn room_while_reading(&self, outcome: &Outcome, options: &Options) -> Option<u64> {
-        // No reader keeps more than this for one node.
+        // No machine needs more than 64 bytes for each node to read its normal form.
         let by_size = outcome
             .answer
             .as_ref()
@@ -184,19 +224,20 @@ impl Loaded<'_> {
             .checked_sub(outcome.peak_bytes + reading)
     }
 
-    /// The normal form, or what is known of it, unless it has too many nodes for a result or for
-    /// the memory.
+    /// Builds the normal form, or the part that is known if the run has not finished. Returns
+    /// `None` if it has more than [`MAX_RESULT`] nodes, or does not fit in the memory.
     pub(crate) fn result(&self, outcome: &Outcome, options: &Options) -> Option<Term> {
         let room = self.room_while_reading(outcome, options)? / Builder::NODE_BYTES;
-        let most = MAX_RESULT.min(room as usize);
+        let max_nodes = MAX_RESULT.min(room as usize);
         let size = outcome
             .answer
             .as_ref()
-            .map_or(Some(most), Answer::buildable_size)?;
-        (size <= most).then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?
+            .map_or(Some(max_nodes), Answer::buildable_size)?;
+        (size <= max_nodes)
+            .then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?
     }
 
-    /// The result of a weak environment machine that has finished, as a term.
+    /// Builds the term that the final state of a weak environment machine represents.
     pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, Unread> {
         let room = options
             .room_for_results()
@@ -207,21 +248,26 @@ impl Loaded<'_> {
             .read_back(MAX_RESULT.min(room as usize), &mut options.budget())
     }
 
-    /// Runs from the present state to the end or to a limit. Only the transitions are timed.
+    /// Runs from the current state to a final one or to a limit. Only the transitions are timed:
+    /// compiling in the middle of the run is subtracted.
     pub(crate) fn run(&mut self, options: &Options) -> Outcome {
         let compiling_before = self.run.compilation().time;
-        // A tiny run takes no longer than a few readings of the clock, so it gets just two.
+        // A tiny run takes no longer than a few readings of the clock, so the clock is read only
+        // twice. `benches/gate.sh` patches this function, and looks for the line that advances the
+        // run.
         let start = Instant::now();
         let mut budget = options.budget_from(start);
         let stopped = self.run.advance(options.max_steps, &mut budget);
         let end = Instant::now();
         let (method, compile_time) = self.compilation();
         let compiling = compile_time - self.prepared - compiling_before;
-        let remade = self.run.make_exact(&budget);
-        if remade != Ok(false) {
+        // A rule file that has lost a cycle is run again for exact peaks. The time of that second
+        // run does not count towards the timeout.
+        let was_repeated = self.run.make_exact(&budget);
+        if was_repeated != Ok(false) {
             budget.extend(end.elapsed());
         }
-        let stopped = remade.and(stopped);
+        let stopped = was_repeated.and(stopped);
         let Figures {
             steps,
             rules,
@@ -252,59 +298,5 @@ impl Loaded<'_> {
             compile_time,
             reported: None,
         }
-    }
-}
-
-impl Options {
-    /// Whether the engine and the computer allow compiling. If only the engine does, the user is
-    /// told.
-    fn may_compile(&self) -> bool {
-        self.engine != Engine::Interp && goibench_jit::host_support().inspect_err(warn).is_ok()
-    }
-
-    /// The bytes for a state and what is read off it. A very small limit bounds only the state.
-    pub(crate) fn room_for_results(&self) -> u64 {
-        own_memory(self.max_memory.max(Self::MIN_MEMORY))
-    }
-
-    pub(crate) fn budget(&self) -> Budget {
-        self.budget_from(Instant::now())
-    }
-
-    fn budget_from(&self, start: Instant) -> Budget {
-        Budget::within(start, self.timeout, self.max_memory.min(Self::MAX_MEMORY))
-    }
-}
-
-impl Machine {
-    /// Gives the figures of `iam`, `jam`, `kam` or `exam` at depth 0 without running it, from one
-    /// call-by-need run. The limits in `options` bound that run and the arithmetic.
-    pub fn predict(&self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
-        self.predict_within(term, options, options.budget())
-    }
-
-    pub(crate) fn predict_within(
-        &self,
-        term: &Term,
-        options: &Options,
-        mut budget: Budget,
-    ) -> Result<Forecast, Unfinished> {
-        let model = self
-            .spec()
-            .model
-            .ok_or(Unfinished::unsupported("it cannot be predicted"))?;
-        if term.has_substitutions() {
-            return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
-        }
-        if self.lacks_a_constant_of(term) {
-            return Err(Unfinished::unsupported(NO_CONSTANT));
-        }
-        Ok(analysis::predict(
-            model,
-            term,
-            options.approximate,
-            options.max_steps,
-            &mut budget,
-        )?)
     }
 }

@@ -1,8 +1,15 @@
-//! The settings of a run.
+//! The settings and limits of a run, and the [`Budget`] that the engine gets from them.
+//!
+//! [`Options::max_memory`] is meant to bound the whole process. So the state of a machine gets only
+//! a part of it (see [`Budget::within`]), and code that builds a result beside the state asks
+//! [`Options::room_for_results`].
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// How a machine is to be run.
+use crate::engine::compile::installed::warn;
+use crate::engine::{Budget, PROCESS};
+
+/// Whether a machine is interpreted or compiled to native code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
@@ -16,7 +23,7 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// As `--engine` takes it.
+    /// Returns the name that `--engine` takes.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
@@ -26,18 +33,19 @@ impl Engine {
     }
 }
 
-/// What a run is wanted for, which decides how it is compiled.
+/// What the caller wants from a run. It decides when the run is compiled, and which shortcuts it
+/// may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
-    /// Its result, as soon as possible.
+    /// The result, as soon as possible. Compiling may use a spare core.
     Answering,
-    /// Its figures, at the least cost in all.
+    /// The exact figures, for the least total processor time.
     Counting,
     /// A profile, from which to compile for the timed runs that follow.
     Timing,
-    /// Any of its states, also those within a chain.
+    /// Every state, including those that the shortcut through a chain would skip.
     Watching,
-    /// The same, with the rule that made each object.
+    /// Every state, and the rule that made each of its objects.
     Attributing,
 }
 
@@ -51,13 +59,13 @@ pub struct Options {
     pub depth: u32,
     /// The seed of a machine that draws at random.
     pub seed: u64,
-    /// The most transitions.
+    /// The limit on the number of transitions.
     pub max_steps: u64,
-    /// The most time.
+    /// The limit on wall-clock time.
     pub timeout: Duration,
-    /// The most bytes for the run, of which the state may take up to three quarters. More than 16
-    /// GiB counts as that. Below 48 MiB it bounds only the state, as the process itself takes
-    /// nearly so much.
+    /// The limit on memory in bytes, of which the state may take up to three quarters. A limit
+    /// above 16 GiB counts as 16 GiB. A limit below 48 MiB bounds only the state, as the process
+    /// itself takes nearly that much.
     pub max_memory: u64,
     /// Whether a prediction may round the counts that do not fit in 64 bits.
     pub approximate: bool,
@@ -66,9 +74,38 @@ pub struct Options {
 
 impl Options {
     pub(crate) const MAX_DEPTH: u32 = 1_000_000;
+    /// The smallest limit on memory that the whole process can keep to.
     pub(crate) const MIN_MEMORY: u64 = 48 << 20;
-    /// Within it, every index of a state fits in 32 bits.
+    /// The largest limit on memory. Within it, every index into a state fits in 32 bits.
     pub(crate) const MAX_MEMORY: u64 = 16 << 30;
+
+    /// Returns true if both the engine and the computer allow compiling. Logs a warning if the
+    /// engine allows it and the computer does not.
+    pub(super) fn may_compile(&self) -> bool {
+        self.engine != Engine::Interp && goibench_jit::host_support().inspect_err(warn).is_ok()
+    }
+
+    /// Returns the bytes that a state and the results read from it may take together. A limit below
+    /// [`Self::MIN_MEMORY`] bounds only the state, so it is raised here.
+    pub(crate) fn room_for_results(&self) -> u64 {
+        own_memory(self.max_memory.max(Self::MIN_MEMORY))
+    }
+
+    /// Returns the limits on time and memory for a run that starts at this moment.
+    pub(crate) fn budget(&self) -> Budget {
+        self.budget_from(Instant::now())
+    }
+
+    pub(super) fn budget_from(&self, start: Instant) -> Budget {
+        Budget::within(start, self.timeout, self.max_memory.min(Self::MAX_MEMORY))
+    }
+}
+
+/// Returns the part of the memory `limit` that is left after the process's own needs, but at least
+/// a quarter of it.
+pub(super) fn own_memory(limit: u64) -> u64 {
+    let limit = limit.min(Options::MAX_MEMORY);
+    limit.saturating_sub(PROCESS).max(limit / 4)
 }
 
 impl Default for Options {

@@ -1,12 +1,17 @@
-//! What a run gives.
+//! The result of a run: its [`Status`] and its figures, or the reason why there are none.
+//!
+//! These types are public, and the names of the enums' variants are written to the CSV, so neither
+//! may change. `docs/machines.md` defines the figures. A *cell* is one object of a state, such as
+//! an environment entry, and *space* is the size of a state in bits.
 
 use std::fmt;
 use std::time::Duration;
 
-use super::Machine;
 use crate::engine::{Answer, Count, Limit};
 
-/// Gives an enum the names that it has in the CSV.
+/// Implements `name`, `Display` and `FromStr` for an enum, given the name that each variant has in
+/// the CSV. Parsing ignores case, so the names must be in lower case. `$what` describes the enum in
+/// the error message.
 macro_rules! named {
     ($type:ident, $what:literal, $($variant:ident $name:literal),*) => {
         impl $type {
@@ -40,14 +45,14 @@ pub(crate) use named;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Status {
-    /// It came to a final state.
+    /// The machine reached a final state.
     #[default]
     Ok,
-    /// It took the most transitions allowed.
+    /// The run reached the limit on transitions.
     StepLimit,
-    /// It ran out of time.
+    /// The run reached the limit on time.
     Timeout,
-    /// It ran out of memory.
+    /// The run reached the limit on memory.
     MemoryLimit,
     /// The machine cannot run this term.
     Unsupported,
@@ -59,15 +64,13 @@ named!(Status, "a status", Ok "ok", StepLimit "step-limit", Timeout "timeout", M
     Unsupported "unsupported", Error "error");
 
 impl Status {
-    /// Whether a limit cut the run, so that its figures are lower bounds.
+    /// Returns true if a limit cut the run short. Its figures are then lower bounds.
     pub fn is_limit(self) -> bool {
         matches!(self, Self::StepLimit | Self::Timeout | Self::MemoryLimit)
     }
-}
 
-impl Status {
-    /// That of a run which was allowed some steps. If it is not final and met no other limit, they
-    /// ran out.
+    /// Returns the status of a run, given whether its state is final and what `Run::advance`
+    /// returned. A run that is not final and reported no limit has used up its steps.
     pub(crate) fn of_run(is_final: bool, stopped: Result<(), Limit>) -> Self {
         if is_final {
             Self::Ok
@@ -97,9 +100,9 @@ pub enum Method {
     Interp,
     /// By compiled code, with the interpreter for what was not worth compiling.
     Jit,
-    /// By [`Machine::predict`].
+    /// By [`Machine::predict`](crate::Machine::predict).
     Predict,
-    /// By an [external program](Machine::external).
+    /// By an [external program](crate::Machine::external).
     External,
 }
 
@@ -121,66 +124,58 @@ named!(Clock, "a clock", Program "program", Exchange "exchange");
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reported {
-    /// Its steps, in its own unit.
+    /// The number of steps, in the program's own unit.
     pub steps: Option<u64>,
-    /// Its β-steps.
+    /// The number of β-steps.
     pub beta: Option<u64>,
-    /// The most cells in a state.
+    /// The peak number of cells in a state.
     pub peak_cells: Option<Count>,
-    /// The most bits in a state.
+    /// The peak size of a state, in bits.
     pub peak_space: Option<Count>,
     /// What [`Outcome::time`] covers.
     pub clock: Clock,
 }
 
-/// The figures of one run. Under a limit they are those reached.
+/// The figures of one run. If a limit cut the run short, they are the figures that it had reached.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// How it ended.
+    /// How the run ended.
     pub status: Status,
-    /// Why the machine cannot run the term, if it cannot.
+    /// Why the machine cannot run the term, if the status is [`Status::Unsupported`].
     pub reason: Option<&'static str>,
-    /// How a rule file or an external program has failed, if it has. The text may have several
-    /// lines.
+    /// How a rule file or an external program has failed, if the status is [`Status::Error`]. The
+    /// text may have several lines.
     pub fault: Option<String>,
-    /// Its result, if it finished.
+    /// The machine's result, if it finished.
     pub answer: Option<Answer>,
-    /// Its transitions.
+    /// The number of transitions.
     pub steps: u64,
-    /// The same by rule, without the rules that never fired.
+    /// The number of transitions of each rule, without the rules that never fired.
     pub rules: Vec<(&'static str, u64)>,
-    /// A rule file's counters, without those at 0, or all that an external program gave.
+    /// The counters of a rule file, without those at 0, or all counters that an external program
+    /// reported.
     pub counts: Vec<(&'static str, i64)>,
-    /// The most cells in a state.
+    /// The peak number of cells in a state.
     pub peak_cells: Count,
-    /// The most bits in a state.
+    /// The peak size of a state, in bits.
     pub peak_space: Count,
-    /// The most memory that the state really took. Unlike the figures above, it is not specified.
+    /// The peak memory that the state really took. Unlike the figures above, it depends on the
+    /// implementation, and may change between engines and releases.
     pub peak_bytes: u64,
-    /// The engine that ran it.
+    /// The engine that ran the machine.
     pub method: Method,
     /// The time of the transitions alone.
     pub time: Duration,
     /// The time spent compiling.
     pub compile_time: Duration,
-    /// For an external program, the figures that it gave. Any that it left out are 0 above.
+    /// For an external program, the figures that it reported. A figure that it left out is 0 in the
+    /// fields above.
     pub reported: Option<Box<Reported>>,
 }
 
 impl Outcome {
-    /// The β-steps of a run of that machine.
-    pub(crate) fn betas(&self, machine: &Machine) -> u64 {
-        if let Some(reported) = &self.reported {
-            return reported.beta.unwrap_or(0);
-        }
-        self.rules
-            .iter()
-            .filter(|(rule, _)| machine.is_beta(rule))
-            .map(|(_, count)| count)
-            .sum()
-    }
-
+    /// Returns the outcome of a machine that could not be loaded. All figures are 0.
     pub(crate) fn unstarted(Unfinished { status, reason }: Unfinished) -> Self {
         Self {
             status,
@@ -190,15 +185,21 @@ impl Outcome {
     }
 }
 
-/// Why there is no result.
+/// The reason why a run or a prediction has no result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unfinished {
-    /// A limit, [`Status::Unsupported`], or [`Status::Error`] for rules that have failed.
+    /// A limit, [`Status::Unsupported`], or [`Status::Error`] if a rule file or an external program
+    /// has failed.
     pub status: Status,
-    /// Why the term is unsupported, if it is.
+    /// Why the term is unsupported, if the status is [`Status::Unsupported`].
     pub reason: Option<&'static str>,
 }
+
+/// Reasons for [`Unfinished::unsupported`] that several kinds of run share. As in every such
+/// reason, "it" is the machine.
+pub(super) const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
+pub(super) const NO_CONSTANT: &str = "it has no rules for a constant that the term uses";
 
 impl Unfinished {
     pub(crate) fn unsupported(reason: &'static str) -> Self {

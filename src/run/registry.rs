@@ -1,9 +1,22 @@
-//! The list of machines. A machine that is built in is its file, and a line here.
+//! The table of built-in machines, and the code that starts each kind of machine on a term.
+//!
+//! A [`Spec`] describes one machine. Its [`Definition`] is one of:
+//!
+//! - A *packed* machine in Rust, which the engine can interpret and compile. [`packed`] lists one.
+//! - A *stepped* machine in Rust, which has data structures of its own and is only interpreted.
+//!   [`spec`] lists one, with a function that builds its initial state.
+//! - A rule file, which is either bundled with goibench or the user's.
+//! - An external program. Like a user's rule file, it has a `Spec` but no line in the table.
+//!
+//! To add a machine, append a line to [`MACHINES`] and one to `titles.rs`. Do not reorder the
+//! table: `handle.rs` has constants that index it, and plots take their colours from it.
+//! `docs/rust-machines.md` quotes the line of `kam`, and a test compares the two.
 
 use std::sync::LazyLock;
 
-use super::external::External;
-use super::{Engine, Options, Purpose, Unfinished};
+use super::exchange::External;
+use super::options::{Engine, Options, Purpose};
+use super::outcome::Unfinished;
 use crate::analysis::{Derivation, Model, Tiam};
 use crate::engine::{
     Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered, has_spare_core,
@@ -19,14 +32,15 @@ use crate::rules::{RuleFile, Runner, bundled};
 use crate::term::Term;
 use Strength::*;
 
+// Texts for `Spec::space` that several machines share.
 const TOKEN: &str = "logged positions, nested ones included; •";
 const JOBS: &str = "jobs, their stacks, reachable environment entries";
 const NODES: &str = "nodes of the term";
 const SIGNATURES: &str = "inner nodes of signatures; their leaves, P, Q";
 const CLOSURES: &str = "reachable closures; P, Q";
 
-/// The definition of a machine by a bundled rule file, and any names that a trace gives to the
-/// parts of its state.
+/// Defines a machine by the bundled rule file `bundled::$text`. Any further arguments are the names
+/// that `goibench trace` gives to the parts of the state after the first.
 macro_rules! bundled {
     ($text:ident $(, $part:literal)*) => {{
         static FILE: LazyLock<RuleFile> = LazyLock::new(|| {
@@ -36,7 +50,8 @@ macro_rules! bundled {
     }};
 }
 
-/// A machine's place here picks its colour and marker in every plot, so new ones go last.
+/// The built-in machines. A machine's index here picks its colour and marker in every plot, so new
+/// ones go last.
 #[rustfmt::skip]
 pub(super) static MACHINES: &[Spec] = &[
     packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions().predicted(Model::Iam),
@@ -60,7 +75,7 @@ pub(super) static MACHINES: &[Spec] = &[
     spec("net-jam-cbn", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByName)?))).prepared(),
     spec("net-jam-cbv", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByValue)?))).prepared(),
     spec("tiam", Weak, "Space", "branch size of the judgment and the type context", |t, o| stepped(t, Tiam::new(derivation(t, o)?))).prepared(),
-    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| fits_a_token(t).map(|()| Box::new(IamNf::new(t)) as _)),
+    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| check_token_size(t).map(|()| Box::new(IamNf::new(t)) as _)),
     packed::<rknl::Rknl>("rknl", Strong, "Call by Need", "stack, reachable locations"),
     Spec::new("cek", Weak, "Felleisen", "frames, reachable environment entries", bundled!(CEK)),
     Spec::new("lam", Weak, "Distilling", "frames, reachable environment entries", bundled!(LAM)),
@@ -83,56 +98,69 @@ pub(super) static MACHINES: &[Spec] = &[
 /// How far a machine evaluates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Strength {
+    /// The machine stops at a weak head normal form.
     Weak,
-    /// It enters as many head abstractions as its depth.
+    /// The machine is weak, but enters as many head abstractions as [`Options::depth`] says.
     Incremental,
+    /// The machine computes the whole normal form.
     Strong,
 }
 
-type Loading<'t> = Result<Box<dyn Run + 't>, Unfinished>;
-type Load = for<'t> fn(&'t Term, &Options) -> Loading<'t>;
+type LoadResult<'t> = Result<Box<dyn Run + 't>, Unfinished>;
+/// Builds the initial state of a machine in Rust on a term.
+type Loader = for<'t> fn(&'t Term, &Options) -> LoadResult<'t>;
 
+/// How a machine is implemented.
 pub(super) enum Definition {
-    Rust(Load),
-    /// A rule file that is read when it is first needed.
+    Rust(Loader),
+    /// A bundled rule file, which is parsed when it is first needed.
     Bundled(fn() -> &'static RuleFile),
-    Loaded(Box<RuleFile>),
+    /// A rule file that was read at run time.
+    File(Box<RuleFile>),
     External(Box<External>),
 }
 
+/// The description of a machine.
 pub(crate) struct Spec {
     pub(crate) name: &'static str,
     pub(crate) strength: Strength,
-    /// The paper, by its short name in `docs/machines.md`.
+    /// The paper that defines the machine, by its short name in `docs/machines.md`. It is empty for
+    /// a machine that is not built in, as is `space`.
     pub(crate) source: &'static str,
-    /// Its cells; then its marks, if it has any.
+    /// What its space counts, for `goibench machines`: the cells, then after a `;` any marks. A
+    /// *mark* is a symbol of constant size, such as `•`.
     pub(crate) space: &'static str,
+    /// Whether the machine can be compiled to native code.
     pub(crate) compiled: bool,
+    /// Whether the machine has rules for explicit substitutions.
     pub(super) substitutions: bool,
-    /// Whether a rule file runs whatever the depth, as the weak machines in Rust do.
+    /// For a rule file, whether it ignores [`Options::depth`], as the weak machines in Rust do.
+    /// Otherwise it refuses any depth but 0.
     pub(super) ignores_depth: bool,
-    /// Whether loading translates the term, which counts as compiling.
+    /// Whether loading translates the term. The time for that is reported as compile time.
     pub(super) prepares: bool,
-    /// How it is predicted, if it can be.
+    /// The model that predicts the machine's figures, if there is one.
     pub(crate) model: Option<Model>,
-    /// The rule that is its β-step, if that is not named so.
+    /// The rule that is the machine's β-step, if its name is neither `beta` nor `beta_…`.
     pub(super) beta: Option<&'static str>,
-    /// The bundled rule file that takes the same steps to the same closure, if its own state cannot
-    /// be read back.
+    /// If the machine's own state cannot be read back as a term, the bundled rule file that takes
+    /// the same steps to the same closure.
     pub(super) read_back_by: Option<&'static str>,
     pub(super) definition: Definition,
 }
 
+/// Describes a machine in Rust that is only interpreted.
 const fn spec(
     name: &'static str,
     strength: Strength,
     source: &'static str,
     space: &'static str,
-    load: Load,
+    load: Loader,
 ) -> Spec {
     Spec::new(name, strength, source, space, Definition::Rust(load))
 }
 
+/// Describes a packed machine, which can be compiled.
 const fn packed<M: Packed>(
     name: &'static str,
     strength: Strength,
@@ -145,6 +173,8 @@ const fn packed<M: Packed>(
 }
 
 impl Spec {
+    /// Describes a machine with no optional feature. Of the definitions, only a bundled file is
+    /// taken to be compilable; the caller sets `compiled` for the others.
     pub(super) const fn new(
         name: &'static str,
         strength: Strength,
@@ -169,19 +199,21 @@ impl Spec {
         }
     }
 
-    pub(super) fn load<'t>(&'t self, term: &'t Term, options: &Options) -> Loading<'t> {
+    /// Starts the machine on `term`. `Machine::load_for` has made the checks that are common to all
+    /// machines.
+    pub(super) fn load<'t>(&'t self, term: &'t Term, options: &Options) -> LoadResult<'t> {
         let rules = match &self.definition {
             Definition::Rust(load) => return load(term, options),
             Definition::Bundled(read) => read(),
-            Definition::Loaded(rules) => rules,
+            Definition::File(rules) => rules,
             Definition::External(_) => {
                 return Err(Unfinished::unsupported(
                     "the states of an external program cannot be seen",
                 ));
             }
         };
-        let deep = (options.depth > 0).then_some("a rule file runs only at depth 0");
-        if let Some(reason) = deep.or(rules.refusal(term)) {
+        let depth_refusal = (options.depth > 0).then_some("a rule file runs only at depth 0");
+        if let Some(reason) = depth_refusal.or(rules.refusal(term)) {
             return Err(Unfinished::unsupported(reason));
         }
         let budget = &mut options.budget();
@@ -226,6 +258,7 @@ impl Spec {
     }
 }
 
+/// Chooses when a run is compiled.
 fn policy(options: &Options) -> Policy {
     match (options.engine, options.purpose) {
         _ if !options.may_compile() => Policy::Interpret,
@@ -236,7 +269,8 @@ fn policy(options: &Options) -> Policy {
     }
 }
 
-fn fits_a_token(term: &Term) -> Result<(), Unfinished> {
+/// Refuses a term that is too large for the token of the IAM and its relatives.
+fn check_token_size(term: &Term) -> Result<(), Unfinished> {
     let too_large = Unfinished::unsupported("it takes terms of up to 33 million nodes");
     if term.size() > MAX_TOKEN_NODES {
         Err(too_large)
@@ -245,9 +279,10 @@ fn fits_a_token(term: &Term) -> Result<(), Unfinished> {
     }
 }
 
-fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
+/// Starts a packed machine. The run is *tiered*: it moves from the interpreter to compiled code.
+fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> LoadResult<'t> {
     if M::PARTS.heap == Heap::Token {
-        fits_a_token(term)?;
+        check_token_size(term)?;
     }
     let detail = match options.purpose {
         Purpose::Watching | Purpose::Attributing => Detail::EveryState,
@@ -263,10 +298,12 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
     Ok(run)
 }
 
-fn stepped<'t>(term: &'t Term, initial: impl Stepped + 't) -> Loading<'t> {
+/// Starts a stepped machine from its `initial` state.
+fn stepped<'t>(term: &'t Term, initial: impl Stepped + 't) -> LoadResult<'t> {
     Ok(Box::new(Stepper::new(term, initial)))
 }
 
+/// Translates `term` to a proof net, within the limits.
 fn net<'t>(
     term: &'t Term,
     options: &Options,
@@ -275,6 +312,7 @@ fn net<'t>(
     Ok(Net::new(term, translation, &mut options.budget())?)
 }
 
+/// Infers the tree type derivation of `term`, on which `tiam` runs.
 fn derivation<'t>(term: &'t Term, options: &Options) -> Result<Derivation<'t>, Unfinished> {
     if !term.is_closed() {
         return Err(Unfinished::unsupported(

@@ -1,6 +1,10 @@
-//! Machines that are given as rule files.
+//! Makes a [`Machine`] of a rule file, and answers questions about that file.
+//!
+//! `crate::rules` reads and checks the text. A *bundled* file is one of `src/rules/bundled/`, which
+//! is compiled into the binary. Some built-in machines are defined by a bundled file, and some
+//! machines in Rust have one with the same rules, such as `kam.rules` for `kam`. [`Machine::rules`]
+//! returns the file that defines a machine, whether it is bundled or the user's.
 
-use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
@@ -8,9 +12,10 @@ use super::registry::{Definition, Spec};
 use super::{Machine, Strength};
 use crate::rules::{RuleFile, bundled};
 use crate::syntax::ReadError;
+use crate::term::Term;
 
 impl Machine {
-    /// Reads and checks a machine in the language of `docs/rules.md`. Its rows carry the `name`.
+    /// Reads and checks a machine in the language of `docs/rules.md`. Its rows carry `name`.
     ///
     /// ```
     /// use goibench::{Machine, Options};
@@ -33,52 +38,65 @@ impl Machine {
     /// assert_eq!(mine.run(&r"(\x.x x) (\y.y)".parse()?, &Options::default()).steps, 7);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// The name is blank, or the rules do not parse or fail a check.
     pub fn from_rules(name: &str, text: &str) -> Result<Self, ReadError> {
         Self::read(name, name, text.as_bytes())
     }
 
-    /// The same for a file, in any encoding. The machine has the file's name, without its folder.
+    /// Is like [`Self::from_rules`], but reads a file. The machine has the file's name, without its
+    /// folder.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be read or decoded, or its rules do not parse or fail a check.
     pub fn from_rule_file(path: impl AsRef<Path>) -> Result<Self, ReadError> {
-        let (path, shown) = (path.as_ref(), path.as_ref().display().to_string());
+        let (path, display_path) = (path.as_ref(), path.as_ref().display().to_string());
         let file = crate::files::open_input(path)
-            .map_err(|cause| ReadError::new(cause).in_file(&shown))?;
+            .map_err(|cause| ReadError::new(cause).in_file(&display_path))?;
         Self::read(
             &path.file_name().unwrap_or_default().to_string_lossy(),
-            &shown,
+            &display_path,
             file,
         )
     }
 
-    /// The bundled file of a name such as `kam.rules`, as a machine of that name.
+    /// Returns the bundled file of a name such as `kam.rules`, as a machine of that name.
     pub(crate) fn from_bundled_file(name: &str) -> Option<Self> {
         let (_, text) = bundled::FILES.iter().find(|(known, _)| *known == name)?;
         Self::from_rules(name, text).ok()
     }
 
-    /// The machine whose final state is read back for this one.
+    /// Returns the machine to run if the final state is to be read back as a term. That is this
+    /// machine, unless the registry names a bundled file to stand in for it.
     pub(crate) fn for_reading_back(&self) -> Self {
         let file = self.spec().read_back_by.and_then(Self::from_bundled_file);
         file.unwrap_or_else(|| self.clone())
     }
 
-    fn read(name: &str, shown: &str, input: impl Read) -> Result<Self, ReadError> {
+    /// Reads the machine `name` from `input`. Errors and warnings call the file `display_path`.
+    fn read(name: &str, display_path: &str, input: impl Read) -> Result<Self, ReadError> {
         if name.trim().is_empty() {
             return Err(ReadError::new("a machine needs a name").in_file("<rules>"));
         }
+        // One byte too many is read, so that `RuleFile::read` can refuse a file that is too long.
         let mut text = Vec::new();
         input
             .take(RuleFile::MAX_BYTES + 1)
             .read_to_end(&mut text)
-            .map_err(|cause| ReadError::new(cause).in_file(shown))?;
-        let mut rules = RuleFile::read(&text).map_err(|error| error.in_file(shown))?;
+            .map_err(|cause| ReadError::new(cause).in_file(display_path))?;
+        let mut rules = RuleFile::read(&text).map_err(|error| error.in_file(display_path))?;
         rules.warnings = rules
             .warnings
             .into_iter()
-            .map(|warning| warning.in_file(shown))
+            .map(|warning| warning.in_file(display_path))
             .collect();
-        Ok(Self::of_rules(name, (shown, text), rules))
+        Ok(Self::of_rules(name, (display_path, text), rules))
     }
 
+    /// Wraps checked rules. Two machines with the same `name` and `identity` are equal.
     fn of_rules(name: &str, identity: impl std::hash::Hash, rules: RuleFile) -> Self {
         let strength = if rules.is_strong() {
             Strength::Strong
@@ -86,19 +104,23 @@ impl Machine {
             Strength::Weak
         };
         let compiled = rules.is_compiled();
-        let mut spec = Spec::new("", strength, "", "", Definition::Loaded(Box::new(rules)));
+        let mut spec = Spec::new("", strength, "", "", Definition::File(Box::new(rules)));
         spec.compiled = compiled;
         Self::made(name, identity, spec)
     }
 
-    /// The same machine with a value for a `parameter` of its rule file. Its name ends in that, as
-    /// in `f.rules:k=3`.
+    /// Returns a copy of the machine in which `parameter` of its rule file has `value`. The setting
+    /// is appended to the name, as in `f.rules:k=3`.
     ///
     /// ```
     /// let machine = "bounded-iam".parse::<goibench::Machine>()?.with_parameter("k", 3)?;
     /// assert_eq!(machine.name(), "bounded-iam:k=3");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// The machine is not a rule file, or has no such parameter.
     pub fn with_parameter(&self, parameter: &str, value: i64) -> Result<Self, ReadError> {
         let Some(rules) = self
             .rules()
@@ -121,44 +143,38 @@ impl Machine {
         Ok(Self::of_rules(&name, self, rules))
     }
 
-    /// Refuses two machines of one name, whose rows could not be told apart.
-    pub(crate) fn are_distinct(machines: &[Self]) -> Result<(), String> {
-        let mut named = HashMap::new();
-        let twin = machines
-            .iter()
-            .find(|&it| named.insert(it.name(), it).is_some_and(|other| other != it));
-        twin.map_or(Ok(()), |twin| {
-            Err(format!(
-                "two machines are named {twin}; rename one of the files"
-            ))
-        })
-    }
-
+    /// Returns the rule file that defines the machine, or `None` for a machine in Rust or an
+    /// external program. A bundled file is parsed on the first call.
     pub(crate) fn rules(&self) -> Option<&RuleFile> {
         match &self.spec().definition {
             Definition::Bundled(read) => Some(read()),
-            Definition::Loaded(rules) => Some(rules),
+            Definition::File(rules) => Some(rules),
             Definition::Rust(_) | Definition::External(_) => None,
         }
     }
 
-    /// Returns its rule file, or else the bundled one that has the same rules.
+    /// For a machine in Rust that has a bundled file with the same rules, returns that file's
+    /// machine. Otherwise returns this machine.
     pub(crate) fn or_its_file(&self) -> Self {
-        let twin = || Self::from_bundled_file(&format!("{self}.rules"));
-        let has_twin = self.rules().is_none() && self.index().is_some();
-        has_twin
-            .then(twin)
+        let bundled_file = || Self::from_bundled_file(&format!("{self}.rules"));
+        let is_in_rust = self.rules().is_none() && self.index().is_some();
+        is_in_rust
+            .then(bundled_file)
             .flatten()
             .unwrap_or_else(|| self.clone())
     }
 
-    pub(crate) fn counters(&self) -> &[&'static str] {
-        match self.as_external() {
-            Some(external) => &external.sample().counters,
-            None => self.rules().map_or(&[], |rules| &rules.counters),
-        }
+    /// Returns true if the machine has rules for the constant `name`. Only a rule file can.
+    pub(crate) fn has_constant(&self, name: &str) -> bool {
+        self.rules().is_some_and(|rules| rules.has_constant(name))
     }
 
+    /// Returns true if `term` uses a constant for which the machine has no rules.
+    pub(crate) fn lacks_a_constant_of(&self, term: &Term) -> bool {
+        !term.constants().all(|name| self.has_constant(name))
+    }
+
+    /// Returns the name and the value of each parameter of the machine's rule file.
     pub(crate) fn parameters(&self) -> impl Iterator<Item = (&'static str, i64)> + '_ {
         let all = self
             .rules()
@@ -167,42 +183,17 @@ impl Machine {
         all.map(|it| (crate::rules::kept(&it.name.text), it.value))
     }
 
-    /// Returns the names that a measure can use for the figures of its runs.
-    pub(crate) fn figure_names(&self) -> Vec<&'static str> {
-        if let Some(external) = self.as_external() {
-            return external.sample().figures.clone();
-        }
-        let mut names = indexmap::IndexSet::from(["steps"]);
-        names.extend(self.has_beta().then_some("beta"));
-        names.extend(
-            ["cells", "space"]
-                .into_iter()
-                .filter(|_| self.counts_space()),
-        );
-        names.extend(self.counters());
-        names.extend(self.parameters().map(|(name, _)| name));
-        names.extend(self.rule_names());
-        names.into_iter().collect()
-    }
-
-    /// A rule file may name nothing that costs.
-    pub(crate) fn counts_space(&self) -> bool {
-        let Definition::Loaded(rules) = &self.spec().definition else {
-            return true;
-        };
-        !(rules.syntax.cells.is_empty() && rules.syntax.marks.is_empty())
-    }
-
-    /// The `label` of its rule file, if it has one.
+    /// Returns the `label` that the machine's rule file declares, for legends and tables.
     pub(crate) fn label(&self) -> Option<&str> {
-        // No bundled file has one, and those are read only when they are run.
-        let Definition::Loaded(rules) = &self.spec().definition else {
+        // No bundled file has a label, and `Self::rules` would parse the file for nothing.
+        let Definition::File(rules) = &self.spec().definition else {
             return None;
         };
         rules.syntax.label.as_deref()
     }
 
-    /// What is probably a mistake in its rule file, such as a rule that earlier ones hide.
+    /// Returns the likely mistakes in the machine's rule file, such as a rule that earlier ones
+    /// hide.
     pub fn warnings(&self) -> &[ReadError] {
         self.rules().map_or(&[], |rules| &rules.warnings)
     }

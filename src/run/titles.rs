@@ -1,7 +1,10 @@
-//! The names of the machines, spelt out.
+//! The long names of the built-in machines, with which reports explain the short ones.
+//!
+//! The table has one line for each machine of `registry.rs`, in the same order. A test checks that.
 
 use super::Machine;
 
+/// Each machine's name and its title. A title is written to fit within a sentence.
 #[rustfmt::skip]
 const TITLES: &[(&str, &str)] = &[
     ("iam", "the interaction abstract machine"),
@@ -46,7 +49,7 @@ const TITLES: &[(&str, &str)] = &[
 ];
 
 impl Machine {
-    /// The long name of the built-in machine that has this short one.
+    /// Returns the title of the built-in machine `name`, or `None` if there is no such machine.
     pub(crate) fn title_of(name: &str) -> Option<&'static str> {
         TITLES
             .iter()

@@ -1,4 +1,12 @@
-//! Puts finished rows back in the order of the input. Behind a slow job they wait on disk.
+//! Puts finished rows back in the order of the input, for the writer thread.
+//!
+//! Results are keyed by their sequence numbers, and leave once all earlier ones have left. No
+//! worker waits for a slow job, so any number of results can pile up behind one. To bound the
+//! memory, they are then *spooled*: moved to a temporary file as CSV, and parsed again when their
+//! turn comes. A row that carries more than its cells, such as a fault, stays in memory.
+//!
+//! A spooled result keeps its weight (see [`Done::weight`]), so the buffer's weight measures all
+//! that waits, on disk or not.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -7,60 +15,67 @@ use std::ops::Range;
 
 use super::chunk::{Block, Done};
 use super::parallel::WINDOW;
-use super::queue::Number;
+use super::queue::SequenceNumber;
 use crate::results::{RowReader, RowWriter};
 
-/// The most rows that are written to the spool as one piece, and that are given out at once.
-const PAGE: usize = 1 << 10;
+/// The maximum number of rows that are spooled as one entry, and the approximate weight that
+/// [`ReorderBuffer::pop`] returns at once.
+const MAX_BATCH: usize = 1 << 10;
 
+/// An entry of the buffer, which covers one or more consecutive sequence numbers.
 enum Waiting {
-    Here(Done),
-    /// Single rows, whose lines are these bytes of the spool, after a header.
+    InMemory(Done),
+    /// Consecutive single rows. This byte range of the spool is a results file with those rows.
     SpooledRows(Range<u64>),
-    /// A block of this many rows.
+    /// A block: its number of rows, and the byte range of its lines in the spool.
     SpooledBlock(u64, Range<u64>),
 }
 
 #[derive(Default)]
-pub(super) struct Line {
-    waiting: BTreeMap<Number, Waiting>,
-    /// The number of the next row to go.
-    next: Number,
-    /// The weight of all that waits, and of what has come since it was last spooled.
+pub(super) struct ReorderBuffer {
+    /// The entries, by the sequence number of their first row.
+    waiting: BTreeMap<SequenceNumber, Waiting>,
+    /// The sequence number of the next row to leave.
+    next: SequenceNumber,
+    /// The total weight of the entries.
     weight: usize,
-    fresh: usize,
+    /// The weight that was added since the last spooling.
+    new_weight: usize,
+    /// The temporary file. It is created on demand, and deleted whenever the buffer is empty.
     spool: Option<File>,
 }
 
-impl Line {
+impl ReorderBuffer {
+    /// Returns true if so much waits that the pool should pause, if the caller is not taking rows.
     pub(super) fn is_long(&self) -> bool {
         self.weight > WINDOW
     }
 
-    pub(super) fn put(&mut self, number: Number, done: Done) {
+    /// Adds a result whose first row has the sequence number `number`.
+    pub(super) fn put(&mut self, number: SequenceNumber, done: Done) {
         self.weight += done.weight();
-        self.fresh += done.weight();
-        self.waiting.insert(number, Waiting::Here(done));
-        // Spooling looks at every entry, so it waits until many are new.
-        if self.fresh > (WINDOW / 2).max(self.waiting.len() / 2) {
-            self.fresh = 0;
-            // Where there is no room on disk, the rows stay in memory.
+        self.new_weight += done.weight();
+        self.waiting.insert(number, Waiting::InMemory(done));
+        // Spooling scans every entry, so it is put off until many are new.
+        if self.new_weight > (WINDOW / 2).max(self.waiting.len() / 2) {
+            self.new_weight = 0;
+            // If the disk is full, the rows stay in memory.
             _ = self.spool();
         }
     }
 
-    /// The next rows that wait for no earlier one; none if there is no such row. If the run
-    /// `is_over`, what is unfinished is passed over.
+    /// Removes and returns the next results in order, or `None` if the next one has not come. Once
+    /// the run `is_over`, missing results are skipped. Fails if the spool cannot be read.
     pub(super) fn pop(&mut self, is_over: bool) -> io::Result<Option<Vec<Done>>> {
         let (mut all, mut weight) = (Vec::new(), 0);
-        while weight < PAGE
+        while weight < MAX_BATCH
             && let Some(first) = self.waiting.first_entry()
             && (is_over || *first.key() == self.next)
         {
             let (number, waiting) = first.remove_entry();
             let start = all.len();
             match waiting {
-                Waiting::Here(done) => all.push(done),
+                Waiting::InMemory(done) => all.push(done),
                 Waiting::SpooledBlock(rows, range) => all.push(Done::Block(Block {
                     rows,
                     csv: self.read(range)?,
@@ -76,33 +91,34 @@ impl Line {
             weight += all[start..].iter().map(Done::weight).sum::<usize>();
         }
         self.weight -= weight;
-        self.fresh = self.fresh.min(self.weight);
+        self.new_weight = self.new_weight.min(self.weight);
         if self.waiting.is_empty() {
             self.spool = None;
         }
         Ok(Some(all).filter(|all| !all.is_empty()))
     }
 
-    /// Moves to disk each block's lines, and each run of rows that have nothing beside their cells.
+    /// Moves to disk the lines of each block, and each run of consecutive rows that consist only of
+    /// their cells. An entry is replaced only after it has been written, so an error loses nothing.
     fn spool(&mut self) -> io::Result<()> {
-        let (mut runs, mut blocks) = (Vec::<Range<Number>>::new(), Vec::new());
+        let (mut runs, mut blocks) = (Vec::<Range<SequenceNumber>>::new(), Vec::new());
         for (&number, waiting) in &self.waiting {
             match (waiting, runs.last_mut()) {
-                (Waiting::Here(Done::Block(block)), _) if !block.csv.is_empty() => {
+                (Waiting::InMemory(Done::Block(block)), _) if !block.csv.is_empty() => {
                     blocks.push(number)
                 }
-                (Waiting::Here(Done::Row(row)), _) if !row.is_plain() => {}
-                (Waiting::Here(Done::Row(_)), Some(run))
-                    if run.end == number && run.end - run.start < PAGE as u64 =>
+                (Waiting::InMemory(Done::Row(row)), _) if !row.is_only_a_row() => {}
+                (Waiting::InMemory(Done::Row(_)), Some(run))
+                    if run.end == number && run.end - run.start < MAX_BATCH as u64 =>
                 {
                     run.end += 1
                 }
-                (Waiting::Here(Done::Row(_)), _) => runs.push(number..number + 1),
+                (Waiting::InMemory(Done::Row(_)), _) => runs.push(number..number + 1),
                 _ => {}
             }
         }
         for number in blocks {
-            if let Waiting::Here(Done::Block(block)) = &self.waiting[&number] {
+            if let Waiting::InMemory(Done::Block(block)) = &self.waiting[&number] {
                 let spooled =
                     Waiting::SpooledBlock(block.rows, append(&mut self.spool, &block.csv)?);
                 self.waiting.insert(number, spooled);
@@ -112,7 +128,7 @@ impl Line {
             let mut text = Vec::new();
             let mut writer = RowWriter::new(&mut text)?;
             for (_, waiting) in self.waiting.range(run.clone()) {
-                if let Waiting::Here(Done::Row(measured)) = waiting {
+                if let Waiting::InMemory(Done::Row(measured)) = waiting {
                     writer.write(&measured.row)?;
                 }
             }
@@ -134,6 +150,7 @@ impl Line {
     }
 }
 
+/// Appends `bytes` to the spool, which it creates if necessary, and returns their range.
 fn append(spool: &mut Option<File>, bytes: &[u8]) -> io::Result<Range<u64>> {
     let spool = match spool {
         Some(spool) => spool,
@@ -150,7 +167,8 @@ mod tests {
     use crate::harness::measure::Measured;
     use crate::results::Row;
 
-    /// The row or block that starts at a number. The rows from 40,000 on come in blocks of 100.
+    /// Returns the row or block that starts at `number`. The rows from 40,000 on come in blocks of
+    /// 100.
     fn done(number: u64) -> Done {
         if number >= 40_000 {
             return Done::Block(Block {
@@ -180,23 +198,23 @@ mod tests {
     #[test]
     fn rows_behind_a_slow_one_wait_on_disk_and_come_back_whole() {
         let numbers = || (0..40_000).chain((40_000..90_000).step_by(100));
-        let (mut line, slow) = (Line::default(), [3, 30_000]);
+        let (mut buffer, slow) = (ReorderBuffer::default(), [3, 30_000]);
         numbers()
             .filter(|n| !slow.contains(n))
-            .for_each(|n| line.put(n, done(n)));
-        let in_memory = line.waiting.values().map(|waiting| match waiting {
-            Waiting::Here(done) => done.weight(),
+            .for_each(|n| buffer.put(n, done(n)));
+        let in_memory = buffer.waiting.values().map(|waiting| match waiting {
+            Waiting::InMemory(done) => done.weight(),
             _ => 0,
         });
-        assert!(in_memory.sum::<usize>() < WINDOW && line.weight > 3 * WINDOW);
-        let mut all: Vec<_> = std::iter::from_fn(|| line.pop(false).unwrap())
+        assert!(in_memory.sum::<usize>() < WINDOW && buffer.weight > 3 * WINDOW);
+        let mut all: Vec<_> = std::iter::from_fn(|| buffer.pop(false).unwrap())
             .flatten()
             .collect();
         assert_eq!(all.len(), 3);
-        line.put(3, done(3));
-        all.extend(std::iter::from_fn(|| line.pop(true).unwrap()).flatten());
+        buffer.put(3, done(3));
+        all.extend(std::iter::from_fn(|| buffer.pop(true).unwrap()).flatten());
         let expected = numbers().filter(|&n| n != slow[1]).map(done);
         assert!(all.into_iter().map(contents).eq(expected.map(contents)));
-        assert_eq!(line.weight, 0);
+        assert_eq!(buffer.weight, 0);
     }
 }
