@@ -11,8 +11,8 @@
 //! holds the head's arguments, and an update frame for each thunk under evaluation.
 //!
 //! The code ([`code`]) is a graph of *sites*. A site asks one question about the state, and has a
-//! *branch* of straight-line code for each answer seen so far. [`interpret`] runs branches until it
-//! needs one of these:
+//! *branch* of straight-line code for each answer seen so far. [`mod@interpret`] runs branches
+//! until it needs one of these:
 //!
 //! - [`specialise`] creates a missing branch by partial evaluation. It reads the term through
 //!   [`source`], and interns sites in the [`catalogue`].

@@ -1,5 +1,5 @@
 //! The parser that all languages share. It reads one term or definition into a syntax tree, guided
-//! by the language's [grammar](super::grammar).
+//! by the language's [`grammar`].
 //!
 //! # Model
 //!
