@@ -6,7 +6,7 @@
 //! - An output never replaces a file that the command reads. Readers register their files with
 //!   [`note_input`] or [`open_input`].
 //! - An output is locked, so two runs cannot write it at once.
-//! - An output replaces only an empty file, or an earlier output of the same [`Kind`].
+//! - An output replaces only an empty file, or an earlier output of the same [`OutputKind`].
 //! - A replacement is atomic: if it fails, the old file is kept.
 //!
 //! A *stream* is a pipe, a device or an inherited descriptor. It is only appended to, so the last
@@ -20,7 +20,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub(crate) use kind::{Kind, sealed};
+pub(crate) use kind::{OutputKind, sealed};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
@@ -145,19 +145,19 @@ fn open_stream(path: &Path) -> Option<io::Result<File>> {
 
 /// Reads an [`Output`] through its locked handle. Where locks are mandatory, as on an SMB mount, a
 /// second handle could not read it.
-pub(crate) struct Reader {
+pub(crate) struct OutputReader {
     file: File,
     /// All duplicates of a handle share one offset, so each reader keeps its own.
     offset: u64,
 }
 
-impl Reader {
+impl OutputReader {
     pub(crate) fn move_to(&mut self, offset: u64) {
         self.offset = offset;
     }
 }
 
-impl Read for Reader {
+impl Read for OutputReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.file.seek(SeekFrom::Start(self.offset))?;
         let length = self.file.read(buffer)?;
@@ -180,12 +180,12 @@ pub(crate) struct Output {
 
 impl Output {
     /// Opens and locks a file that is new, empty or of this `kind`, without changing its contents.
-    pub(crate) fn claim(path: &Path, kind: Kind) -> io::Result<Self> {
+    pub(crate) fn claim(path: &Path, kind: OutputKind) -> io::Result<Self> {
         Self::claim_for(path, kind, &[])
     }
 
     /// Like [`Self::claim`], for a caller that already has the `new` contents.
-    fn claim_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<Self> {
+    fn claim_for(path: &Path, kind: OutputKind, new: &[u8]) -> io::Result<Self> {
         refuse_input(path)?;
         if let Some(stream) = open_stream(path) {
             return Ok(Self {
@@ -251,9 +251,9 @@ impl Output {
 
     /// Returns a reader that starts at byte `offset`. Reading also moves the offset at which the
     /// file is written, so call [`Self::append_at`] before writing again.
-    pub(crate) fn reader_at(&self, offset: u64) -> io::Result<Reader> {
+    pub(crate) fn reader_at(&self, offset: u64) -> io::Result<OutputReader> {
         let file = self.file.try_clone()?;
-        Ok(Reader { file, offset })
+        Ok(OutputReader { file, offset })
     }
 
     /// Truncates the file to `length` bytes, and returns a handle that writes from there. A stream
@@ -287,7 +287,7 @@ impl Output {
     /// Atomically replaces the contents by what `fill` writes. `convert_error` turns an I/O error
     /// into the caller's error type.
     ///
-    /// Windows cannot rename over an open file, so every [`Reader`] and every result of
+    /// Windows cannot rename over an open file, so every [`OutputReader`] and every result of
     /// [`Self::append_at`] must have been dropped when `fill` returns.
     pub(crate) fn replace<E>(
         &mut self,
@@ -348,12 +348,12 @@ impl Drop for Output {
 }
 
 /// Fails if [`write()`] would refuse the file, and changes nothing. Call it before long work.
-pub(crate) fn check(path: &Path, kind: Kind) -> io::Result<()> {
+pub(crate) fn check(path: &Path, kind: OutputKind) -> io::Result<()> {
     check_for(path, kind, &[])
 }
 
 /// Like [`check`], for a caller that already has the `new` contents.
-fn check_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<()> {
+fn check_for(path: &Path, kind: OutputKind, new: &[u8]) -> io::Result<()> {
     // Opening and closing a named pipe would end its reader's input.
     if is_stream(path) {
         return Ok(());
@@ -375,14 +375,14 @@ pub(crate) fn prepare_folder(folder: &Path) -> io::Result<()> {
 }
 
 /// Atomically writes `bytes` to `path`, unless the rules of this module refuse the file.
-pub(crate) fn write(path: &Path, kind: Kind, bytes: impl AsRef<[u8]>) -> io::Result<()> {
+pub(crate) fn write(path: &Path, kind: OutputKind, bytes: impl AsRef<[u8]>) -> io::Result<()> {
     let bytes = bytes.as_ref();
     Output::claim_for(path, kind, bytes)?.replace(|error| error, |out| out.write_all(bytes))
 }
 
 /// Writes several files that belong together, and creates their folders. All are checked first, so
 /// that none is written if one is refused. The error names the file.
-pub(crate) fn write_all(files: &[(PathBuf, Kind, impl AsRef<[u8]>)]) -> Result<(), String> {
+pub(crate) fn write_all(files: &[(PathBuf, OutputKind, impl AsRef<[u8]>)]) -> Result<(), String> {
     let about = |path: &Path, cause: io::Error| format!("{}: {cause}", path.display());
     for (path, kind, bytes) in files.iter().filter(|(path, ..)| path.exists()) {
         check_for(path, *kind, bytes.as_ref()).map_err(|cause| about(path, cause))?;
@@ -398,7 +398,7 @@ pub(crate) fn write_all(files: &[(PathBuf, Kind, impl AsRef<[u8]>)]) -> Result<(
 }
 
 /// Removes an earlier output. Fails if the file is not of this `kind`.
-pub(crate) fn remove(path: &Path, kind: Kind) -> io::Result<()> {
+pub(crate) fn remove(path: &Path, kind: OutputKind) -> io::Result<()> {
     if path.is_file() {
         let _locked = Output::claim(path, kind)?;
         fs::remove_file(path)?;

@@ -10,7 +10,7 @@ use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
 
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
-use crate::term::{Kind, NodeId};
+use crate::term::{NodeKind, NodeId};
 
 /// A type environment: for each variable, by its binder, the components of its tree type.
 pub(super) type Environment = BTreeMap<NodeId, Vec<TypeId>>;
@@ -169,17 +169,17 @@ fn conclude(
         .unwrap_or(0);
     let types: Vec<_> = premises.iter().map(|premise| premise.ty).collect();
     Some(match (judgment.rule, term[node].kind, &types[..]) {
-        (TypingRule::Var, Kind::Var(binder), []) if is_linear(stated) => Conclusion {
+        (TypingRule::Var, NodeKind::Var(binder), []) if is_linear(stated) => Conclusion {
             environment: [(binder, vec![stated])].into(),
             ty: stated,
             weight: interner.weight(stated),
         },
-        (TypingRule::LamStar, Kind::Lam(_), []) => Conclusion {
+        (TypingRule::LamStar, NodeKind::Lam(_), []) => Conclusion {
             environment: [].into(),
             ty: interner.intern(Type::Star, x),
             weight,
         },
-        (TypingRule::Lam, Kind::Lam(_), &[result])
+        (TypingRule::Lam, NodeKind::Lam(_), &[result])
             if subjects == [node.child()] && is_linear(result) =>
         {
             let mut environment = premises.pop()?.environment;
@@ -192,7 +192,7 @@ fn conclude(
                 weight: weight.max(interner.weight(ty)),
             }
         }
-        (TypingRule::App, Kind::App(_), &[function, argument])
+        (TypingRule::App, NodeKind::App(_), &[function, argument])
             if subjects == [node.child(), term.argument(node)] =>
         {
             let &Type::Arrow(tree, ty) = interner.get(function) else {

@@ -101,7 +101,7 @@ impl JudgmentId {
 
 /// One judgment of a derivation. Its type environment is not stored, as the rules determine it.
 #[derive(Clone, Debug)]
-pub(super) struct Judgment {
+pub(super) struct TypingJudgment {
     pub(super) rule: TypingRule,
     /// The subterm that is typed.
     pub(super) node: NodeId,
@@ -118,7 +118,7 @@ pub(crate) struct Derivation<'t> {
     pub(super) types: Chunks<Type<TableRange>>,
     /// The components of all tree types.
     pub(super) parts: Chunks<TypeId>,
-    pub(super) judgments: Chunks<Judgment>,
+    pub(super) judgments: Chunks<TypingJudgment>,
     /// The premises of all judgments.
     pub(super) premises: Vec<JudgmentId>,
 }
@@ -135,15 +135,15 @@ impl Derivation<'_> {
 }
 
 impl Index<JudgmentId> for Derivation<'_> {
-    type Output = Judgment;
+    type Output = TypingJudgment;
 
-    fn index(&self, id: JudgmentId) -> &Judgment {
+    fn index(&self, id: JudgmentId) -> &TypingJudgment {
         &self.judgments[id.index()]
     }
 }
 
 impl IndexMut<JudgmentId> for Derivation<'_> {
-    fn index_mut(&mut self, id: JudgmentId) -> &mut Judgment {
+    fn index_mut(&mut self, id: JudgmentId) -> &mut TypingJudgment {
         &mut self.judgments[id.index()]
     }
 }

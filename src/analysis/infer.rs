@@ -21,9 +21,9 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::derivation::{
-    Derivation, Judgment, JudgmentId, TableRange, Type, TypeId, TypingRule, Weight,
+    Derivation, TypingJudgment, JudgmentId, TableRange, Type, TypeId, TypingRule, Weight,
 };
-use super::record::{ClosureId, KamRun, Transition};
+use super::record::{ClosureId, KamRun, KamTransition};
 use crate::engine::{Budget, Chunks, Limit};
 use crate::term::{NodeId, Term};
 
@@ -33,7 +33,7 @@ pub(super) const JUDGMENT_BYTES: u64 = 120;
 /// The position of a judgment relative to the nearest T-many rule that encloses it, which is the
 /// first on the path to the conclusion.
 #[derive(Clone, Copy, Default)]
-struct Location {
+struct RelativeLocation {
     /// That rule, or [`NONE`].
     many: JudgmentId,
     /// The premise of that rule which is this judgment or encloses it. This and the node order the
@@ -47,10 +47,10 @@ struct Location {
 
 /// The tree of T-many rules that belongs to a closure of the run.
 #[derive(Clone, Copy)]
-struct Closure {
+struct ClosureTree {
     /// The root of the tree. It is a T-none rule until it gets a premise.
     root: JudgmentId,
-    /// The newest rule of the tree, from which [`Location::earlier`] leads to all the others.
+    /// The newest rule of the tree, from which [`RelativeLocation::earlier`] leads to all the others.
     last: JudgmentId,
     /// The nearest T-many rule that encloses the T-λ rule which binds the closure.
     bound_under: JudgmentId,
@@ -58,8 +58,8 @@ struct Closure {
 
 struct Inference<'t> {
     derivation: Derivation<'t>,
-    locations: Chunks<Location>,
-    closures: Chunks<Closure>,
+    locations: Chunks<RelativeLocation>,
+    closures: Chunks<ClosureTree>,
     type_weights: Chunks<Weight>,
 }
 
@@ -93,9 +93,9 @@ impl<'t> Derivation<'t> {
         };
         for &(node, transition) in record.transitions.iter() {
             let rule = match transition {
-                Transition::Sea => TypingRule::App,
-                Transition::Beta(_) => TypingRule::Lam,
-                Transition::Sub(_) => TypingRule::Var,
+                KamTransition::Sea => TypingRule::App,
+                KamTransition::Beta(_) => TypingRule::Lam,
+                KamTransition::Sub(_) => TypingRule::Var,
             };
             inference.add(rule, node);
         }
@@ -110,9 +110,9 @@ impl<'t> Derivation<'t> {
 impl Inference<'_> {
     /// Adds a judgment that has no type, weight or premises yet.
     fn add(&mut self, rule: TypingRule, node: NodeId) -> JudgmentId {
-        self.locations.push(Location::default());
+        self.locations.push(RelativeLocation::default());
         let (ty, weight, premises) = Default::default();
-        JudgmentId::new(self.derivation.judgments.push(Judgment {
+        JudgmentId::new(self.derivation.judgments.push(TypingJudgment {
             rule,
             node,
             ty,
@@ -126,7 +126,7 @@ impl Inference<'_> {
     fn attach(&mut self, many: JudgmentId, premise: JudgmentId, origin: JudgmentId) {
         self.derivation[many].rule = TypingRule::Many;
         self.derivation[many].premises.len += 1;
-        self.locations[premise.index()] = Location {
+        self.locations[premise.index()] = RelativeLocation {
             many,
             premise,
             origin,
@@ -154,22 +154,22 @@ impl Inference<'_> {
             let location = self.locations[state.index()];
             self.locations[next.index()] = location;
             match transition {
-                Transition::Sea => {
+                KamTransition::Sea => {
                     let root = self.add(TypingRule::None, self.derivation.term.argument(node));
                     self.locations[root.index()] = location;
                     self.set_premises(state, &[next, root]);
-                    self.closures.push(Closure {
+                    self.closures.push(ClosureTree {
                         root,
                         last: root,
                         bound_under: NONE,
                     });
                 }
-                Transition::Beta(closure) => {
+                KamTransition::Beta(closure) => {
                     self.set_premises(state, &[next]);
                     self.closures[closure.index()].bound_under = location.many;
                 }
-                Transition::Sub(closure) => {
-                    let Closure {
+                KamTransition::Sub(closure) => {
+                    let ClosureTree {
                         root: mut parent,
                         bound_under,
                         ..
@@ -317,9 +317,9 @@ impl Inference<'_> {
         let states = (0..record.transitions.len() as u32).rev().map(JudgmentId);
         for (&(_, transition), state) in record.transitions.iter().rev().zip(states) {
             match (transition, &self.derivation.types[ty.index()]) {
-                (Transition::Sea, &Type::Arrow(_, result)) => ty = result,
-                (Transition::Beta(closure), _) => {
-                    let Closure { root, mut last, .. } = self.closures[closure.index()];
+                (KamTransition::Sea, &Type::Arrow(_, result)) => ty = result,
+                (KamTransition::Beta(closure), _) => {
+                    let ClosureTree { root, mut last, .. } = self.closures[closure.index()];
                     while last != root {
                         self.assign_many(last);
                         last = self.locations[last.index()].earlier;

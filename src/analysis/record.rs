@@ -6,7 +6,7 @@
 use crate::engine::{Budget, Chunks, Limit, Run};
 use crate::engine::{Policy, Tiered};
 use crate::machine::environment::kam::Kam;
-use crate::term::{Kind, NodeId, Term};
+use crate::term::{NodeKind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The id of a closure. Closures are numbered in the order in which `sea` creates them.
@@ -16,7 +16,7 @@ entity_impl!(ClosureId, "closure");
 
 /// A transition of the KAM, with the closure that it binds or enters.
 #[derive(Clone, Copy)]
-pub(super) enum Transition {
+pub(super) enum KamTransition {
     Sea,
     Beta(ClosureId),
     Sub(ClosureId),
@@ -25,7 +25,7 @@ pub(super) enum Transition {
 /// A complete run of the KAM.
 pub(super) struct KamRun {
     /// Each transition, with the node at which it starts.
-    pub(super) transitions: Chunks<(NodeId, Transition)>,
+    pub(super) transitions: Chunks<(NodeId, KamTransition)>,
     /// The node of the final state, an abstraction.
     pub(super) last: NodeId,
 }
@@ -58,16 +58,16 @@ impl KamRun {
         for _ in 0..steps {
             budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;
             let (transition, next) = match term[node].kind {
-                Kind::App(_) => {
+                NodeKind::App(_) => {
                     let id = closures.push(Closure {
                         node: term.argument(node),
                         environment,
                         next: None,
                     });
                     stack.push(ClosureId::new(id));
-                    (Transition::Sea, node.child())
+                    (KamTransition::Sea, node.child())
                 }
-                Kind::Var(binder) => {
+                NodeKind::Var(binder) => {
                     budget.spend(1 + u64::from(term.de_bruijn(node, binder)))?;
                     let mut entries = std::iter::successors(environment, |id: &ClosureId| {
                         closures[id.index()].next
@@ -76,12 +76,12 @@ impl KamRun {
                         .nth(term.de_bruijn(node, binder) as usize)
                         .expect("each binder has its entry");
                     environment = closures[id.index()].environment;
-                    (Transition::Sub(id), closures[id.index()].node)
+                    (KamTransition::Sub(id), closures[id.index()].node)
                 }
                 _ => {
                     let id = stack.pop().expect("the first run went on from here");
                     closures[id.index()].next = environment.replace(id);
-                    (Transition::Beta(id), node.child())
+                    (KamTransition::Beta(id), node.child())
                 }
             };
             transitions.push((std::mem::replace(&mut node, next), transition));

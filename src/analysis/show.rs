@@ -11,7 +11,7 @@ pub(crate) const MAX_JUDGMENTS: usize = 2000;
 pub(crate) const MAX_BYTES: usize = 1 << 20;
 
 /// The text of one judgment, `environment ⊢ subject : ty`.
-pub(crate) struct Line {
+pub(crate) struct JudgmentText {
     /// The number of rules between this judgment and the conclusion.
     pub(crate) depth: usize,
     /// The number of its premises.
@@ -50,7 +50,7 @@ fn write_type(root: TypeId, interner: &TypeInterner, out: &mut String, remaining
 
 /// Verifies `derivation`, and returns its judgments in pre-order. Returns `None` if there is too
 /// much to print, and an error if the derivation is invalid.
-pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String> {
+pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<JudgmentText>>, String> {
     if derivation.judgments.len() > MAX_JUDGMENTS {
         return Ok(None);
     }
@@ -85,7 +85,7 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
         };
         let premises = derivation.premises(id).len();
         let weight = judgment.weight.to_string();
-        lines[id.index()] = Some(Line {
+        lines[id.index()] = Some(JudgmentText {
             depth: 0,
             premises,
             rule,
@@ -98,7 +98,7 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
     let mut ordered = Vec::new();
     let mut tasks = vec![(JudgmentId::ROOT, 0)];
     while let Some((id, depth)) = tasks.pop() {
-        ordered.extend(lines[id.index()].take().map(|line| Line { depth, ..line }));
+        ordered.extend(lines[id.index()].take().map(|line| JudgmentText { depth, ..line }));
         tasks.extend(
             derivation
                 .premises(id)

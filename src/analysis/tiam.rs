@@ -22,9 +22,9 @@ use cranelift_entity::EntityRef;
 use super::derivation::{Derivation, JudgmentId, TableRange, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};
-use crate::engine::{Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, view};
+use crate::engine::{Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, Stepped, StateView, view};
 use crate::machine::token::iam::IamRule::{self, *};
-use crate::term::Kind;
+use crate::term::NodeKind;
 
 /// The precomputed links from a judgment to the others that a transition can move to.
 #[derive(Clone, Default)]
@@ -86,7 +86,7 @@ fn link_judgments(derivation: &Derivation) -> (Vec<Links>, Vec<JudgmentId>) {
         }
         match (judgment.rule, derivation.term[judgment.node].kind) {
             (TypingRule::Lam, _) => binders[judgment.node.index()] = id,
-            (TypingRule::Var, Kind::Var(binder)) => {
+            (TypingRule::Var, NodeKind::Var(binder)) => {
                 all[id.index()].axiom_of = add_member(&mut all, binders[binder.index()])
             }
             _ => {}
@@ -215,9 +215,9 @@ impl Stepped for Tiam<'_> {
 
     fn census(&self) -> Census {
         let mut census = Census::of(&["judgment", "context"]);
-        census.add_cells(Object::of("judgment"), self.cells() - self.heights);
-        census.add_cells(Object::of("context"), self.heights);
-        census.add_marks(Object::of("context"), self.marks());
+        census.add_cells(ObjectKey::of("judgment"), self.cells() - self.heights);
+        census.add_cells(ObjectKey::of("context"), self.heights);
+        census.add_marks(ObjectKey::of("context"), self.marks());
         census
     }
 
@@ -229,7 +229,7 @@ impl Stepped for Tiam<'_> {
         Some((self.code.0[self.judgment].node, self.direction))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let context = view::list(self.context.iter().rev(), width, |layer, _| match layer {
             Layer::Result => view::DOT.into(),
             Layer::Leaf { number, height } => format!("(leaf {number}, height {height})"),
@@ -238,7 +238,7 @@ impl Stepped for Tiam<'_> {
             ("judgment", self.judgment.0.to_string()),
             ("context", context),
         ];
-        View::token(
+        StateView::token(
             self.code.0.term,
             (self.code.0[self.judgment].node, self.direction),
             width,

@@ -6,8 +6,8 @@
 
 use super::flags::MachineFlags;
 use super::input::TermFlags;
-use super::{Exit, print};
-use crate::engine::Effort;
+use super::{CommandResult, print};
+use crate::engine::CompileEffort;
 use crate::run::{Machine, Purpose};
 
 /// Print the blocks that a machine compiles to for a term, after one run has shown where it goes
@@ -27,8 +27,8 @@ pub(super) struct Args {
 }
 
 /// Formats the cost of compiling as CSV, with a header and one row.
-fn effort_csv(effort: Effort) -> String {
-    let Effort {
+fn effort_csv(effort: CompileEffort) -> String {
+    let CompileEffort {
         sampling,
         planning,
         lowering,
@@ -50,7 +50,7 @@ pub(super) fn run(
         input,
         settings,
     }: Args,
-) -> Exit {
+) -> CommandResult {
     let (options, (term, _)) = (
         settings.options(std::slice::from_ref(&machine), 1)?,
         input.single()?,

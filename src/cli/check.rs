@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use super::console::{self, PROGRESS};
 use super::external::ExternalFlag;
 use super::flags::JobsFlag;
-use super::{Exit, Verdict, print, values};
+use super::{CommandResult, Verdict, print, values};
 use crate::explore::{Check, Checked, ClaimKind, Counterexample, Flaw, Tested};
 use crate::measure::Claim;
 use crate::report::text::escape::visible;
@@ -219,7 +219,7 @@ fn describe_claim(
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let externals = args.external.start(None)?;
     let default = Check::new(externals.machine("<MACHINE>", &args.machine)?);
     let against = (args.against.as_ref()).map(|it| externals.machine("--against <MACHINE>", it));

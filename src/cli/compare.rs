@@ -6,14 +6,14 @@
 
 use std::path::PathBuf;
 
-use super::{Exit, Verdict, console, print, rows};
+use super::{CommandResult, Verdict, console, print, rows};
 use crate::measure::Claim;
 use crate::report::gate::compare::compare;
 use crate::report::gate::criteria::{Gate, Tolerance};
 use crate::report::gate::ignore::Ignore;
-use crate::report::gate::matching::Results;
+use crate::report::gate::matching::RunRows;
 use crate::report::gate::verdict;
-use crate::report::text::table::Style;
+use crate::report::text::table::TableFormat;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum CompareFormat {
@@ -78,8 +78,8 @@ pub(super) struct Args {
     format: CompareFormat,
 }
 
-pub(super) fn run(args: Args) -> Exit {
-    let (mut old, mut new) = (Results::default(), Results::default());
+pub(super) fn run(args: Args) -> CommandResult {
+    let (mut old, mut new) = (RunRows::default(), RunRows::default());
     rows::read_file(&args.old, |row| old.add(row))?;
     rows::read_file(&args.new, |row| new.add(row))?;
     let Args {
@@ -117,7 +117,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     print(match args.format {
         CompareFormat::Table => comparison.to_string(),
-        CompareFormat::Markdown => verdict::table(&comparison, Style::Markdown),
+        CompareFormat::Markdown => verdict::table(&comparison, TableFormat::Markdown),
         CompareFormat::Json => {
             // The JSON has only figures, so the verdict goes to standard error.
             console::note(&verdict::headline(&comparison));

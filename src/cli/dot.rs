@@ -10,7 +10,7 @@ use std::io::{self, BufWriter, Write};
 use super::flags::LimitFlags;
 use super::input::TermFlags;
 use super::values::count;
-use super::{Exit, Verdict, console};
+use super::{CommandResult, Verdict, console};
 use crate::engine::{Budget, Limit, Stepped};
 use crate::machine::net::{self, Net, Translation};
 use crate::machine::optimal::{self, Optimal};
@@ -71,7 +71,7 @@ fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Op
     Ok(state)
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let ((term, _), mut out) = (args.input.single()?, BufWriter::new(io::stdout().lock()));
     let is_sharing = args.machine.is_some() || args.step.is_some();
     match args.net {

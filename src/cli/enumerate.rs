@@ -1,6 +1,6 @@
 //! `goibench enumerate`: prints all closed terms of one size, or a random sample of them.
 //!
-//! A [`Census`] counts the closed terms of that size, which gives each a *rank* from 0, and a
+//! A [`TermCounts`] counts the closed terms of that size, which gives each a *rank* from 0, and a
 //! [`Lister`] prints the term of a rank. Shard `I` of `N` takes every `N`th line of the whole
 //! output, starting at line `I`, counted from 0.
 //!
@@ -13,9 +13,9 @@ use dashu_int::UBig;
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::{Exit, Verdict, print, values};
+use super::{CommandResult, Verdict, print, values};
 use crate::results::shard::Shard;
-use crate::term::enumerate::{Census, Lister, MAX_BITS};
+use crate::term::enumerate::{TermCounts, Lister, MAX_BITS};
 use crate::term::print::Notation;
 
 /// Print every closed term of a size, or random ones
@@ -46,8 +46,8 @@ pub(super) struct Args {
 /// The buffered lines are written once they take this many bytes.
 const BUFFER_BYTES: usize = 1 << 16;
 
-pub(super) fn run(args: Args) -> Exit {
-    let census = Census::new(args.bits as usize);
+pub(super) fn run(args: Args) -> CommandResult {
+    let census = TermCounts::new(args.bits as usize);
     let shard = args.shard.unwrap_or(Shard { index: 0, count: 1 });
     let total = census.total().clone();
     if args.count {

@@ -15,12 +15,12 @@ use std::time::{Duration, Instant};
 use super::flags::MachineFlags;
 use super::input::TermFlags;
 use super::stdout::{self, Stdout};
-use super::{Exit, Verdict, console, expected};
-use crate::engine::{Answer, Count, Limit, Unread};
-use crate::evaluator::Fault;
-use crate::harness::check::{Finding, Normal, could_fail};
+use super::{CommandResult, Verdict, console, expected};
+use crate::engine::{Answer, Count, Limit, ReadBackError};
+use crate::evaluator::EvalFault;
+use crate::harness::check::{MachineResult, NormalFormSummary, could_fail};
 use crate::run::{Machine, Options, Outcome, Purpose, Status, Strength, normalise};
-use crate::syntax::Entry;
+use crate::syntax::TermEntry;
 use crate::term::print::Notation;
 use crate::term::{MAX_RESULT, Term};
 
@@ -135,7 +135,7 @@ impl Args {
     fn evaluate(
         &self,
         name: &str,
-        entry: &Entry,
+        entry: &TermEntry,
         options: &Options,
         verdict: &mut Verdict,
     ) -> Result<ResultLine, Verdict> {
@@ -184,19 +184,19 @@ impl Args {
             return Ok(line);
         }
         // Last attempt: with an explicit `--timeout`, the evaluator gets all the remaining time.
-        if fault == Fault::Limit(Limit::Time) && limits.timeout.is_some() {
+        if fault == EvalFault::Limit(Limit::Time) && limits.timeout.is_some() {
             fault = match normalise(&entry.term, &within(Duration::MAX)) {
                 Ok(normal) => {
                     return self.line_of_normal_form(name, entry, normal, options, verdict);
                 }
-                Err(Fault::Limit(limit)) => return Ok(ResultLine::without_result(limit.into())),
-                Err(Fault::Endless) => Fault::Endless,
+                Err(EvalFault::Limit(limit)) => return Ok(ResultLine::without_result(limit.into())),
+                Err(EvalFault::Endless) => EvalFault::Endless,
             };
         }
         match fault {
-            Fault::Endless => line.advice = Some(NO_NORMAL_FORM),
-            Fault::Limit(Limit::Time) => line.advice = Some(TIMEOUT_ADVICE),
-            Fault::Limit(_) => line.advice = Some(MEMORY_ADVICE),
+            EvalFault::Endless => line.advice = Some(NO_NORMAL_FORM),
+            EvalFault::Limit(Limit::Time) => line.advice = Some(TIMEOUT_ADVICE),
+            EvalFault::Limit(_) => line.advice = Some(MEMORY_ADVICE),
         }
         Ok(line)
     }
@@ -205,17 +205,17 @@ impl Args {
     fn line_of_normal_form(
         &self,
         name: &str,
-        entry: &Entry,
+        entry: &TermEntry,
         normal: Term,
         options: &Options,
         verdict: &mut Verdict,
     ) -> Result<ResultLine, Verdict> {
         if entry.expected.is_some() {
-            let finding = Finding {
+            let finding = MachineResult {
                 machine: self.machine(),
                 depth: 0,
                 answer: Answer::normal(Count::from(normal.size() as u64)),
-                normal: Some(Normal::of_term(&normal)),
+                normal: Some(NormalFormSummary::of_term(&normal)),
             };
             *verdict = expected::check_result(name, entry, &finding).max(*verdict);
         }
@@ -226,7 +226,7 @@ impl Args {
     fn evaluate_on_machine(
         &self,
         name: &str,
-        entry: &Entry,
+        entry: &TermEntry,
         options: &Options,
         verdict: &mut Verdict,
     ) -> Result<ResultLine, Verdict> {
@@ -274,14 +274,14 @@ impl Args {
         let result = match (!is_strong).then(|| loaded.read_back(&outcome, options)) {
             None => loaded.result(&outcome, options),
             Some(Ok(term)) => Some(term),
-            Some(Err(Unread::Cut(limit))) => return Ok(ResultLine::without_result(limit.into())),
-            Some(Err(Unread::TooLarge)) => {
+            Some(Err(ReadBackError::Cut(limit))) => return Ok(ResultLine::without_result(limit.into())),
+            Some(Err(ReadBackError::TooLarge)) => {
                 console::warn(
                     "the result is too large to read back, or endless, as a cycle of closures is",
                 );
                 return Ok(ResultLine::new(TOO_LARGE.into(), status));
             }
-            Some(Err(Unread::NoClosures)) => {
+            Some(Err(ReadBackError::NoClosures)) => {
                 console::error(&format!(
                     "{name}: the last state of {} has no closure to read back; --read-back is for \
                      environment machines",
@@ -322,7 +322,7 @@ impl Args {
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let options = args
         .settings
         .options(std::slice::from_ref(args.machine()), 1)?;

@@ -5,35 +5,35 @@
 
 use super::{Verdict, console};
 use crate::harness::StudyError;
-use crate::harness::check::{Finding, Normal};
-use crate::run::{Loaded, Machine, Options, Outcome};
-use crate::syntax::Entry;
+use crate::harness::check::{MachineResult, NormalFormSummary};
+use crate::run::{LoadedMachine, Machine, Options, Outcome};
+use crate::syntax::TermEntry;
 
 /// Calls [`check_result`] on the result of a run. The check passes if the run has no result, or if
 /// its term has no expected result.
 pub(super) fn check_run(
     name: &str,
-    entry: &Entry,
+    entry: &TermEntry,
     machine: &Machine,
-    loaded: &Loaded,
+    loaded: &LoadedMachine,
     outcome: &Outcome,
     options: &Options,
 ) -> Verdict {
     let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) else {
         return Verdict::Passed;
     };
-    let finding = Finding {
+    let finding = MachineResult {
         machine,
         depth: machine.depth(options),
         answer,
-        normal: Normal::of_run(loaded, outcome, options),
+        normal: NormalFormSummary::of_run(loaded, outcome, options),
     };
     check_result(name, entry, &finding)
 }
 
 /// Prints an error and returns [`Verdict::CheckFailed`] if `finding` is not the result that `entry`
 /// expects. `name` is the name of the term.
-pub(super) fn check_result(name: &str, entry: &Entry, finding: &Finding) -> Verdict {
+pub(super) fn check_result(name: &str, entry: &TermEntry, finding: &MachineResult) -> Verdict {
     let Some(cause) = finding.unmet(entry) else {
         return Verdict::Passed;
     };

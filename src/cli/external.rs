@@ -7,7 +7,7 @@
 //! live until the last run has ended. The protocol and the processes are in `src/external/`.
 
 use super::choice::{self, ChoiceError};
-use super::{Failure, signals};
+use super::{CommandFailure, signals};
 use crate::run::{Machine, Options};
 use crate::syntax::ReadError;
 
@@ -42,7 +42,7 @@ pub(super) struct Externals(Vec<Machine>);
 
 impl ExternalFlag {
     /// Starts each program. `timeout` is the value of `--timeout`, if that was given.
-    pub(super) fn start(self, timeout: Option<std::time::Duration>) -> Result<Externals, Failure> {
+    pub(super) fn start(self, timeout: Option<std::time::Duration>) -> Result<Externals, CommandFailure> {
         let default = Options::default();
         let options = Options {
             timeout: timeout.unwrap_or(default.timeout),
@@ -57,7 +57,7 @@ impl ExternalFlag {
                 return Err(format!("--external {name}: that name is given twice").into());
             }
             let machine = Machine::external_within(&name, words, &options)
-                .map_err(|error| Failure::Lines(format!("--external {error}")))?;
+                .map_err(|error| CommandFailure::Lines(format!("--external {error}")))?;
             started.0.push(machine);
         }
         Ok(started)
@@ -66,9 +66,9 @@ impl ExternalFlag {
 
 /// Returns the failure for a bad `value` of `argument`, in the words that clap would use. An error
 /// in a rule file is shown with its source line instead.
-fn invalid_value(argument: &str, value: &str, error: ChoiceError) -> Failure {
+fn invalid_value(argument: &str, value: &str, error: ChoiceError) -> CommandFailure {
     match error.downcast::<ReadError>() {
-        Ok(error) => Failure::Input(*error),
+        Ok(error) => CommandFailure::Input(*error),
         Err(cause) => format!("invalid value '{value}' for '{argument}': {cause}").into(),
     }
 }
@@ -76,12 +76,12 @@ fn invalid_value(argument: &str, value: &str, error: ChoiceError) -> Failure {
 impl Externals {
     /// Returns the single machine that `text` names. `argument` is the name of the argument for an
     /// error message, such as `--against <MACHINE>`.
-    pub(super) fn machine(&self, argument: &str, text: &str) -> Result<Machine, Failure> {
+    pub(super) fn machine(&self, argument: &str, text: &str) -> Result<Machine, CommandFailure> {
         choice::machine_among(text, &self.0).map_err(|cause| invalid_value(argument, text, cause))
     }
 
     /// Returns the machines of `--machines`, followed by the programs that it does not name.
-    pub(super) fn machines(&self, text: &str) -> Result<Vec<Machine>, Failure> {
+    pub(super) fn machines(&self, text: &str) -> Result<Vec<Machine>, CommandFailure> {
         choice::machines_among(text, &self.0)
             .map_err(|cause| invalid_value("--machines <LIST>", text, cause))
     }

@@ -5,9 +5,9 @@
 
 use std::path::Path;
 
-use super::{Exit, Verdict, file_error, print};
-use crate::files::{self, Kind};
-use crate::report::plot::{Chart, Format, Look, Scale};
+use super::{CommandResult, Verdict, file_error, print};
+use crate::files::{self, OutputKind};
+use crate::report::plot::{Chart, FigureFormat, FigureOptions, Scale};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The figure")]
@@ -54,8 +54,8 @@ fn length(text: &str) -> Result<f64, String> {
 
 impl FigureFlags {
     /// Renders `chart` with these flags, and writes it to `path`, or for `None` to standard output.
-    pub(super) fn write(self, mut chart: Chart, format: Format, path: Option<&Path>) -> Exit {
-        let look = Look {
+    pub(super) fn write(self, mut chart: Chart, format: FigureFormat, path: Option<&Path>) -> CommandResult {
+        let look = FigureOptions {
             width: self.width,
             height: self.height,
             font_size: self.font_size,
@@ -68,7 +68,7 @@ impl FigureFlags {
         }
         .render(format, look)?;
         match path {
-            Some(path) => files::write(path, Kind::Figure, bytes)
+            Some(path) => files::write(path, OutputKind::Figure, bytes)
                 .map(|()| Verdict::Passed)
                 .map_err(file_error(path)),
             None => print(bytes),

@@ -11,7 +11,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 
 use super::values::{count, duration, within};
-use super::{Failure, console};
+use super::{CommandFailure, console};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
 
@@ -112,7 +112,7 @@ pub(super) struct MachineFlags {
 impl MachineFlags {
     /// Returns the options for running `machines` on `jobs` threads, and turns on the log of
     /// `--verbose`. Fails if `--engine jit` cannot be honoured.
-    pub(super) fn options(&self, machines: &[Machine], jobs: usize) -> Result<Options, Failure> {
+    pub(super) fn options(&self, machines: &[Machine], jobs: usize) -> Result<Options, CommandFailure> {
         if self.verbose {
             log::set_max_level(log::LevelFilter::Debug);
         }

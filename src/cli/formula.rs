@@ -11,11 +11,11 @@ use super::external::ExternalFlag;
 use super::flags::{JobsFlag, MachineFlags};
 use super::input::SyntaxFlags;
 use super::values::MeasureList;
-use super::{Exit, Verdict, console, print};
+use super::{CommandResult, Verdict, console, print};
 use crate::explore::Formulas;
 use crate::measure;
 use crate::report::tables::formulas;
-use crate::report::text::table::Style;
+use crate::report::text::table::TableFormat;
 use crate::run::{Options, Status};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -55,7 +55,7 @@ pub(super) struct Args {
     settings: MachineFlags,
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let externals = args.external.start(args.settings.limits.timeout)?;
     let machines = externals.machines(&args.machines)?;
     let (default, jobs) = (Formulas::new(machines), args.jobs.count());
@@ -77,8 +77,8 @@ pub(super) fn run(args: Args) -> Exit {
     let sources = args.syntax.find(&args.paths)?;
     let costs = search.of_sources(sources, &args.syntax.dialect(), console::warn)?;
     print(match args.format {
-        FormulaFormat::Table => formulas::table(&costs).render(Style::Plain),
-        FormulaFormat::Csv => formulas::table(&costs).render(Style::Csv),
+        FormulaFormat::Table => formulas::table(&costs).render(TableFormat::Plain),
+        FormulaFormat::Csv => formulas::table(&costs).render(TableFormat::Csv),
         FormulaFormat::Latex => formulas::for_paper(&costs),
     })?;
     let Some(stuck) = costs.iter().find(|it| it.status == Status::Error) else {

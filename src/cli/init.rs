@@ -6,9 +6,9 @@
 
 use std::path::PathBuf;
 
-use super::{Exit, Verdict, console};
+use super::{CommandResult, Verdict, console};
 use crate::corpus::bundled;
-use crate::files::{self, Kind};
+use crate::files::{self, OutputKind};
 use crate::rules;
 
 /// Write the bundled corpus to a folder, and the bundled rule files to its folder rules
@@ -20,12 +20,12 @@ pub(super) struct Args {
     force: bool,
 }
 
-pub(super) fn run(Args { dir, force }: Args) -> Exit {
+pub(super) fn run(Args { dir, force }: Args) -> CommandResult {
     let terms = bundled::files().map(|(path, contents)| (dir.join(path), contents));
     let rules = rules::bundled::FILES
         .iter()
         .map(|(name, text)| (dir.join("rules").join(name), text.as_bytes()));
-    let kind = Kind::Bundled { is_forced: force };
+    let kind = OutputKind::Bundled { is_forced: force };
     let files: Vec<_> = terms
         .chain(rules)
         .map(|(path, contents)| (path, kind, contents))

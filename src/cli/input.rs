@@ -10,12 +10,12 @@
 use std::path::{Path, PathBuf};
 
 use super::values::{count, within};
-use super::{Failure, console, stdout};
-use crate::corpus::{self, Corpus, Format, NO_TERM, NamedTerm, TermSource, Terms};
-use crate::syntax::Entry;
+use super::{CommandFailure, console, stdout};
+use crate::corpus::{self, Corpus, TermFormat, NO_TERM, NamedTerm, TermSource, Terms};
+use crate::syntax::TermEntry;
 use crate::syntax::lam::Dialect;
 use crate::syntax::outline::Outline;
-use crate::syntax::program::{Feed, Io, read_input};
+use crate::syntax::program::{IoOptions, Io, read_input};
 use crate::term::Term;
 
 /// The flags for the notation of terms. The skipped fields are not flags: a command sets them
@@ -42,7 +42,7 @@ pub(super) struct SyntaxFlags {
     /// The format of standard input, and of files named one by one [default: by extension and
     /// content, else lam]
     #[arg(long, value_name = "FORMAT", value_enum)]
-    from: Option<Format>,
+    from: Option<TermFormat>,
     /// Whether to record which definition each node comes from.
     #[arg(skip)]
     is_outlined: bool,
@@ -56,14 +56,14 @@ pub(super) struct SyntaxFlags {
 
 impl SyntaxFlags {
     /// Lists the sources for `paths`, each of which is a file, a folder or `-`.
-    pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<TermSource>, Failure> {
+    pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<TermSource>, CommandFailure> {
         corpus::find(paths, self.from).map_err(|error| error.to_string().into())
     }
 
     /// Returns an iterator over the terms of `sources`. With a `feed`, each program is given its
     /// input and its *driver*, a term that forces its output. With `None`, programs are left as
     /// they are.
-    pub(super) fn read(&self, sources: Vec<TermSource>, feed: Option<Feed>) -> Corpus<fn(String)> {
+    pub(super) fn read(&self, sources: Vec<TermSource>, feed: Option<IoOptions>) -> Corpus<fn(String)> {
         Corpus::new(sources, self.dialect(), feed, console::warn)
     }
 
@@ -75,9 +75,9 @@ impl SyntaxFlags {
     pub(super) fn terms(
         &self,
         paths: &[PathBuf],
-        feed: Feed,
+        feed: IoOptions,
         csv: Option<&Path>,
-    ) -> Result<Terms, Failure> {
+    ) -> Result<Terms, CommandFailure> {
         let sources = self.find(paths)?;
         let dialect = self.dialect();
         if let Some(csv) =
@@ -122,8 +122,8 @@ pub(super) struct ProgramFlags {
 }
 
 impl ProgramFlags {
-    /// Returns these flags as a [`Feed`]. This reads the whole of `--input`.
-    pub(super) fn feed(&self) -> Result<Feed, Failure> {
+    /// Returns these flags as a [`IoOptions`]. This reads the whole of `--input`.
+    pub(super) fn feed(&self) -> Result<IoOptions, CommandFailure> {
         let read = |path: &PathBuf| {
             let text = if path.as_os_str() == "-" {
                 read_input(std::io::stdin())
@@ -135,7 +135,7 @@ impl ProgramFlags {
                 .and_then(|text| self.io.unwrap_or_default().elements(text));
             elements.map_err(|cause| format!("{}: {cause}", path.display()))
         };
-        Ok(Feed {
+        Ok(IoOptions {
             io: self.io,
             input: self.input.as_ref().map(read).transpose()?,
             take: self.take,
@@ -169,13 +169,13 @@ pub(super) struct TermFlags {
 
 impl TermFlags {
     /// Returns the terms that `--pick` selects, or all terms without it. Fails if there is none.
-    pub(super) fn terms(&self) -> Result<impl Iterator<Item = NamedTerm>, Failure> {
+    pub(super) fn terms(&self) -> Result<impl Iterator<Item = NamedTerm>, CommandFailure> {
         // The positional argument is a term, unless it is `-` or an existing file with the
         // extension of a known format.
         let sources = match (&self.file, self.term.as_deref().unwrap_or_default()) {
             (Some(file), _) => self.syntax.find(std::slice::from_ref(file))?,
             (None, "-") => self.syntax.find(&["-".into()])?,
-            (None, text) if Format::of(text.as_ref()).is_some() && Path::new(text).is_file() => {
+            (None, text) if TermFormat::of(text.as_ref()).is_some() && Path::new(text).is_file() => {
                 self.syntax.find(&[text.into()])?
             }
             (None, text) => vec![TermSource::text(text, self.syntax.from)],
@@ -219,10 +219,10 @@ impl TermFlags {
 
     /// Returns the only term, with all that its file says about it, and its name. Fails if there
     /// are several terms.
-    pub(super) fn single_entry(&self) -> Result<(Entry, String), Failure> {
+    pub(super) fn single_entry(&self) -> Result<(TermEntry, String), CommandFailure> {
         let mut terms = self.terms()?;
         let NamedTerm { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
-        let entry = entry.map_err(Failure::Input)?;
+        let entry = entry.map_err(CommandFailure::Input)?;
         if terms.next().is_some() {
             return Err(SEVERAL_TERMS.to_owned().into());
         }
@@ -230,13 +230,13 @@ impl TermFlags {
     }
 
     /// Like [`Self::single_entry`], but returns just the term and its name.
-    pub(super) fn single(&self) -> Result<(Term, String), Failure> {
+    pub(super) fn single(&self) -> Result<(Term, String), CommandFailure> {
         self.single_entry().map(|(entry, name)| (entry.term, name))
     }
 
     /// Like [`Self::single`], but also returns the term's outline, which says from which definition
     /// each node comes.
-    pub(super) fn single_with_outline(mut self) -> Result<(Term, Outline, String), Failure> {
+    pub(super) fn single_with_outline(mut self) -> Result<(Term, Outline, String), CommandFailure> {
         self.syntax.is_outlined = true;
         let (mut entry, name) = self.single_entry()?;
         let outline = entry.whole_outline();

@@ -10,11 +10,11 @@ use std::path::PathBuf;
 use super::choice::MachineList;
 use super::flags::{JobsFlag, MachineFlags};
 use super::input::SyntaxFlags;
-use super::{Exit, Verdict, console, print, stdout};
+use super::{CommandResult, Verdict, console, print, stdout};
 use crate::harness::StudyError;
 use crate::report::text::escape::visible;
 use crate::run::{Engine, Options, Status};
-use crate::watch::lockstep::{Totals, walk_all};
+use crate::watch::lockstep::{LockstepTotals, walk_all};
 
 /// Compare two machines transition by transition: the rule, and the place and direction where both
 /// have one
@@ -37,7 +37,7 @@ pub(super) struct Args {
     syntax: SyntaxFlags,
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let machines: [_; 2] = args
         .machines
         .0
@@ -52,7 +52,7 @@ pub(super) fn run(args: Args) -> Exit {
     // Before the totals, only differences are printed. So if a write has found the pipe closed, the
     // check has already failed, and no more terms need to be read.
     terms.inputs = Box::new(terms.inputs.take_while(|_| !stdout::is_closed()));
-    let Totals {
+    let LockstepTotals {
         ends,
         differences,
         steps,

@@ -3,8 +3,8 @@
 //! Each row comes from the machine's entry in the registry of `src/run/`. The column `source` cites
 //! a paper by a short name. A machine from a new paper needs a line for that name in [`SOURCES`].
 
-use super::{Exit, print};
-use crate::report::text::table::{Style, Table};
+use super::{CommandResult, print};
+use crate::report::text::table::{TableFormat, Table};
 use crate::run::{Machine, Strength};
 
 /// The note under the table, which explains its last column.
@@ -38,7 +38,7 @@ Mackie            Mackie: The Geometry of Interaction Machine (1995)
 The path of a rule file is a machine too; `goibench rules kam` shows one.
 ";
 
-pub(super) fn run() -> Exit {
+pub(super) fn run() -> CommandResult {
     let rows = Machine::all().map(|machine| {
         let spec = machine.spec();
         let strength = match spec.strength {
@@ -78,7 +78,7 @@ pub(super) fn run() -> Exit {
             note: NOTE.into(),
             ..table
         }
-        .render(Style::Plain)
+        .render(TableFormat::Plain)
             + SOURCES,
     )
 }

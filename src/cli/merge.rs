@@ -8,8 +8,8 @@
 use std::path::PathBuf;
 
 use super::stdout::Stdout;
-use super::{Exit, Failure, Verdict, file_error};
-use crate::files::{Kind, Output, is_standard_output};
+use super::{CommandResult, CommandFailure, Verdict, file_error};
+use crate::files::{OutputKind, Output, is_standard_output};
 use crate::results::merge::Merge;
 use crate::results::{RowWriter, replace};
 
@@ -25,14 +25,14 @@ pub(super) struct Args {
     csv: PathBuf,
 }
 
-pub(super) fn run(Args { files, csv }: Args) -> Exit {
+pub(super) fn run(Args { files, csv }: Args) -> CommandResult {
     let merge = Merge::open(&files)?;
     if is_standard_output(&csv) {
         let mut writer = RowWriter::new(Stdout)?;
-        merge.rows(|row| writer.write(row).map_err(Failure::from))?;
+        merge.rows(|row| writer.write(row).map_err(CommandFailure::from))?;
         writer.flush()?;
     } else {
-        let mut file = Output::claim(&csv, Kind::Results).map_err(file_error(&csv))?;
+        let mut file = Output::claim(&csv, OutputKind::Results).map_err(file_error(&csv))?;
         replace(&mut file, file_error(&csv), |writer| {
             merge.rows(|row| writer.write(row).map_err(file_error(&csv)))
         })?;

@@ -1,7 +1,7 @@
 //! The `goibench` command: parses the arguments, runs a subcommand, and sets the exit status.
 //!
 //! Each subcommand has a file with a clap struct `Args` and a function `run`, which returns an
-//! [`Exit`]. The default command and `predict` are both in [`run`]. The other files are shared:
+//! [`CommandResult`]. The default command and `predict` are both in [`run`]. The other files are shared:
 //!
 //! - Groups of flags: [`flags`], [`input`], [`external`], [`rows`] and [`figure`].
 //! - Parsers for the values of flags: [`values`] and [`choice`].
@@ -133,7 +133,7 @@ enum Verdict {
 
 /// The reason why a command stopped early. [`main`] reports it and exits with
 /// [`Verdict::BadInput`], except for a closed pipe.
-enum Failure {
+enum CommandFailure {
     /// A message of one line. Any control character in it is escaped.
     Message(String),
     /// A message whose line breaks are kept.
@@ -146,32 +146,32 @@ enum Failure {
     ClosedPipe,
 }
 
-impl From<String> for Failure {
+impl From<String> for CommandFailure {
     fn from(message: String) -> Self {
         Self::Message(message)
     }
 }
 
-impl From<crate::results::CsvError> for Failure {
+impl From<crate::results::CsvError> for CommandFailure {
     fn from(error: crate::results::CsvError) -> Self {
         Self::Message(error.to_string())
     }
 }
 
-impl From<crate::harness::StudyError> for Failure {
+impl From<crate::harness::StudyError> for CommandFailure {
     fn from(error: crate::harness::StudyError) -> Self {
         Self::Message(error.to_string())
     }
 }
 
-impl From<crate::explore::Refusal> for Failure {
+impl From<crate::explore::Refusal> for CommandFailure {
     fn from(refusal: crate::explore::Refusal) -> Self {
         Self::Message(refusal.to_string())
     }
 }
 
 /// Treats the error as a failed write to standard output. For a file, use [`file_error`].
-impl From<io::Error> for Failure {
+impl From<io::Error> for CommandFailure {
     fn from(error: io::Error) -> Self {
         if error.kind() == io::ErrorKind::BrokenPipe {
             Self::ClosedPipe
@@ -182,16 +182,16 @@ impl From<io::Error> for Failure {
 }
 
 /// The result of a subcommand.
-type Exit = Result<Verdict, Failure>;
+type CommandResult = Result<Verdict, CommandFailure>;
 
 /// Returns a function for `map_err` that puts `path` in front of an I/O error.
-fn file_error(path: &std::path::Path) -> impl Fn(io::Error) -> Failure {
-    move |error| Failure::Message(format!("{}: {error}", path.display()))
+fn file_error(path: &std::path::Path) -> impl Fn(io::Error) -> CommandFailure {
+    move |error| CommandFailure::Message(format!("{}: {error}", path.display()))
 }
 
 /// Writes `text` to standard output, and returns [`Verdict::Passed`]. A closed pipe is not an
 /// error.
-fn print(text: impl AsRef<[u8]>) -> Exit {
+fn print(text: impl AsRef<[u8]>) -> CommandResult {
     stdout::Stdout.write_all(text.as_ref())?;
     Ok(Verdict::Passed)
 }
@@ -240,10 +240,10 @@ pub fn main() -> ExitCode {
         }
     };
     let verdict = exit.unwrap_or_else(|failure| match failure {
-        Failure::ClosedPipe => Verdict::Passed,
-        Failure::Input(error) => console::read_error(&error),
-        Failure::Lines(message) => console::error_in_lines("", &message),
-        Failure::Message(message) => {
+        CommandFailure::ClosedPipe => Verdict::Passed,
+        CommandFailure::Input(error) => console::read_error(&error),
+        CommandFailure::Lines(message) => console::error_in_lines("", &message),
+        CommandFailure::Message(message) => {
             console::error(&message);
             Verdict::BadInput
         }

@@ -13,13 +13,13 @@ use std::io::{self, Write};
 
 use super::console::{self, PROGRESS};
 use super::stdout::{self, Stdout};
-use super::{Exit, Failure, Verdict};
-use crate::harness::chunk::Done;
-use crate::harness::measure::Measured;
+use super::{CommandResult, CommandFailure, Verdict};
+use crate::harness::chunk::JobResult;
+use crate::harness::measure::MeasuredRow;
 use crate::harness::{Delivery, Rows, Study, StudyError, Task};
 use crate::report::data::settings;
-use crate::report::terminal::conclusion::{Conclusion, Shares};
-use crate::report::terminal::live::Live;
+use crate::report::terminal::conclusion::{StudySummary, WorkerSummaries};
+use crate::report::terminal::live::LiveTable;
 use crate::report::text::escape::visible;
 use crate::results::RowWriter;
 use crate::rules::kept;
@@ -40,18 +40,18 @@ pub(super) struct StudyPrinter<'a> {
     /// The writer for `--csv -`.
     csv: Option<RowWriter<Stdout>>,
     /// The table with a line for each term, if that is to be printed.
-    table: Option<Live>,
+    table: Option<LiveTable>,
     /// The summary of the terms whose rows arrive here. With `--summary`, `shares` is added at the
     /// end.
-    conclusion: Conclusion,
+    conclusion: StudySummary,
     /// The summaries that the workers gather themselves.
-    shares: &'a Shares,
+    shares: &'a WorkerSummaries,
     /// The number of columns that the output must fit, if there is a limit.
     width: Option<usize>,
     /// The text for standard output that has not been written yet.
     lines: String,
     /// The rows of the current term that have arrived so far.
-    term_rows: Vec<Measured>,
+    term_rows: Vec<MeasuredRow>,
     /// Each pair of a machine and a reason for `unsupported` that has had its warning.
     explained_reasons: BTreeSet<(String, &'static str)>,
     /// For each machine, the number of terms on which it got stuck or failed.
@@ -73,9 +73,9 @@ impl<'a> StudyPrinter<'a> {
 
     /// Returns empty summaries for the study's workers. With `--summary`, a worker adds terms to
     /// its own summary instead of sending their rows here.
-    pub(super) fn summary(study: &Study) -> Shares {
+    pub(super) fn summary(study: &Study) -> WorkerSummaries {
         let labels = Self::titles(study).into_iter().map(String::from).collect();
-        Shares::new(labels, study.machines.clone(), study.jobs)
+        WorkerSummaries::new(labels, study.machines.clone(), study.jobs)
     }
 
     /// Creates a printer. `files` has the names of the study's sources, and `shares` is the result
@@ -83,13 +83,13 @@ impl<'a> StudyPrinter<'a> {
     pub(super) fn new(
         study: &'a Study,
         files: &'a [String],
-        shares: &'a Shares,
+        shares: &'a WorkerSummaries,
     ) -> io::Result<Self> {
         let prints_csv = matches!(study.delivery, Delivery::Lines);
         let is_predicting = study.task == Task::Predict;
         let width = console::columns();
         let table = matches!(study.delivery, Delivery::Table).then(|| {
-            Live::new(
+            LiveTable::new(
                 Self::titles(study),
                 files.iter().map(|name| &name[..]),
                 is_predicting,
@@ -116,7 +116,7 @@ impl<'a> StudyPrinter<'a> {
 
     /// Prints all `rows` as they arrive, and then the summary. Returns the worst verdict of any
     /// fault.
-    pub(super) fn show(mut self, rows: &mut Rows) -> Exit {
+    pub(super) fn show(mut self, rows: &mut Rows) -> CommandResult {
         // With `--resume`, the faults of the rows that the file already had still count.
         rows.old_faults().for_each(|fault| self.report_fault(fault));
         console::start_progress(self.files.len());
@@ -146,14 +146,14 @@ impl<'a> StudyPrinter<'a> {
     }
 
     /// Prints each batch of rows and updates the progress bar, until the study ends.
-    fn print_rows(&mut self, rows: &mut Rows) -> Result<(), Failure> {
+    fn print_rows(&mut self, rows: &mut Rows) -> Result<(), CommandFailure> {
         while let Some(batch) = rows.batch()? {
             for done in batch {
                 match (done, &mut self.csv) {
-                    (Done::Row(measured), _) => self.record(*measured)?,
+                    (JobResult::Row(measured), _) => self.record(*measured)?,
                     // A block has the rows of several terms without faults, which a worker has
                     // already formatted or summarised.
-                    (Done::Block(block), csv) => {
+                    (JobResult::Block(block), csv) => {
                         self.row_count += block.rows as usize;
                         csv.iter_mut()
                             .try_for_each(|csv| csv.write_line(&block.csv))?;
@@ -210,7 +210,7 @@ impl<'a> StudyPrinter<'a> {
     }
 
     /// Counts a row, and prints any hint that it calls for. Each hint is printed only once.
-    fn print_hints(&mut self, Measured { row, reason, .. }: &Measured) {
+    fn print_hints(&mut self, MeasuredRow { row, reason, .. }: &MeasuredRow) {
         if let Some(reason) =
             reason.filter(|&reason| self.explained_reasons.insert((row.machine.clone(), reason)))
         {
@@ -238,7 +238,7 @@ impl<'a> StudyPrinter<'a> {
 
     /// Handles one row: reports its faults, and adds it to the CSV, or to the table and the
     /// summary.
-    fn record(&mut self, mut measured: Measured) -> io::Result<()> {
+    fn record(&mut self, mut measured: MeasuredRow) -> io::Result<()> {
         let has_reader = !stdout::is_closed();
         if has_reader {
             self.print_hints(&measured);
@@ -276,7 +276,7 @@ impl<'a> StudyPrinter<'a> {
     }
 
     /// Writes the buffered CSV and text to standard output.
-    fn flush(&mut self) -> Result<(), Failure> {
+    fn flush(&mut self) -> Result<(), CommandFailure> {
         self.csv.as_mut().map_or(Ok(()), RowWriter::flush)?;
         match Stdout.write_all(std::mem::take(&mut self.lines).as_bytes()) {
             // The study goes on for the sake of its results file, even if the table cannot be

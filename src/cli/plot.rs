@@ -16,11 +16,11 @@ use indexmap::IndexMap;
 
 use super::figure::FigureFlags;
 use super::rows::RowFlags;
-use super::{Exit, file_error};
-use crate::files::{self, Kind};
+use super::{CommandResult, file_error};
+use crate::files::{self, OutputKind};
 use crate::measure::{Measure, Quantity};
-use crate::report::plot::Format;
-use crate::report::plot::charts::{self, View};
+use crate::report::plot::FigureFormat;
+use crate::report::plot::charts::{self, DatasetView};
 use crate::report::{Dataset, Metric};
 
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
@@ -63,8 +63,8 @@ pub(super) struct Args {
 
 impl Args {
     /// Returns the part of `data` that `--only-machine` and `--only-family` select.
-    fn view<'a>(&self, data: &'a Dataset) -> Result<View<'a>, String> {
-        let mut view = View::of(data);
+    fn view<'a>(&self, data: &'a Dataset) -> Result<DatasetView<'a>, String> {
+        let mut view = DatasetView::of(data);
         if !self.only_machine.is_empty() {
             let labels: IndexMap<_, _> = data.labels().into_iter().zip(data.machines()).collect();
             let find = |label: &String| {
@@ -91,12 +91,12 @@ impl Args {
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
-    let format = Format::of(&args.out).ok_or(format!(
+pub(super) fn run(args: Args) -> CommandResult {
+    let format = FigureFormat::of(&args.out).ok_or(format!(
         "{}: name a .svg, .pdf, .png or .tex file",
         args.out.display()
     ))?;
-    files::check(&args.out, Kind::Figure).map_err(file_error(&args.out))?;
+    files::check(&args.out, OutputKind::Figure).map_err(file_error(&args.out))?;
     // A bare name after `--x` may be a parameter, a counter or a rule. It is taken as a parameter
     // if loading finds a row that has one of that name.
     let parameter = match args.x.as_ref().and_then(Measure::as_quantity) {

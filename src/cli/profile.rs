@@ -20,15 +20,15 @@ use super::figure::FigureFlags;
 use super::flags::MachineFlags;
 use super::input::TermFlags;
 use super::stdout::Stdout;
-use super::{Exit, Failure, Verdict, console, file_error};
+use super::{CommandResult, CommandFailure, Verdict, console, file_error};
 use crate::explore::Grouping;
-use crate::explore::peak::{Extent, Groups, Survey, survey};
-use crate::files::{self, Kind, Output};
-use crate::report::plot::{Format, curves};
+use crate::explore::peak::{RecordedStates, GroupBy, SpaceProfile, survey};
+use crate::files::{self, OutputKind, Output};
+use crate::report::plot::{FigureFormat, curves};
 use crate::report::terminal::{costs, holdings};
 use crate::run::{Machine, Options, Status, Unfinished};
 use crate::term::{NodeId, Term};
-use crate::watch::costs::{Costs, Nesting};
+use crate::watch::costs::{StepCosts, Nesting};
 use crate::watch::profile::{SpaceCurve, record};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -71,7 +71,7 @@ pub(super) struct Args {
     curve: bool,
     /// The form of the output, if it is no plot [default: table]
     #[arg(long, value_enum)]
-    format: Option<costs::Format>,
+    format: Option<costs::ProfileFormat>,
     /// The same as --format csv, to FILE, or with - to standard output
     #[arg(long, value_name = "FILE", conflicts_with_all = ["format", "out"])]
     csv: Option<PathBuf>,
@@ -93,9 +93,9 @@ struct Profiler<'a> {
     name: String,
     options: Options,
     /// The format that `--format` or `--csv` asks for, if any.
-    format: Option<costs::Format>,
+    format: Option<costs::ProfileFormat>,
     /// Whether `--curve` was given.
-    extent: Extent,
+    extent: RecordedStates,
     /// The file of `--out` or `--csv`, or `None` for standard output.
     out: Option<PathBuf>,
     figure: FigureFlags,
@@ -107,7 +107,7 @@ impl Profiler<'_> {
     fn record_all<T>(
         &self,
         record: impl Fn(&Machine) -> Result<T, Unfinished>,
-    ) -> Result<Vec<T>, Failure> {
+    ) -> Result<Vec<T>, CommandFailure> {
         let record_or_warn = |machine| {
             record(machine)
                 .inspect_err(|why| console::warn(format!("{machine} is left out: {why}")))
@@ -135,16 +135,16 @@ impl Profiler<'_> {
     }
 
     /// Fails if the output is a file that an output of this `kind` may not replace.
-    fn check_output(&self, kind: Kind) -> Result<(), Failure> {
+    fn check_output(&self, kind: OutputKind) -> Result<(), CommandFailure> {
         self.out
             .iter()
             .try_for_each(|path| files::check(path, kind).map_err(file_error(path)))
     }
 
     /// Calls `write` on the output, for any format but a plot. A file is replaced atomically.
-    fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), CommandFailure> {
         match &self.out {
-            Some(path) => Output::claim(path, Kind::Profile)
+            Some(path) => Output::claim(path, OutputKind::Profile)
                 .and_then(|mut file| file.replace(|error| error, write))
                 .map_err(file_error(path)),
             None => Ok(write(&mut Stdout)?),
@@ -161,31 +161,31 @@ impl Profiler<'_> {
     }
 
     /// Writes the number of steps that each machine takes in each definition of `nesting`.
-    fn steps_by_definition(self, nesting: &Nesting) -> Exit {
-        if self.extent == Extent::Curve {
+    fn steps_by_definition(self, nesting: &Nesting) -> CommandResult {
+        if self.extent == RecordedStates::Curve {
             return Err("--curve shows space; add --space".to_owned().into());
         }
-        self.check_output(Kind::Profile)?;
+        self.check_output(OutputKind::Profile)?;
         let runs = self.record_all(|machine| nesting.record(machine, self.term, &self.options))?;
         let report_end =
-            |Costs {
+            |StepCosts {
                  machine,
                  status,
                  fault,
                  ..
-             }: &Costs| self.report_end(machine, *status, fault.as_deref());
+             }: &StepCosts| self.report_end(machine, *status, fault.as_deref());
         let verdict = runs.iter().map(report_end).max().unwrap_or_default();
-        let format = self.format.unwrap_or(costs::Format::Table);
+        let format = self.format.unwrap_or(costs::ProfileFormat::Table);
         costs::check(nesting, &runs, format)?;
         self.write(|out| costs::write(nesting, &runs, format, &mut BufWriter::new(out)))?;
         Ok(verdict)
     }
 
     /// Writes each machine's total space against the step.
-    fn space_by_step(self) -> Exit {
+    fn space_by_step(self) -> CommandResult {
         if self
             .format
-            .is_some_and(|format| format != costs::Format::Csv)
+            .is_some_and(|format| format != costs::ProfileFormat::Csv)
         {
             return Err(
                 "--by step gives a plot, whose format is that of --out, or else --csv"
@@ -193,8 +193,8 @@ impl Profiler<'_> {
                     .into(),
             );
         }
-        let is_csv = self.format.is_some() || self.extent == Extent::Curve;
-        self.check_output(if is_csv { Kind::Profile } else { Kind::Figure })?;
+        let is_csv = self.format.is_some() || self.extent == RecordedStates::Curve;
+        self.check_output(if is_csv { OutputKind::Profile } else { OutputKind::Figure })?;
         let curves = self.record_all(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
         let mut verdict = Verdict::Passed;
@@ -212,17 +212,17 @@ impl Profiler<'_> {
         let chart = chart.ok_or(NO_MACHINE.to_owned())?;
         let out = self.out.as_deref();
         self.figure
-            .write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out)
+            .write(chart, out.and_then(FigureFormat::of).unwrap_or(FigureFormat::Svg), out)
             .map(|_| verdict)
     }
 
     /// Writes the space that each of the `groups` holds, as a table, as CSV or as a stacked plot.
     /// `group` is the heading of the column that names the groups.
-    fn space_by(self, group: &'static str, groups: Groups) -> Exit {
+    fn space_by(self, group: &'static str, groups: GroupBy) -> CommandResult {
         let plot = self
             .out
             .as_deref()
-            .and_then(Format::of)
+            .and_then(FigureFormat::of)
             .filter(|_| self.format.is_none());
         if plot.is_some() && self.machines.len() > 1 {
             return Err(
@@ -231,20 +231,20 @@ impl Profiler<'_> {
                     .into(),
             );
         }
-        if self.format == Some(costs::Format::Folded) {
+        if self.format == Some(costs::ProfileFormat::Folded) {
             return Err("--format folded is for the steps of each definition"
                 .to_owned()
                 .into());
         }
         let extent = if plot.is_some() {
-            Extent::Curve
+            RecordedStates::Curve
         } else {
             self.extent
         };
-        self.check_output(plot.map_or(Kind::Profile, |_| Kind::Figure))?;
+        self.check_output(plot.map_or(OutputKind::Profile, |_| OutputKind::Figure))?;
         let surveys =
             self.record_all(|machine| survey(machine, self.term, groups, extent, &self.options))?;
-        for Survey {
+        for SpaceProfile {
             machine, skipped, ..
         } in surveys.iter().filter(|it| it.skipped > 0)
         {
@@ -266,7 +266,7 @@ impl Profiler<'_> {
                 .write(chart, format, self.out.as_deref())
                 .map(|_| verdict);
         }
-        let text = if self.format == Some(costs::Format::Csv) || extent == Extent::Curve {
+        let text = if self.format == Some(costs::ProfileFormat::Csv) || extent == RecordedStates::Curve {
             holdings::csv(group, &surveys)
         } else {
             surveys
@@ -280,7 +280,7 @@ impl Profiler<'_> {
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let options = args.settings.options(&args.machines.0, 1)?;
     let (term, outline, name) = if args.by == Breakdown::Definition {
         args.input
@@ -297,12 +297,12 @@ pub(super) fn run(args: Args) -> Exit {
         format: args
             .csv
             .as_ref()
-            .map(|_| costs::Format::Csv)
+            .map(|_| costs::ProfileFormat::Csv)
             .or(args.format),
         extent: if args.curve {
-            Extent::Curve
+            RecordedStates::Curve
         } else {
-            Extent::Peak
+            RecordedStates::Peak
         },
         out: args
             .csv
@@ -313,11 +313,11 @@ pub(super) fn run(args: Args) -> Exit {
     let nesting = outline.as_ref().map(|outline| Nesting::new(&term, outline));
     match (&nesting, args.by) {
         (Some(nesting), _) if args.space => {
-            profiler.space_by("definition", Groups::Definition(nesting))
+            profiler.space_by("definition", GroupBy::Definition(nesting))
         }
         (Some(nesting), _) => profiler.steps_by_definition(nesting),
-        (None, Breakdown::Part) => profiler.space_by("part", Groups::Plain(Grouping::Part)),
-        (None, Breakdown::Rule) => profiler.space_by("rule", Groups::Plain(Grouping::Rule)),
+        (None, Breakdown::Part) => profiler.space_by("part", GroupBy::Plain(Grouping::Part)),
+        (None, Breakdown::Rule) => profiler.space_by("rule", GroupBy::Plain(Grouping::Rule)),
         (None, _) => profiler.space_by_step(),
     }
 }

@@ -17,13 +17,13 @@ use clap::ValueEnum;
 
 use super::rows::RowFlags;
 use super::values::MeasureList;
-use super::{Exit, Failure, Verdict, console, file_error, print};
-use crate::files::{self, Kind};
+use super::{CommandResult, CommandFailure, Verdict, console, file_error, print};
+use crate::files::{self, OutputKind};
 use crate::measure;
-use crate::report::gate::history::History;
-use crate::report::tables::pairs::Pairs;
+use crate::report::gate::history::RowHistory;
+use crate::report::tables::pairs::MachinePairs;
 use crate::report::tables::{answer, growth, side_by_side, summary, tabular};
-use crate::report::text::table::{Style, Table};
+use crate::report::text::table::{TableFormat, Table};
 use crate::report::text::units::Digits;
 use crate::report::{Dataset, Metric, page};
 
@@ -112,27 +112,27 @@ pub(super) struct Args {
 /// report there had. `history` compares runs that occur more than once in the files.
 fn write_page(
     data: &Dataset,
-    history: &History,
+    history: &RowHistory,
     rows: &RowFlags,
     folder: &Path,
-) -> Result<(), Failure> {
+) -> Result<(), CommandFailure> {
     let base = data.base(rows.against.as_deref())?;
     let page::Report { html, plots } = page::build(data, history, base, &rows.plot_command(data));
     let index = folder.join("index.html");
     let earlier = fs::read_to_string(&index).unwrap_or_default();
     let figures = plots
         .iter()
-        .map(|plot| (folder.join(&plot.file), Kind::Figure, &plot.svg));
+        .map(|plot| (folder.join(&plot.file), OutputKind::Figure, &plot.svg));
     files::write_all(&Vec::from_iter(figures.chain([(
         index.clone(),
-        Kind::Page,
+        OutputKind::Page,
         &html,
     )])))?;
     for stale in
         page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file))
     {
         // This is refused if the user has put another kind of file in its place, which then stays.
-        _ = files::remove(&folder.join(stale), Kind::Figure);
+        _ = files::remove(&folder.join(stale), OutputKind::Figure);
     }
     console::note(&format!(
         "wrote {} and {} plots",
@@ -173,7 +173,7 @@ impl Args {
         };
         let base = data.base(self.rows.against.as_deref())?;
         // Only two tables need the comparisons of pairs, so those are made on demand.
-        let pairs = LazyCell::new(|| Pairs::new(data, base));
+        let pairs = LazyCell::new(|| MachinePairs::new(data, base));
         let table = |kind: &TableKind| match kind {
             TableKind::Answer if format == ReportFormat::Latex => {
                 answer::table(data, digits).without(&["equal", "undecided", "predicted", "why"])
@@ -203,7 +203,7 @@ impl Args {
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let file_format = args.out.as_deref().and_then(ReportFormat::of);
     let format = args
         .format
@@ -234,7 +234,7 @@ pub(super) fn run(args: Args) -> Exit {
     let folder = (args.out.as_deref())
         .or((format == ReportFormat::Html).then_some("report".as_ref()))
         .filter(|_| file.is_none());
-    let mut history = History::new(args.rows.files.iter().map(|it| it.display().to_string()));
+    let mut history = RowHistory::new(args.rows.files.iter().map(|it| it.display().to_string()));
     let measures = Vec::from_iter(args.measures.iter().flatten());
     let mut data = args
         .rows
@@ -266,8 +266,8 @@ pub(super) fn run(args: Args) -> Exit {
     // A single LaTeX table gets no title, as the author of the paper will write a caption.
     let render = |table: &Table| match format {
         ReportFormat::Latex => tabular::render(table, tables.len() > 1),
-        ReportFormat::Csv => table.render(Style::Csv),
-        _ => table.render(Style::Markdown),
+        ReportFormat::Csv => table.render(TableFormat::Csv),
+        _ => table.render(TableFormat::Markdown),
     };
     for table in tables
         .iter()
@@ -287,7 +287,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let text = tables.iter().map(render).collect::<Vec<_>>().join("\n");
     match file {
-        Some(path) => files::write(path, Kind::Tables, text)
+        Some(path) => files::write(path, OutputKind::Tables, text)
             .map(|()| Verdict::Passed)
             .map_err(file_error(path)),
         None => print(text),

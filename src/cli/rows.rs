@@ -10,7 +10,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
-use super::{Failure, console};
+use super::{CommandFailure, console};
 use crate::files;
 use crate::measure::Measure;
 use crate::report::data::labels::Labels;
@@ -97,7 +97,7 @@ impl RowFlags {
         along: Option<&str>,
         measures: &[&Measure],
         mut on_row: impl FnMut(&Row, usize),
-    ) -> Result<Dataset, Failure> {
+    ) -> Result<Dataset, CommandFailure> {
         let (mut data, mut labels) = (Dataset::default(), Labels::default());
         data.keeps_details = measures
             .iter()
@@ -216,7 +216,7 @@ impl RowFlags {
 pub(super) fn read_file(
     path: &Path,
     mut on_row: impl FnMut(Row) -> Result<(), String>,
-) -> Result<(), Failure> {
+) -> Result<(), CommandFailure> {
     let mut rows = if path.as_os_str() == "-" {
         RowReader::new(std::io::stdin(), "<stdin>")?
     } else {

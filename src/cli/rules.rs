@@ -4,7 +4,7 @@
 //! checked while clap parses the argument, so [`run`] only sees a valid machine. For a machine that
 //! is written in Rust, the bundled file with the same rules is printed, if there is one.
 
-use super::{Exit, print};
+use super::{CommandResult, print};
 use crate::run::Machine;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -37,7 +37,7 @@ pub(super) fn run(
         format,
         full,
     }: Args,
-) -> Exit {
+) -> CommandResult {
     let file = machine.or_its_file();
     let rules = file.rules().ok_or_else(|| {
         let names = crate::rules::bundled::FILES

@@ -13,8 +13,8 @@ use super::external::ExternalFlag;
 use super::flags::{JobsFlag, LimitFlags, MachineFlags};
 use super::input::{ProgramFlags, SyntaxFlags};
 use super::output::StudyPrinter;
-use super::{Exit, console, signals, stdout, values};
-use crate::corpus::{Input, Terms};
+use super::{CommandResult, console, signals, stdout, values};
+use crate::corpus::{StudyInput, Terms};
 use crate::files::is_standard_output;
 use crate::harness::{Delivery, Study, Task};
 use crate::results::shard::Shard;
@@ -107,7 +107,7 @@ pub(super) fn run(
         settings,
         syntax,
     }: Args,
-) -> Exit {
+) -> CommandResult {
     study_flags.is_summary = summary;
     let externals = external.start(settings.limits.timeout)?;
     let machines = externals.machines(&machines)?;
@@ -136,7 +136,7 @@ fn predictable_machines(text: &str) -> Result<MachineList, super::choice::Choice
     Ok(MachineList(list))
 }
 
-pub(super) fn predict(args: PredictArgs) -> Exit {
+pub(super) fn predict(args: PredictArgs) -> CommandResult {
     let options = Options {
         approximate: args.approximate,
         ..args.limits.options(args.study_flags.jobs.count())
@@ -172,7 +172,7 @@ fn resume_hint(study: &Study, rows: &str) -> String {
 impl StudyFlags {
     /// Runs `study` on `terms`, which come from `paths`, and prints it. If a signal halts the
     /// study, this ends the process by that signal once the finished rows are stored.
-    fn run(self, study: Study, limits: &LimitFlags, paths: &[PathBuf], mut terms: Terms) -> Exit {
+    fn run(self, study: Study, limits: &LimitFlags, paths: &[PathBuf], mut terms: Terms) -> CommandResult {
         let prints_csv = self.csv.as_deref().is_some_and(is_standard_output);
         // The study fits the limit on memory to the computer itself, so it gets the original value.
         let max_memory = limits
@@ -206,7 +206,7 @@ impl StudyFlags {
             terms.inputs = Box::new(stdout::cut_off_when_closed(
                 terms.inputs,
                 may_be_endless,
-                Input::count,
+                StudyInput::count,
             ));
         }
         let files = terms.files.clone();
@@ -220,7 +220,7 @@ impl StudyFlags {
         let count = rows.kept() + rows.progress().rows;
         // Finish the results file before the process can be ended below.
         drop(rows);
-        if watcher.has_fired() && !matches!(exit, Err(super::Failure::Message(_))) {
+        if watcher.has_fired() && !matches!(exit, Err(super::CommandFailure::Message(_))) {
             console::note(&resume_hint(&study, &format!("{count} rows")));
             watcher.terminate();
         }

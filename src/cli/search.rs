@@ -15,9 +15,9 @@ use std::time::{Duration, Instant};
 use super::console::{self, PROGRESS};
 use super::external::ExternalFlag;
 use super::flags::JobsFlag;
-use super::{Exit, Failure, Verdict, file_error, print, values};
+use super::{CommandResult, CommandFailure, Verdict, file_error, print, values};
 use crate::explore::{Figure, Search, Searched, Separation};
-use crate::files::{self, Kind};
+use crate::files::{self, OutputKind};
 use crate::measure::{Measure, Quantity};
 use crate::report::terminal::separations;
 use crate::results::shard::Shard;
@@ -90,7 +90,7 @@ fn figure_of(measure: Measure, machines: [&Machine; 2]) -> Figure {
 
 /// Creates `folder` if necessary, and returns its files that have the name of a family, such as
 /// `1.lam`. Fails unless all of them are unedited files of an earlier search.
-fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
+fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, CommandFailure> {
     files::prepare_folder(folder).map_err(file_error(folder))?;
     let mut earlier = Vec::new();
     for entry in fs::read_dir(folder).map_err(file_error(folder))? {
@@ -100,7 +100,7 @@ fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
             .strip_suffix(".lam")
             .is_some_and(|number| number.parse::<u32>().is_ok())
         {
-            files::check(&path, Kind::Family).map_err(file_error(&path))?;
+            files::check(&path, OutputKind::Family).map_err(file_error(&path))?;
             earlier.push(path);
         }
     }
@@ -109,7 +109,7 @@ fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
 
 /// Writes the `separations` to `folder`, and removes the other files of an earlier search. If there
 /// are no separations, the earlier files are kept.
-fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failure> {
+fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), CommandFailure> {
     // Check again, as the user may have edited a file while the search ran.
     let earlier = earlier_files(folder)?;
     if separations.is_empty() {
@@ -124,17 +124,17 @@ fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failu
     let file = |(separation, number): (&Separation, u32)| {
         let path = folder.join(format!("{number}.lam"));
         let text = files::sealed(&path, &separation.file);
-        (path, Kind::Family, text)
+        (path, OutputKind::Family, text)
     };
     let new: Vec<_> = separations.iter().zip(1..).map(file).collect();
     files::write_all(&new)?;
     earlier
         .iter()
         .filter(|&old| new.iter().all(|(path, ..)| path != old))
-        .try_for_each(|stale| files::remove(stale, Kind::Family).map_err(file_error(stale)))
+        .try_for_each(|stale| files::remove(stale, OutputKind::Family).map_err(file_error(stale)))
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     if args.second.is_none() && args.against.is_some() != args.by.uses_other() {
         return Err(
             "--against and a measure with `other.` go together, as in `search jam \
@@ -173,7 +173,7 @@ pub(super) fn run(args: Args) -> Exit {
     let prints_csv = args.csv.as_deref().is_some_and(files::is_standard_output);
     let csv_file = args.csv.as_deref().filter(|_| !prints_csv);
     if let Some(path) = csv_file {
-        files::check(path, Kind::Separations).map_err(file_error(path))?;
+        files::check(path, OutputKind::Separations).map_err(file_error(path))?;
     }
     let start = Instant::now();
     let searched = search.run_showing(
@@ -193,7 +193,7 @@ pub(super) fn run(args: Args) -> Exit {
     });
     let csv_written = csv_file.map_or(Ok(()), |path| {
         let csv = separations::csv(&search, &searched);
-        files::write(path, Kind::Separations, csv).map_err(file_error(path))
+        files::write(path, OutputKind::Separations, csv).map_err(file_error(path))
     });
     print(if prints_csv {
         separations::csv(&search, &searched)

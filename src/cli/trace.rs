@@ -1,7 +1,7 @@
 //! `goibench trace`: prints each state of one machine's run on one term.
 //!
 //! [`run`] loads the machine, moves it to the first state to show, and then alternates between
-//! printing a state and taking a step. [`Trace`] formats the states. This is a listing for the
+//! printing a state and taking a step. [`TraceWriter`] formats the states. This is a listing for the
 //! user, and is unrelated to the compiler's traces.
 //!
 //! The last line gives the result, or the limit that stopped the run. As in a study, the exit
@@ -14,14 +14,14 @@ use std::time::Duration;
 use super::flags::MachineFlags;
 use super::input::TermFlags;
 use super::stdout::{self, Stdout};
-use super::{Exit, Verdict, console, expected, values};
+use super::{CommandResult, Verdict, console, expected, values};
 use crate::engine::{Budget, Limit, Run};
 use crate::explore::replay::go_to_peak;
-use crate::harness::check::{Finding, Normal, could_fail};
-use crate::report::terminal::trace::{Format, State, Trace};
+use crate::harness::check::{MachineResult, NormalFormSummary, could_fail};
+use crate::report::terminal::trace::{TraceFormat, TraceLine, TraceWriter};
 use crate::rules::claims::Auditor;
 use crate::run::{Engine, Machine, Options, Purpose, Status};
-use crate::syntax::Entry;
+use crate::syntax::TermEntry;
 
 /// Print each state of a run
 #[derive(clap::Args)]
@@ -33,7 +33,7 @@ pub(super) struct Args {
     #[arg(long, short, default_value = "iam", value_parser = super::choice::machine)]
     machine: Machine,
     #[arg(long, value_enum, default_value = "text")]
-    format: Format,
+    format: TraceFormat,
     /// Run the IAM back, from its last state to its first
     #[arg(long)]
     reverse: bool,
@@ -91,7 +91,7 @@ fn skip(
 fn verdict_without_trace(
     machine: &Machine,
     name: &str,
-    entry: &Entry,
+    entry: &TermEntry,
     options: &Options,
 ) -> Verdict {
     let load = || machine.load_for(Purpose::Answering, &entry.term, options);
@@ -105,7 +105,7 @@ fn verdict_without_trace(
     }
 }
 
-pub(super) fn run(mut args: Args) -> Exit {
+pub(super) fn run(mut args: Args) -> CommandResult {
     // A *decoding* maps each state to the term that it stands for. Only a rule file declares one,
     // so with `--decode` a machine in Rust is replaced by its bundled rule file.
     let file;
@@ -135,7 +135,7 @@ pub(super) fn run(mut args: Args) -> Exit {
             ..requested
         },
     };
-    let mut trace = Trace::new(BufWriter::new(Stdout), args.format);
+    let mut trace = TraceWriter::new(BufWriter::new(Stdout), args.format);
     let mut loaded = match args.machine.load_for(Purpose::Watching, term, &options) {
         Ok(loaded) => loaded,
         Err(why) if why.status == Status::Unsupported => {
@@ -209,7 +209,7 @@ pub(super) fn run(mut args: Args) -> Exit {
                 Err(hit) => break limit = hit,
             }
         }
-        trace.state(State {
+        trace.state(TraceLine {
             step,
             rule,
             node,
@@ -252,10 +252,10 @@ pub(super) fn run(mut args: Args) -> Exit {
         Ok(Some(answer)) => {
             let needs_normal_form =
                 entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
-            let normal = needs_normal_form.then(|| Normal::of(|out| run.approximant(out)));
+            let normal = needs_normal_form.then(|| NormalFormSummary::of(|out| run.approximant(out)));
             let depth = args.machine.depth(&options);
             finding
-                .insert(Finding {
+                .insert(MachineResult {
                     machine: &args.machine,
                     depth,
                     answer,

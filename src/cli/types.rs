@@ -11,7 +11,7 @@
 
 use super::flags::LimitFlags;
 use super::input::TermFlags;
-use super::{Exit, Verdict, console, print};
+use super::{CommandResult, Verdict, console, print};
 use crate::analysis::Derivation;
 use crate::analysis::show::{self, MAX_BYTES, MAX_JUDGMENTS};
 use crate::engine::Limit;
@@ -38,7 +38,7 @@ pub(super) struct Args {
     limits: LimitFlags,
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(args: Args) -> CommandResult {
     let ((term, _), requested) = (args.input.single()?, args.limits.options(1));
     if !term.is_closed() || term.has_substitutions() {
         return Err(

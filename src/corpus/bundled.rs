@@ -7,7 +7,7 @@ use include_dir::{Dir, include_dir};
 use super::Terms;
 use super::files::TermSource;
 use crate::syntax::lam::Dialect;
-use crate::syntax::program::Feed;
+use crate::syntax::program::IoOptions;
 use crate::term::Term;
 
 static CORPUS: Dir = include_dir!("$CARGO_MANIFEST_DIR/corpus");
@@ -43,7 +43,7 @@ pub(crate) fn terms(text: &str) -> impl Iterator<Item = Term> {
         .and_then(|it| it.contents_utf8());
     let text = text.replace(IMPORT, prelude.expect("the prelude is bundled"));
     let sources = vec![TermSource::text(&text, None)];
-    let terms = Terms::of(sources, Dialect::default(), Feed::default(), drop);
+    let terms = Terms::of(sources, Dialect::default(), IoOptions::default(), drop);
     (terms.inputs.flat_map(|input| input.into_named_terms()))
         .filter_map(|named_term| Some(named_term.entry.ok()?.term))
 }

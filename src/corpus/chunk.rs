@@ -7,16 +7,16 @@
 use std::sync::Arc;
 
 use super::NamedTerm;
-use crate::syntax::Entry;
+use crate::syntax::TermEntry;
 use crate::syntax::plain::{Parser, PlainLines};
 
 /// The unit in which a study receives its input: one parsed term, or a chunk.
-pub(crate) enum Input {
+pub(crate) enum StudyInput {
     Term(Box<NamedTerm>),
     Chunk(Chunk),
 }
 
-impl Input {
+impl StudyInput {
     /// Returns the number of terms.
     pub(crate) fn count(&self) -> u64 {
         match self {
@@ -67,7 +67,7 @@ impl Chunk {
     }
 
     /// Attaches the name and position of the line at `index` to its parsed `entry`.
-    pub(crate) fn named_term(&self, index: u64, entry: Entry) -> NamedTerm {
+    pub(crate) fn named_term(&self, index: u64, entry: TermEntry) -> NamedTerm {
         let mut name = String::new();
         self.write_name(index, &mut name);
         NamedTerm {
@@ -110,7 +110,7 @@ impl Chunk {
             let length = memchr::memchr(b'\n', rest).expect("each line has an end");
             start += length + 1;
             let term = parser.parse(self.lines.notation, &rest[..length]);
-            self.named_term(index, Entry::bare(term, 0))
+            self.named_term(index, TermEntry::bare(term, 0))
         })
     }
 }

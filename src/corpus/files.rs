@@ -13,8 +13,8 @@ use std::sync::Arc;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
-use crate::syntax::lam::{self, Dialect, Home, Language};
-use crate::syntax::lines::{Input, Lines};
+use crate::syntax::lam::{self, Dialect, TextOrigin, Language};
+use crate::syntax::lines::{TextInput, Lines};
 use crate::syntax::turing;
 use crate::syntax::{Item, ReadError, blc};
 
@@ -27,7 +27,7 @@ const MAX_SEARCHED: u64 = 1 << 20;
 
 /// The format of a file of terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
+pub(crate) enum TermFormat {
     /// Named terms in one of the supported languages.
     Named(Language),
     /// Binary lambda calculus (BLC), as the characters `0` and `1`.
@@ -39,7 +39,7 @@ pub(crate) enum Format {
 }
 
 #[cfg(feature = "cli")]
-impl clap::ValueEnum for Format {
+impl clap::ValueEnum for TermFormat {
     fn value_variants<'a>() -> &'a [Self] {
         &Self::ALL
     }
@@ -68,7 +68,7 @@ impl clap::ValueEnum for Format {
     }
 }
 
-impl Format {
+impl TermFormat {
     #[cfg(any(feature = "cli", test, fuzzing))]
     pub(crate) const ALL: [Self; 11] = [
         Self::Named(Language::Mixed),
@@ -104,15 +104,15 @@ impl Format {
     /// between Turing machines and the mixed notation.
     pub(crate) fn items(
         format: Option<Self>,
-        input: Input,
+        input: TextInput,
         dialect: &Dialect,
-        home: Home,
-    ) -> Items {
+        home: TextOrigin,
+    ) -> BoxedItems {
         if format == Some(Self::Blc8) {
             return single_item(blc::packed(input));
         }
         let mut lines = Lines::new(input);
-        if let Home::File(path) = &home {
+        if let TextOrigin::File(path) = &home {
             lines = lines.literate_if(path);
         }
         let is_turing = |line: &str| {
@@ -130,7 +130,7 @@ impl Format {
     }
 }
 
-pub(super) type Items = Box<dyn crate::syntax::Items>;
+pub(super) type BoxedItems = Box<dyn crate::syntax::Items>;
 
 /// A first line of this many bytes or more is not tested for being a Turing machine's table.
 const MAX_TABLE_LINE: usize = 1 << 12;
@@ -150,7 +150,7 @@ fn unsupported_format(path: &Path) -> Option<&'static str> {
 }
 
 /// Returns a reader that yields just `entry`.
-fn single_item(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
+fn single_item(entry: Result<crate::syntax::TermEntry, ReadError>) -> BoxedItems {
     Box::new(std::iter::once(Item {
         ordinal: 1,
         several: false,
@@ -161,7 +161,7 @@ fn single_item(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
 
 /// Where the bytes of a source come from.
 #[derive(Clone)]
-enum Origin {
+enum ByteSource {
     File(PathBuf),
     StandardInput,
     /// Text from the command line, or the saved contents of a pipe.
@@ -171,9 +171,9 @@ enum Origin {
 /// One input of terms, which has not been opened yet.
 #[derive(Clone)]
 pub(crate) struct TermSource {
-    origin: Origin,
+    origin: ByteSource,
     /// The format given by `--from`, if any.
-    format: Option<Format>,
+    format: Option<TermFormat>,
     /// The prefix of the names of its terms. It is unique among the files of one [`find`].
     pub(crate) name: String,
     /// The name by which messages refer to it.
@@ -184,9 +184,9 @@ pub(crate) struct TermSource {
 
 impl TermSource {
     /// Creates a source for text from the command line.
-    pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
+    pub(crate) fn text(text: &str, format: Option<TermFormat>) -> Self {
         Self {
-            origin: Origin::Bytes(text.as_bytes().into()),
+            origin: ByteSource::Bytes(text.as_bytes().into()),
             format,
             name: "term".into(),
             shown: "<term>".into(),
@@ -195,12 +195,12 @@ impl TermSource {
     }
 
     /// Opens the source. Also returns its format, unless the first line has to decide that.
-    fn open(&self) -> io::Result<(Input, Option<Format>)> {
+    fn open(&self) -> io::Result<(TextInput, Option<TermFormat>)> {
         let format = self.format;
         let path = match &self.origin {
-            Origin::StandardInput => return Ok((Box::new(io::stdin()), format)),
-            Origin::Bytes(bytes) => return Ok((Box::new(Cursor::new(bytes.clone())), format)),
-            Origin::File(path) => path,
+            ByteSource::StandardInput => return Ok((Box::new(io::stdin()), format)),
+            ByteSource::Bytes(bytes) => return Ok((Box::new(Cursor::new(bytes.clone())), format)),
+            ByteSource::File(path) => path,
         };
         let mut file = File::open(path)?;
         let metadata = file.metadata()?;
@@ -209,16 +209,16 @@ impl TermSource {
                 "the file is larger than the limit of 1 GiB; pipe it in, or split it",
             ));
         }
-        let format = match (self.format, Format::of(path)) {
+        let format = match (self.format, TermFormat::of(path)) {
             (None, None) if let Some(name) = unsupported_format(path) => {
                 return Err(io::Error::other(format!(
                     "{name} is not read; if the file is in another format, name that with --from"
                 )));
             }
-            (None, None | Some(Format::Blc))
+            (None, None | Some(TermFormat::Blc))
                 if metadata.is_file() && blc::is_packed(path, &mut file)? =>
             {
-                Some(Format::Blc8)
+                Some(TermFormat::Blc8)
             }
             (_, named) => format.or(named),
         };
@@ -227,12 +227,12 @@ impl TermSource {
 
     /// Returns a source that can be read repeatedly. A pipe or standard input is read into memory.
     pub(crate) fn rereadable(mut self) -> Result<Self, ReadError> {
-        if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
+        if !matches!(&self.origin, ByteSource::File(path) if path.is_file()) {
             let (mut bytes, fault) = (Vec::new(), |it| ReadError::new(it).in_file(&self.shown));
             let (input, format) = self.open().map_err(fault)?;
             io::Read::read_to_end(&mut io::Read::take(input, MAX_FILE), &mut bytes)
                 .map_err(fault)?;
-            (self.origin, self.format) = (Origin::Bytes(bytes.into()), format);
+            (self.origin, self.format) = (ByteSource::Bytes(bytes.into()), format);
         }
         Ok(self)
     }
@@ -245,14 +245,14 @@ impl TermSource {
     /// Returns the comment that the file starts with. It is empty for any other source.
     pub(super) fn opening_comment(&self) -> String {
         match &self.origin {
-            Origin::File(path) => super::comment::of_file(path),
+            ByteSource::File(path) => super::comment::of_file(path),
             _ => String::new(),
         }
     }
 
     /// Returns true if the source is a small file whose text contains the file name of `path`.
     pub(crate) fn mentions(&self, path: &Path) -> bool {
-        let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else {
+        let (ByteSource::File(own), Some(name)) = (&self.origin, path.file_name()) else {
             return false;
         };
         let is_small = own
@@ -264,14 +264,14 @@ impl TermSource {
     }
 
     /// Returns a reader of the source's terms. A failure to open it becomes the only item.
-    pub(super) fn items(&self, dialect: &Dialect) -> Items {
-        let home = if let Origin::File(path) = &self.origin {
-            Home::File(path.clone())
+    pub(super) fn items(&self, dialect: &Dialect) -> BoxedItems {
+        let home = if let ByteSource::File(path) = &self.origin {
+            TextOrigin::File(path.clone())
         } else {
-            Home::Here
+            TextOrigin::Here
         };
         match self.open() {
-            Ok((input, format)) => Format::items(format, input, dialect, home),
+            Ok((input, format)) => TermFormat::items(format, input, dialect, home),
             Err(cause) => single_item(Err(ReadError::new(cause))),
         }
     }
@@ -313,7 +313,7 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
             },
         }
     }
-    files.retain(|path| Format::of(path).is_some_and(Format::is_found_in_folders));
+    files.retain(|path| TermFormat::of(path).is_some_and(TermFormat::is_found_in_folders));
     Ok(files)
 }
 
@@ -321,14 +321,14 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
 /// to the files that are found in a folder.
 pub(crate) fn find(
     paths: &[PathBuf],
-    format: Option<Format>,
+    format: Option<TermFormat>,
 ) -> Result<Vec<TermSource>, ReadError> {
     let (mut sources, mut taken) = (Vec::new(), HashSet::new());
     for path in paths {
         if path.as_os_str() == "-" {
             let (name, shown) = ("-".into(), "<stdin>".into());
             sources.push(TermSource {
-                origin: Origin::StandardInput,
+                origin: ByteSource::StandardInput,
                 format,
                 name,
                 shown,
@@ -365,7 +365,7 @@ pub(crate) fn find(
             let shown = file.display().to_string();
             crate::files::note_input(&file);
             sources.push(TermSource {
-                origin: Origin::File(file),
+                origin: ByteSource::File(file),
                 format,
                 name: name.unwrap_or(long),
                 shown,

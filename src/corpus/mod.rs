@@ -15,8 +15,8 @@ mod comment;
 mod files;
 mod terms;
 
-pub(crate) use chunk::{Chunk, Input};
-pub(crate) use files::{Format, TermSource, find};
+pub(crate) use chunk::{Chunk, StudyInput};
+pub(crate) use files::{TermFormat, TermSource, find};
 pub(crate) use terms::NO_TERM;
 pub use terms::Terms;
 
@@ -25,8 +25,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::syntax::lam::Dialect;
-use crate::syntax::program::Feed;
-use crate::syntax::{Entry, Item, ReadError};
+use crate::syntax::program::IoOptions;
+use crate::syntax::{TermEntry, Item, ReadError};
 
 /// A named term of a corpus, or the error that occurred in reading it.
 pub(crate) struct NamedTerm {
@@ -41,7 +41,7 @@ pub(crate) struct NamedTerm {
     pub(crate) family: Option<(String, u64)>,
     /// The comment that opens its file, if it is a member of a family.
     pub(crate) comment: Option<Arc<str>>,
-    pub(crate) entry: Result<Entry, ReadError>,
+    pub(crate) entry: Result<TermEntry, ReadError>,
 }
 
 impl NamedTerm {
@@ -68,7 +68,7 @@ pub(crate) struct Corpus<W> {
     dialect: Dialect,
     /// The input and output options from the command line. If this is `None`, programs are left
     /// without their input and driver.
-    flags: Option<Feed>,
+    flags: Option<IoOptions>,
     warn: W,
     open: Option<OpenFile>,
     /// The number of terms yielded so far.
@@ -79,7 +79,7 @@ pub(crate) struct Corpus<W> {
 struct OpenFile {
     number: usize,
     source: TermSource,
-    items: files::Items,
+    items: files::BoxedItems,
     /// Whether it has yielded nothing so far.
     is_empty: bool,
     /// The free names that warnings have already reported.
@@ -93,7 +93,7 @@ impl<W: FnMut(String)> Corpus<W> {
     pub(crate) fn new(
         sources: Vec<TermSource>,
         dialect: Dialect,
-        flags: Option<Feed>,
+        flags: Option<IoOptions>,
         warn: W,
     ) -> Self {
         Self {
@@ -110,14 +110,14 @@ impl<W: FnMut(String)> Corpus<W> {
 impl<W: FnMut(String)> Corpus<W> {
     /// Like [`Iterator::next`], but returns a chunk where the file continues with plain lines.
     /// There are no chunks if the flags make each term a program.
-    pub(crate) fn next_input(&mut self) -> Option<Input> {
+    pub(crate) fn next_input(&mut self) -> Option<StudyInput> {
         if let Some(file) = &mut self.open
-            && !self.flags.as_ref().is_some_and(Feed::is_program)
+            && !self.flags.as_ref().is_some_and(IoOptions::is_program)
             && let Some((ordinal, lines)) = file.items.plain_lines()
         {
             let position = self.position + 1;
             self.position += lines.count;
-            return Some(Input::Chunk(Chunk {
+            return Some(StudyInput::Chunk(Chunk {
                 lines,
                 file: file.number,
                 name: file.source.name.as_str().into(),
@@ -128,14 +128,14 @@ impl<W: FnMut(String)> Corpus<W> {
             }));
         }
         self.next()
-            .map(|named_term| Input::Term(Box::new(named_term)))
+            .map(|named_term| StudyInput::Term(Box::new(named_term)))
     }
 }
 
 impl OpenFile {
     /// Returns a warning if `entry` has free variables that are not constants and have not been
     /// reported for this file.
-    fn free_variable_warning(&mut self, entry: &Entry) -> Option<String> {
+    fn free_variable_warning(&mut self, entry: &TermEntry) -> Option<String> {
         if self.warnings == MAX_WARNINGS {
             return None;
         }

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Corpus, Input, NamedTerm, TermSource, find};
+use super::{Corpus, StudyInput, NamedTerm, TermSource, find};
 use crate::syntax::lam::Dialect;
-use crate::syntax::program::{Feed, Io};
-use crate::syntax::{Entry, ReadError};
+use crate::syntax::program::{IoOptions, Io};
+use crate::syntax::{TermEntry, ReadError};
 use crate::term::Term;
 
 /// The message for an input that turns out to be empty.
@@ -14,7 +14,7 @@ pub(crate) const NO_TERM: &str = "there is no term in the input";
 
 /// Named terms for a [`Study`](crate::Study). They are read or built only as the study needs them.
 pub struct Terms {
-    pub(crate) inputs: Box<dyn Iterator<Item = Input> + Send>,
+    pub(crate) inputs: Box<dyn Iterator<Item = StudyInput> + Send>,
     /// The names of the source files, indexed by `NamedTerm::file`. It is empty for built terms.
     pub(crate) files: Vec<String>,
     /// The `--io` and `--take` flags that apply to the terms, each with a space before it.
@@ -48,7 +48,7 @@ impl Terms {
         Ok(Self::of(
             find(&paths, None)?,
             Dialect::default(),
-            Feed::default(),
+            IoOptions::default(),
             warn,
         ))
     }
@@ -90,10 +90,10 @@ impl Terms {
                 name,
                 family,
                 comment: None,
-                entry: Ok(Entry::bare(term, position)),
+                entry: Ok(TermEntry::bare(term, position)),
             });
         Self {
-            inputs: Box::new(named_terms.map(|it| Input::Term(Box::new(it)))),
+            inputs: Box::new(named_terms.map(|it| StudyInput::Term(Box::new(it)))),
             files: Vec::new(),
             flags: String::new(),
         }
@@ -103,7 +103,7 @@ impl Terms {
     pub(crate) fn of(
         sources: Vec<TermSource>,
         dialect: Dialect,
-        feed: Feed,
+        feed: IoOptions,
         warn: impl FnMut(String) + Send + 'static,
     ) -> Self {
         // `--input` is left out of the flags, because the input is part of each term's hash.

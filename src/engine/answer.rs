@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Count;
-use crate::term::{Kind, MAX_RESULT, NodeId, Term};
+use crate::term::{NodeKind, MAX_RESULT, NodeId, Term};
 
 /// The result of a run that finished. It prints as in the CSV's `result` column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -79,8 +79,8 @@ impl Answer {
     /// arguments, or `None` if such a machine does not stop there.
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
-            Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),
-            Kind::Free(name) => Some(Self::Free {
+            NodeKind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),
+            NodeKind::Free(name) => Some(Self::Free {
                 name: term.name(name).into(),
                 arguments,
             }),

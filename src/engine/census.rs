@@ -12,10 +12,10 @@ use rustc_hash::FxBuildHasher;
 
 use crate::term::NodeId;
 
-/// The [`Object::maker`] of whatever the initial state holds, which no rule made.
+/// The [`ObjectKey::maker`] of whatever the initial state holds, which no rule made.
 pub(crate) const START: &str = "start";
 
-/// Whether a census must fill in [`Object::node`]. For a rule file that is far slower.
+/// Whether a census must fill in [`ObjectKey::node`]. For a rule file that is far slower.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
     Nodes,
@@ -24,7 +24,7 @@ pub(crate) enum Naming {
 
 /// The key by which a census groups cells and marks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Object {
+pub(crate) struct ObjectKey {
     /// The part of the state that holds the object, such as `"stack"`.
     pub(crate) part: &'static str,
     /// The name of the rule that made the object, if that is known.
@@ -35,14 +35,14 @@ pub(crate) struct Object {
 
 /// Hashes the lengths of the names rather than their text. A census does a lookup for each cell,
 /// and there are few distinct names.
-impl Hash for Object {
+impl Hash for ObjectKey {
     fn hash<H: Hasher>(&self, state: &mut H) {
         let lengths = self.part.len() << 8 | self.maker.map_or(0, str::len);
         state.write_u64((lengths as u64) << 32 | self.node.map_or(0, |node| node.0.into()));
     }
 }
 
-impl Object {
+impl ObjectKey {
     /// Returns an object in `part`, with no known maker or node.
     pub(crate) fn of(part: &'static str) -> Self {
         Self {
@@ -80,7 +80,7 @@ pub(crate) struct Census {
     /// The names of all parts of the machine's state, including those that are empty.
     pub(crate) parts: Vec<&'static str>,
     /// The size of each group of objects. Adding zero creates no entry.
-    pub(crate) amounts: IndexMap<Object, Amount, FxBuildHasher>,
+    pub(crate) amounts: IndexMap<ObjectKey, Amount, FxBuildHasher>,
 }
 
 impl Census {
@@ -92,21 +92,21 @@ impl Census {
         }
     }
 
-    pub(crate) fn add_cells(&mut self, object: Object, cells: impl Into<UBig>) {
+    pub(crate) fn add_cells(&mut self, object: ObjectKey, cells: impl Into<UBig>) {
         let cells = cells.into();
         if !cells.is_zero() {
             self.amounts.entry(object).or_default().cells += cells;
         }
     }
 
-    pub(crate) fn add_marks(&mut self, object: Object, marks: impl Into<UBig>) {
+    pub(crate) fn add_marks(&mut self, object: ObjectKey, marks: impl Into<UBig>) {
         let marks = marks.into();
         if !marks.is_zero() {
             self.amounts.entry(object).or_default().marks += marks;
         }
     }
 
-    pub(crate) fn add_cell(&mut self, object: Object) {
+    pub(crate) fn add_cell(&mut self, object: ObjectKey) {
         self.amounts.entry(object).or_default().cells += UBig::ONE;
     }
 }

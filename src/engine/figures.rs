@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use dashu_int::UBig;
 
-use super::place::Spot;
+use super::place::PlaceRow;
 
 /// An exact natural number of arbitrary size.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -66,8 +66,8 @@ pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
     }
 }
 
-/// The most rules that a machine in Rust may have. Each needs a bit of its own in a [`Spot`].
-pub(crate) const MAX_RULES: usize = Spot::RULE_BITS as usize;
+/// The most rules that a machine in Rust may have. Each needs a bit of its own in a [`PlaceRow`].
+pub(crate) const MAX_RULES: usize = PlaceRow::RULE_BITS as usize;
 
 /// The number of times that each rule has fired, indexed by [`Rule::index`].
 pub(crate) type RuleCounts = [u64; MAX_RULES];

@@ -27,7 +27,7 @@ use cranelift_entity::EntityRef;
 
 use super::place::{Pc, Site};
 use super::storage::Parts;
-use crate::term::{Kind, NodeId, Role, Term};
+use crate::term::{NodeKind, NodeId, NodeRole, Term};
 
 /// The word for the mark • on the tape.
 pub(crate) const DOT: u32 = 0;
@@ -52,7 +52,7 @@ impl Tag {
     pub(crate) const SHIFT: u32 = 26;
     pub(crate) const PC_MASK: u32 = (1 << Self::SHIFT) - 1;
     /// The greatest number of slots that a tag can hold. It means "this many or more", and the
-    /// exact number must then be looked up in the [`Layout`].
+    /// exact number must then be looked up in the [`LogLayout`].
     pub(super) const MANY: u32 = 63;
 
     /// The tag of a ◇, which belongs to no occurrence. No rule ever opens such a position.
@@ -76,7 +76,7 @@ pub(crate) const MAX_TOKEN_NODES: usize = (Tag::PC_MASK - Pc::START.0) as usize 
 
 /// The assignment of the log's entries to slots, for each node of a term.
 #[derive(Default)]
-pub(crate) struct Layout {
+pub(crate) struct LogLayout {
     /// For each node, the heap offset of the first slot that the log there does not use.
     tops: Vec<u32>,
     /// The offset of the first slot, which follows the constant pairs.
@@ -88,7 +88,7 @@ pub(crate) struct Layout {
     logs_binders: bool,
 }
 
-impl Layout {
+impl LogLayout {
     pub(crate) fn new(term: &Term, parts: Parts) -> Self {
         let first = parts.down(NodeId::new(term.size())).0;
         let mut tops: Vec<u32> = Vec::with_capacity(term.size());
@@ -98,10 +98,10 @@ impl Layout {
         for id in term.ids() {
             let (top, is_after_binder) = match term.role(id) {
                 _ if parts.logs_binders => (first + term[id].depth, true),
-                Role::Root => (first, true),
-                Role::Body(parent) | Role::Scope(parent) => (tops[parent.index()], true),
-                Role::Function(parent) => (tops[parent.index()], after_binder[parent.index()]),
-                Role::Argument(parent) | Role::Substituted(parent) => (
+                NodeRole::Root => (first, true),
+                NodeRole::Body(parent) | NodeRole::Scope(parent) => (tops[parent.index()], true),
+                NodeRole::Function(parent) => (tops[parent.index()], after_binder[parent.index()]),
+                NodeRole::Argument(parent) | NodeRole::Substituted(parent) => (
                     tops[parent.index()] + u32::from(after_binder[parent.index()]),
                     false,
                 ),
@@ -140,7 +140,7 @@ impl Layout {
     /// node.
     pub(crate) fn lifted(&self, term: &Term, occurrence: NodeId) -> u32 {
         match term[occurrence].kind {
-            Kind::Var(binder) => self.top(occurrence) - self.top(binder),
+            NodeKind::Var(binder) => self.top(occurrence) - self.top(binder),
             _ => 0,
         }
     }
@@ -164,7 +164,7 @@ impl Layout {
     pub(crate) fn operands(&self, term: &Term, node: NodeId, site: Site) -> [u32; 2] {
         let entry = |argument| [self.top(argument) - 1, self.joins(term, argument).into()];
         match (site, term[node].kind) {
-            (Site::Var | Site::SubstitutedVar, Kind::Var(binder)) => {
+            (Site::Var | Site::SubstitutedVar, NodeKind::Var(binder)) => {
                 [self.top(binder), self.tag(term, node).0]
             }
             (Site::Body, _) if self.logs_binders => [self.top(node) - 1, 0],

@@ -45,26 +45,26 @@ use std::time::Duration;
 pub use answer::Answer;
 pub use budget::Halt;
 pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
-pub(crate) use census::{Amount, Census, Naming, Object, START};
+pub(crate) use census::{Amount, Census, Naming, ObjectKey, START};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]
 pub(crate) use compile::MAX_COST;
 #[cfg(any(test, fuzzing))]
-pub(crate) use compile::Traffic;
-pub(crate) use compile::{Effort, MAX_TRACE, Policy, Tiered};
+pub(crate) use compile::EventCounts;
+pub(crate) use compile::{CompileEffort, MAX_TRACE, Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Packed};
-pub(crate) use place::{Pc, Site, Spot};
-pub(crate) use program::Economy;
+pub(crate) use place::{Pc, Site, PlaceRow};
+pub(crate) use program::ShortcutPolicy;
 pub(crate) use real::{
-    Buffer, Memory, SLACK, Transition, Watcher, Working, has_spare_core, replace_bottom,
+    Buffer, Memory, SLACK, Transition, Watcher, BusyGuard, has_spare_core, replace_bottom,
 };
 pub(crate) use stepper::{Stepped, Stepper};
-pub(crate) use storage::{Heap, Parts, Register, Template};
-pub(crate) use view::View;
+pub(crate) use storage::{HeapKind, Parts, Register, PoolTemplate};
+pub(crate) use view::StateView;
 pub(crate) use words::Words;
 
 use crate::term::{NodeId, Shape, Term};
@@ -123,14 +123,14 @@ pub(crate) struct Compilation {
 
 /// Describes a run that has been made once, and is to be repeated for timing.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Lap {
+pub(crate) struct FirstRun {
     /// The limit on steps that the run was given.
     pub(crate) max_steps: u64,
     /// The number of steps that it took.
     pub(crate) steps: u64,
 }
 
-impl Lap {
+impl FirstRun {
     /// The plain implementation of [`Run::repeat`]: restarts and advances `run`, `times` times.
     fn repeat(
         self,
@@ -147,7 +147,7 @@ impl Lap {
 
 /// The reason why [`Run::read_back`] did not produce a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unread {
+pub(crate) enum ReadBackError {
     /// The machine's state has no closures that can be recognised as such.
     NoClosures,
     /// The term would have more nodes than were allowed.
@@ -166,7 +166,7 @@ pub(crate) trait Run {
 
     /// Repeats the run that `lap` describes `times` times, with as little overhead as possible
     /// between the repetitions. The caller must call [`Self::restart`] afterwards.
-    fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(&mut self, times: u32, lap: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
         lap.repeat(self, times, budget)
     }
 
@@ -217,7 +217,7 @@ pub(crate) trait Run {
     fn position(&self) -> Option<Position>;
 
     /// Renders the state for the `trace` command, with each part cut at about `width` characters.
-    fn view(&self, width: usize) -> View;
+    fn view(&self, width: usize) -> StateView;
 
     /// Counts the objects that the current state holds. The run must be one that passes through
     /// every state, as with [`Detail::EveryState`].
@@ -246,8 +246,8 @@ pub(crate) trait Run {
 
     /// Returns the term that the final state of a weak environment machine represents, provided
     /// that it has at most `most` nodes.
-    fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {
-        Err(Unread::NoClosures)
+    fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, ReadBackError> {
+        Err(ReadBackError::NoClosures)
     }
 
     /// Estimates the most memory that [`Self::approximant`] needs in addition to the state, to
@@ -280,7 +280,7 @@ pub(crate) trait Run {
     }
 
     /// Returns what each stage of compiling has cost.
-    fn effort(&mut self) -> Effort {
-        Effort::default()
+    fn effort(&mut self) -> CompileEffort {
+        CompileEffort::default()
     }
 }

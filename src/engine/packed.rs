@@ -10,7 +10,7 @@ pub(crate) use super::program::Detail;
 use super::real::Interpretable;
 use super::storage::Parts;
 use super::words::Words;
-use super::{Answer, Budget, Census, Limit, Memory, Rule, View};
+use super::{Answer, Budget, Census, Limit, Memory, Rule, StateView};
 use crate::term::Shape;
 
 /// A machine that can be both interpreted and compiled. The type itself holds no data.
@@ -48,7 +48,7 @@ pub(crate) trait Packed: 'static {
     }
 
     /// See [`super::Run::view`].
-    fn view(state: &Memory, width: usize) -> View;
+    fn view(state: &Memory, width: usize) -> StateView;
 
     /// See [`super::Run::census`].
     fn census(state: &Memory) -> Census;
@@ -76,7 +76,7 @@ impl<M: Packed> Interpretable for M {
     }
 }
 
-impl View {
+impl StateView {
     /// Creates the view of a packed token machine, at the position of `state`.
     pub(crate) fn of_token(
         state: &Memory,

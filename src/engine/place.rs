@@ -14,7 +14,7 @@
 //!   one.
 //!
 //! The [`Site`] of a place is the kind of node and direction, on which a machine's `step` matches.
-//! Its [`Op`] adds the operands, such as the [`Route`] to a variable's entry in a list.
+//! Its [`PlaceOp`] adds the operands, such as the [`Route`] to a variable's entry in a list.
 //!
 //! A *shortcut* is a second pointer in an entry of a list, which skips many entries. If the list
 //! that starts at an entry has a length `n` that is a multiple of 4, the entry's shortcut leads to
@@ -27,7 +27,7 @@
 //!   even, and the named places aside are odd.
 //! - The interpreter decodes a `Site` from the bits of its discriminant.
 //!   `real/interpreter/words.rs` asserts the bits that it needs.
-//! - `Program::new` must give a shortcut to each entry at which [`Route::links`] takes one.
+//! - `PackedProgram::new` must give a shortcut to each entry at which [`Route::links`] takes one.
 
 use std::cell::Cell;
 
@@ -150,7 +150,7 @@ impl Route {
 
 /// The site of a place and its operands, like a decoded instruction.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Op {
+pub(crate) struct PlaceOp {
     pub(super) site: Site,
     /// The place to which `Moves::cross` goes. At an application it is the argument, and so the
     /// code of the closure that is made there.
@@ -163,12 +163,12 @@ pub(crate) struct Op {
     ///   variable. See [`Self::chain`].
     /// - Where an entry is made, the new length of the list if the entry needs a shortcut, and
     ///   otherwise 0. See [`Self::shortcut`].
-    /// - With a token, the slots of the log. See `Layout::operands`.
+    /// - With a token, the slots of the log. See `LogLayout::operands`.
     pub(super) operands: [u32; 2],
 }
 
-impl Op {
-    /// The distance of an `Op` that has no route.
+impl PlaceOp {
+    /// The distance of an `PlaceOp` that has no route.
     pub(super) const NO_ROUTE: u32 = u32::MAX;
 
     /// At a bound variable, returns the route to its entry in the environment.
@@ -212,10 +212,10 @@ impl Op {
     }
 }
 
-/// The row of a place in the program's table: its [`Op`] without the site, and the profile that the
+/// The row of a place in the program's table: its [`PlaceOp`] without the site, and the profile that the
 /// interpreter collects for the compiler. Four rows fit in a cache line.
 #[derive(Debug)]
-pub(crate) struct Spot {
+pub(crate) struct PlaceRow {
     /// How often the interpreter has arrived here by a jump or from compiled code. It saturates.
     pub(super) heat: Cell<u16>,
     /// A bit for each rule that has fired here, and [`Self::COMPILED`].
@@ -224,9 +224,9 @@ pub(crate) struct Spot {
     pub(super) operands: [u32; 2],
 }
 
-const _: () = assert!(size_of::<Spot>() == 16);
+const _: () = assert!(size_of::<PlaceRow>() == 16);
 
-impl Spot {
+impl PlaceRow {
     /// The number of low bits of `seen` that stand for rules.
     pub(super) const RULE_BITS: u8 = u16::BITS as u8 - 1;
     /// The bit of `seen` that is set while compiled code starts at this place.
@@ -273,8 +273,8 @@ impl Spot {
     }
 
     #[inline(always)]
-    pub(super) fn op(&self, site: Site) -> Op {
-        Op {
+    pub(super) fn op(&self, site: Site) -> PlaceOp {
+        PlaceOp {
             site,
             target: self.target,
             operands: self.operands,

@@ -1,4 +1,4 @@
-//! [`Program`], the table of all places of a term, which is built once before a packed machine
+//! [`PackedProgram`], the table of all places of a term, which is built once before a packed machine
 //! runs.
 //!
 //! For each place it holds the site and the operands that `place.rs` describes, so that neither the
@@ -8,7 +8,7 @@
 //! # Invariants
 //!
 //! - `sites` and `spots` have one item for each place, and are indexed by [`Pc`].
-//! - The operands that [`Program::new`] writes must be those that the accessors of [`Op`] expect
+//! - The operands that [`PackedProgram::new`] writes must be those that the accessors of [`PlaceOp`] expect
 //!   for the machine's heap and the site.
 //! - An entry gets a shortcut if any variable in its scope might follow it. Other entries leave the
 //!   field unset, so a route must never take a shortcut that was not planned here.
@@ -21,11 +21,11 @@ use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 
 use super::chains::Chains;
-use super::layout::{Layout, Tag};
-use super::place::{Op, Pc, Route, Site, Spot};
+use super::layout::{LogLayout, Tag};
+use super::place::{PlaceOp, Pc, Route, Site, PlaceRow};
 use super::twins::Twins;
-use super::{Direction, Heap, Parts};
-use crate::term::{Kind, NodeId, Role, Term};
+use super::{Direction, HeapKind, Parts};
+use crate::term::{NodeKind, NodeId, NodeRole, Term};
 
 /// How much of a run the caller needs to observe. The less it needs, the more steps can be skipped
 /// or shared.
@@ -41,7 +41,7 @@ pub(crate) enum Detail {
 
 /// Whether to favour time or memory in deciding if the entries of lists get a word for shortcuts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Economy {
+pub(crate) enum ShortcutPolicy {
     /// Entries have that word if any variable is more than [`Route::NEAR`] entries away.
     Time,
     /// Entries have it only if a variable is more than [`LONGEST_WALK`] entries away, or the mean
@@ -49,24 +49,24 @@ pub(crate) enum Economy {
     Memory,
 }
 
-/// The greatest distance to a variable's entry that [`Economy::Memory`] accepts without shortcuts.
+/// The greatest distance to a variable's entry that [`ShortcutPolicy::Memory`] accepts without shortcuts.
 const LONGEST_WALK: u32 = 128;
 
 /// A term, prepared for a machine with given [`Parts`].
-pub(crate) struct Program<'t> {
+pub(crate) struct PackedProgram<'t> {
     pub(crate) term: &'t Term,
     pub(super) parts: Parts,
     pub(super) chains: Chains,
     /// The operands and the profile of each place.
-    pub(super) spots: Vec<Spot>,
+    pub(super) spots: Vec<PlaceRow>,
     /// The site of each place. The interpreter's branch waits for this load at each step, so the
     /// sites are packed densely, apart from `spots`.
     pub(super) sites: Vec<Site>,
-    /// The layout of the log. It is empty unless the heap is [`Heap::Token`].
-    pub(super) layout: Layout,
+    /// The layout of the log. It is empty unless the heap is [`HeapKind::Token`].
+    pub(super) layout: LogLayout,
     /// Whether any entry has a shortcut. If none has, the entries of lists are one word shorter.
     pub(super) has_shortcuts: bool,
-    pub(super) economy: Economy,
+    pub(super) economy: ShortcutPolicy,
     /// The roots of the subterms that also represent their twins.
     representatives: Vec<NodeId>,
 }
@@ -76,10 +76,10 @@ pub(crate) struct Program<'t> {
 const KEPT_PLACES: usize = 1 << 12;
 
 thread_local! {
-    static SPARE: Cell<(Vec<Spot>, Vec<Site>)> = const { Cell::new((Vec::new(), Vec::new())) };
+    static SPARE: Cell<(Vec<PlaceRow>, Vec<Site>)> = const { Cell::new((Vec::new(), Vec::new())) };
 }
 
-impl Drop for Program<'_> {
+impl Drop for PackedProgram<'_> {
     fn drop(&mut self) {
         if self.spots.capacity() <= KEPT_PLACES {
             self.spots.clear();
@@ -91,9 +91,9 @@ impl Drop for Program<'_> {
 }
 
 /// Decides whether a term gets shortcuts. `distance` returns the distance to a bound variable's
-/// entry, and [`Op::NO_ROUTE`] for any other node.
+/// entry, and [`PlaceOp::NO_ROUTE`] for any other node.
 #[inline(always)]
-fn needs_shortcuts(term: &Term, economy: Economy, distance: impl Fn(NodeId) -> u32) -> bool {
+fn needs_shortcuts(term: &Term, economy: ShortcutPolicy, distance: impl Fn(NodeId) -> u32) -> bool {
     // Adding one makes each variable count as at least 1, and wraps `NO_ROUTE` around to 0.
     let lengths = term.ids().map(|id| distance(id).wrapping_add(1));
     let (longest, total, variables) = lengths.fold((0, 0, 0), |(longest, total, count), length| {
@@ -104,8 +104,8 @@ fn needs_shortcuts(term: &Term, economy: Economy, distance: impl Fn(NodeId) -> u
         )
     });
     match economy {
-        Economy::Time => longest > Route::NEAR + 1,
-        Economy::Memory => {
+        ShortcutPolicy::Time => longest > Route::NEAR + 1,
+        ShortcutPolicy::Memory => {
             longest > LONGEST_WALK + 1 || total > u64::from(Route::NEAR + 1) * variables
         }
     }
@@ -128,31 +128,31 @@ fn shortest_targets(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec
     shortest_targets
 }
 
-impl<'t> Program<'t> {
+impl<'t> PackedProgram<'t> {
     // This is inlined so that `parts` is a constant, which removes most tests from the loop.
     #[inline(always)]
-    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, economy: Economy) -> Self {
+    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, economy: ShortcutPolicy) -> Self {
         // Returns the route to a bound variable's entry, as `[length, distance]`. A list has an
         // entry for each enclosing binder, and a history's log has one for each enclosing argument.
         let operands = |id: NodeId| {
             let binder = term.binder_or_self(id);
             let (node, outer) = (term[id], term[binder]);
             let route = match parts.heap {
-                Heap::Lists => [node.depth, (node.depth - outer.depth).wrapping_sub(1)],
-                Heap::History => [node.level, node.level - outer.level],
-                Heap::Token => [0, Op::NO_ROUTE],
+                HeapKind::Lists => [node.depth, (node.depth - outer.depth).wrapping_sub(1)],
+                HeapKind::History => [node.level, node.level - outer.level],
+                HeapKind::Token => [0, PlaceOp::NO_ROUTE],
             };
-            select_unpredictable(binder != id, route, [0, Op::NO_ROUTE])
+            select_unpredictable(binder != id, route, [0, PlaceOp::NO_ROUTE])
         };
         let route = |id: NodeId| {
             let [length, distance] = operands(id);
-            (distance != Op::NO_ROUTE).then_some(Route { length, distance })
+            (distance != PlaceOp::NO_ROUTE).then_some(Route { length, distance })
         };
         // An entry of a history always has a word for a shortcut, so there is no memory to save.
-        let economy = if parts.heap == Heap::Lists {
+        let economy = if parts.heap == HeapKind::Lists {
             economy
         } else {
-            Economy::Time
+            ShortcutPolicy::Time
         };
         let has_shortcuts = needs_shortcuts(term, economy, |id| operands(id)[1]);
         let shortest_targets = if has_shortcuts {
@@ -163,7 +163,7 @@ impl<'t> Program<'t> {
         // A length of 0 tells a route not to take shortcuts.
         let operands = |id| {
             let [length, distance] = operands(id);
-            let is_walked = parts.heap == Heap::Lists && !has_shortcuts;
+            let is_walked = parts.heap == HeapKind::Lists && !has_shortcuts;
             [if is_walked { 0 } else { length }, distance]
         };
         // Returns the operands of a place that makes an entry. The new list has `length` entries,
@@ -174,14 +174,14 @@ impl<'t> Program<'t> {
                 .is_some_and(|&target| Route::shortcut(length).is_some_and(|end| target <= end));
             [if is_used { length } else { 0 }, 0]
         };
-        let layout = if parts.heap == Heap::Token {
-            Layout::new(term, parts)
+        let layout = if parts.heap == HeapKind::Token {
+            LogLayout::new(term, parts)
         } else {
-            Layout::default()
+            LogLayout::default()
         };
         let has_chains = parts.has_chains && detail != Detail::EveryState;
-        let twins = if parts.heap != Heap::Token && detail == Detail::Figures {
-            Twins::of(term, parts.heap == Heap::History, route)
+        let twins = if parts.heap != HeapKind::Token && detail == Detail::Figures {
+            Twins::of(term, parts.heap == HeapKind::History, route)
         } else {
             Twins::default()
         };
@@ -195,9 +195,9 @@ impl<'t> Program<'t> {
             prefer_huge_pages(&mut sites);
         }
         sites.extend([Site::Aside; Pc::START.0 as usize]);
-        spots.extend((0..Pc::START.0).map(|pc| Spot::new(Pc(pc), [0; 2])));
+        spots.extend((0..Pc::START.0).map(|pc| PlaceRow::new(Pc(pc), [0; 2])));
         if has_chains {
-            sites[Pc::LINK.index()] = if parts.heap == Heap::Lists {
+            sites[Pc::LINK.index()] = if parts.heap == HeapKind::Lists {
                 Site::Var
             } else {
                 Site::Argument
@@ -209,58 +209,58 @@ impl<'t> Program<'t> {
             let here = parts.down(id);
             let (argument, binder) = (term.argument_or_self(id), term.binder_or_self(id));
             let mut site = match term[id].kind {
-                Kind::App(_) => Site::App,
-                Kind::Lam(_) => Site::Lam,
-                Kind::Var(_) => Site::Var,
-                Kind::Sub(_) => Site::Substitution,
-                Kind::Free(_) => Site::Free,
+                NodeKind::App(_) => Site::App,
+                NodeKind::Lam(_) => Site::Lam,
+                NodeKind::Var(_) => Site::Var,
+                NodeKind::Sub(_) => Site::Substitution,
+                NodeKind::Free(_) => Site::Free,
             };
             let mut target = select_unpredictable(
                 argument != id,
                 parts.down(twins.of_argument(argument)),
                 select_unpredictable(binder != id, parts.up(binder), here),
             );
-            if term.has_substitutions() && binder != id && matches!(term[binder].kind, Kind::Sub(_))
+            if term.has_substitutions() && binder != id && matches!(term[binder].kind, NodeKind::Sub(_))
             {
                 (site, target) = (Site::SubstitutedVar, parts.down(term.argument(binder)));
             }
             let down = match parts.heap {
-                Heap::Token => layout.operands(term, id, site),
-                Heap::Lists => select_unpredictable(
+                HeapKind::Token => layout.operands(term, id, site),
+                HeapKind::Lists => select_unpredictable(
                     site == Site::Lam,
                     entry_operands(id, term[id].depth + 1),
                     operands(if has_chains { argument } else { id }),
                 ),
-                Heap::History => operands(id),
+                HeapKind::History => operands(id),
             };
             sites.push(site);
-            spots.push(Spot::new(target, down));
+            spots.push(PlaceRow::new(target, down));
             if !parts.goes_up {
                 continue;
             }
             let role = term.role(id);
             let (site, target) = match role {
-                Role::Body(_) => (Site::Body, here),
-                Role::Function(app) => (
+                NodeRole::Body(_) => (Site::Body, here),
+                NodeRole::Function(app) => (
                     Site::Function,
                     parts.down(twins.of_argument(term.argument(app))),
                 ),
-                Role::Argument(app) => (Site::Argument, parts.down(app.child())),
-                Role::Scope(_) => (Site::Scope, here),
-                Role::Substituted(binder) => (Site::Substituted, parts.down(binder)),
-                Role::Root => (Site::Root, here),
+                NodeRole::Argument(app) => (Site::Argument, parts.down(app.child())),
+                NodeRole::Scope(_) => (Site::Scope, here),
+                NodeRole::Substituted(binder) => (Site::Substituted, parts.down(binder)),
+                NodeRole::Root => (Site::Root, here),
             };
             let up = match (parts.heap, role) {
-                (Heap::Token, _) => layout.operands(term, id, site),
-                (Heap::History, Role::Function(app)) => {
+                (HeapKind::Token, _) => layout.operands(term, id, site),
+                (HeapKind::History, NodeRole::Function(app)) => {
                     entry_operands(term.argument(app), term[id].level + 1)
                 }
                 _ => down,
             };
             sites.push(site);
-            spots.push(Spot::new(target, up));
-            if parts.heap == Heap::History && has_chains && site == Site::Argument {
-                spots[here.index()].operands[0] |= Op::IS_LINK;
+            spots.push(PlaceRow::new(target, up));
+            if parts.heap == HeapKind::History && has_chains && site == Site::Argument {
+                spots[here.index()].operands[0] |= PlaceOp::IS_LINK;
             }
         }
         Self {
@@ -284,7 +284,7 @@ impl<'t> Program<'t> {
             .any(|&root| (root..self.term[root].end).contains(&node))
     }
 
-    pub(super) fn op(&self, pc: Pc) -> Op {
+    pub(super) fn op(&self, pc: Pc) -> PlaceOp {
         self.spots[pc.index()].op(self.sites[pc.index()])
     }
 
@@ -300,7 +300,7 @@ impl<'t> Program<'t> {
 impl Tag {
     /// Returns the exact number of slots that the position's log fills.
     #[inline(always)]
-    pub(crate) fn lifted(self, program: &Program) -> u32 {
+    pub(crate) fn lifted(self, program: &PackedProgram) -> u32 {
         let slots = self.0 >> Self::SHIFT;
         if slots < Self::MANY {
             slots

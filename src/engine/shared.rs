@@ -2,7 +2,7 @@
 //!
 //! A cell can point only to cells that exist when it is made, so there are no cycles, and the
 //! number of live cells is exactly the number that are reachable. The caller manages references by
-//! hand, with [`Shared::hold`] and [`Shared::release`]. Packed machines have their own version of
+//! hand, with [`SharedLists::hold`] and [`SharedLists::release`]. Packed machines have their own version of
 //! this, in `real/lists.rs`.
 
 use std::num::NonZeroU32;
@@ -29,7 +29,7 @@ pub(crate) struct Cell<T> {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Shared<T> {
+pub(crate) struct SharedLists<T> {
     cells: Chunks<Cell<T>>,
     /// The head of the free list.
     free: Link,
@@ -38,7 +38,7 @@ pub(crate) struct Shared<T> {
     pending: Vec<CellId>,
 }
 
-impl<T> Default for Shared<T> {
+impl<T> Default for SharedLists<T> {
     fn default() -> Self {
         Self {
             cells: Chunks::default(),
@@ -55,7 +55,7 @@ impl CellId {
     }
 }
 
-impl<T> Index<CellId> for Shared<T> {
+impl<T> Index<CellId> for SharedLists<T> {
     type Output = Cell<T>;
 
     #[inline]
@@ -64,7 +64,7 @@ impl<T> Index<CellId> for Shared<T> {
     }
 }
 
-impl<T> Shared<T> {
+impl<T> SharedLists<T> {
     /// Returns the number of reachable cells.
     pub(crate) fn live(&self) -> u64 {
         self.live

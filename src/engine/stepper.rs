@@ -10,7 +10,7 @@ use dashu_int::UBig;
 
 use super::figures::RuleCounts;
 use super::{
-    Answer, Budget, Census, Count, Figures, Limit, Naming, Object, Position, Rule, Run, View,
+    Answer, Budget, Census, Count, Figures, Limit, Naming, ObjectKey, Position, Rule, Run, StateView,
 };
 use crate::term::{Shape, Term};
 
@@ -56,12 +56,12 @@ pub(crate) trait Stepped: Clone {
     fn position(&self) -> Option<Position>;
 
     /// See [`Run::view`].
-    fn view(&self, width: usize) -> View;
+    fn view(&self, width: usize) -> StateView;
 
     /// See [`Run::census`]. The default suits a state that is one term, which is being rewritten.
     fn census(&self) -> Census {
         let mut census = Census::of(&["term"]);
-        census.add_cells(Object::of("term"), self.cells());
+        census.add_cells(ObjectKey::of("term"), self.cells());
         census
     }
 
@@ -187,7 +187,7 @@ impl<M: Stepped> Run for Stepper<M> {
         self.state.position()
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         self.state.view(width)
     }
 

@@ -4,7 +4,7 @@
 //!
 //! A state has a place, six [`Register`]s, and three arrays of 32-bit words: a heap, a stack, and
 //! an output for the normal form. A pointer is an offset in words. The heap holds *records* of one
-//! length, whose words are the [`Field`]s. A machine's [`Parts`] say which kind of [`Heap`] it has,
+//! length, whose words are the [`Field`]s. A machine's [`Parts`] say which kind of [`HeapKind`] it has,
 //! and which optional features it uses.
 //!
 //! # Invariants
@@ -15,7 +15,7 @@
 
 /// The kind of data that a machine keeps in its heap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Heap {
+pub(crate) enum HeapKind {
     /// Linked lists that share their tails, with reference counts. See `parts/closures.rs`.
     Lists,
     /// An array of positions that only grows. See `parts/history.rs`.
@@ -27,7 +27,7 @@ pub(crate) enum Heap {
 /// The order in which the EXAM's jobs take turns, which its paper calls a pool template. New jobs
 /// always join the end of the queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Template {
+pub(crate) enum PoolTemplate {
     /// A job runs until it ends.
     Level,
     /// A job goes to the end of the queue after each step.
@@ -40,7 +40,7 @@ pub(crate) enum Template {
 /// the code for unused features is optimised away.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Parts {
-    pub(crate) heap: Heap,
+    pub(crate) heap: HeapKind,
     /// Whether the machine can look up from a node, so that each node has two places.
     pub(crate) goes_up: bool,
     /// Whether its space includes marks. A machine with lists and marks must never release a list,
@@ -52,7 +52,7 @@ pub(crate) struct Parts {
     /// With lists, whether [`Register::Below`] counts the arguments at the top of the stack.
     pub(crate) counts_arguments: bool,
     /// The order of the jobs, if the stack is used as a queue of waiting jobs.
-    pub(crate) pool: Option<Template>,
+    pub(crate) pool: Option<PoolTemplate>,
     /// Whether the machine writes a normal form to the output.
     pub(crate) has_output: bool,
     /// Whether the machine follows a whole chain at once. Each link counts as one step of its rule
@@ -64,8 +64,8 @@ pub(crate) struct Parts {
 
 impl Parts {
     /// Returns the defaults for a kind of heap, with no optional features.
-    pub(crate) const fn of(heap: Heap) -> Self {
-        let is_token = !matches!(heap, Heap::Lists);
+    pub(crate) const fn of(heap: HeapKind) -> Self {
+        let is_token = !matches!(heap, HeapKind::Lists);
         Self {
             heap,
             goes_up: is_token,
@@ -82,7 +82,7 @@ impl Parts {
 
 /// The amount that a transition adds to each array of a state.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Growth {
+pub(super) struct ArrayGrowth {
     /// The records allocated in the heap.
     pub(super) records: usize,
     /// The words pushed on the stack, minus those popped.
@@ -94,14 +94,14 @@ pub(super) struct Growth {
 impl Parts {
     /// Returns the most that one transition may add. `Memory::reserve` makes room by this bound,
     /// and compiled code, which checks no bounds, relies on it.
-    pub(super) const fn allowance(self) -> Growth {
+    pub(super) const fn allowance(self) -> ArrayGrowth {
         // Two closures of three words, or two items of a tape.
         let pushed = match self.heap {
-            Heap::Lists => 6,
-            Heap::History => 0,
-            Heap::Token => 2,
+            HeapKind::Lists => 6,
+            HeapKind::History => 0,
+            HeapKind::Token => 2,
         };
-        Growth {
+        ArrayGrowth {
             records: 1,
             pushed,
             written: if self.has_output { 2 } else { 0 },
@@ -159,7 +159,7 @@ pub(crate) enum Field {
     Shortcut = 5,
 }
 
-impl Heap {
+impl HeapKind {
     /// Returns the field that holds a record's shortcut.
     pub(super) const fn shortcut(self) -> Field {
         match self {

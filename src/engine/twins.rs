@@ -1,11 +1,11 @@
 //! Finds *twins*: small arguments of which a term has many equal copies, such as the bits of a
 //! program's input.
 //!
-//! A closure behaves the same with any copy as its code, so `Program::new` makes all of them point
+//! A closure behaves the same with any copy as its code, so `PackedProgram::new` makes all of them point
 //! to one *representative*. The same holds for a token that leaves an argument by a jump, provided
 //! that the copies are closed. This changes no figure, and keeps both the tables and the compiled
 //! code of a large term in the cache. It does hide the copy at which a run ends, which
-//! `Program::is_ambiguous` detects.
+//! `PackedProgram::is_ambiguous` detects.
 //!
 //! Equal subterms are found by hash-consing from the leaves up, with variables compared by de
 //! Bruijn index.
@@ -17,7 +17,7 @@ use goibench_jit::prefer_huge_pages;
 use rustc_hash::FxHashMap;
 
 use super::place::Route;
-use crate::term::{Kind, NodeId, Role, Term};
+use crate::term::{NodeKind, NodeId, NodeRole, Term};
 
 /// The most nodes of a subterm that is compared. It is a little more than one encoded byte of
 /// input.
@@ -26,7 +26,7 @@ const MAX_SIZE: u32 = 64;
 const MIN_NODES_SAVED: u32 = 100;
 
 /// The number of a class of equal subterms. Classes are numbered from 1.
-type Class = NonZeroU32;
+type TwinClass = NonZeroU32;
 
 /// Packs a node's kind and two numbers of 31 bits into its key for hash-consing.
 fn key(kind: u64, first: u32, second: u32) -> u64 {
@@ -47,7 +47,7 @@ struct ClassInfo {
 #[derive(Default)]
 pub(super) struct Twins {
     /// The class of each node, or `None` if its subterm is not compared.
-    classes: Vec<Option<Class>>,
+    classes: Vec<Option<TwinClass>>,
     /// The facts about each class. Index 0 is a placeholder.
     members: Vec<ClassInfo>,
 }
@@ -65,7 +65,7 @@ impl Twins {
         }
         let mut classes = Vec::with_capacity(term.size());
         prefer_huge_pages(&mut classes);
-        classes.resize(term.size(), None::<Class>);
+        classes.resize(term.size(), None::<TwinClass>);
         let mut members = vec![ClassInfo {
             count: 0,
             first: NodeId::ROOT,
@@ -78,30 +78,30 @@ impl Twins {
             .rev()
             .filter(|&id| term[id].end.0 - id.0 <= MAX_SIZE)
         {
-            let class = |id: NodeId| classes[id.index()].map(Class::get);
+            let class = |id: NodeId| classes[id.index()].map(TwinClass::get);
             let binders_needed = |class: u32| members[class as usize].binders_needed;
             let found =
                 match term[id].kind {
                     // The shortcuts that lead to a distant entry depend on the variable's depth, so
                     // its copies are not interchangeable.
-                    Kind::Var(binder) => route(id)
+                    NodeKind::Var(binder) => route(id)
                         .filter(|route| route.distance <= Route::NEAR)
                         .map(|_| {
                             let index = term.de_bruijn(id, binder);
                             (key(0, index, 0), index + 1)
                         }),
-                    Kind::Free(name) => Some((key(1, name.number(), 0), 0)),
+                    NodeKind::Free(name) => Some((key(1, name.number(), 0), 0)),
                     // The binder's name is part of the key, because a normal form shows it.
-                    Kind::Lam(name) => class(id.child()).map(|body| {
+                    NodeKind::Lam(name) => class(id.child()).map(|body| {
                         (
                             key(2, name.number(), body),
                             binders_needed(body).saturating_sub(1),
                         )
                     }),
-                    Kind::App(_) => class(id.child())
+                    NodeKind::App(_) => class(id.child())
                         .zip(class(term.argument(id)))
                         .map(|(t, u)| (key(3, t, u), binders_needed(t).max(binders_needed(u)))),
-                    Kind::Sub(_) => None,
+                    NodeKind::Sub(_) => None,
                 };
             let Some((key, binders_needed)) = found else {
                 continue;
@@ -115,8 +115,8 @@ impl Twins {
                 });
                 members.len() as u32 - 1
             });
-            classes[id.index()] = Class::new(class);
-            if matches!(term.role(id), Role::Argument(_)) && (binders_needed == 0 || !only_closed) {
+            classes[id.index()] = TwinClass::new(class);
+            if matches!(term.role(id), NodeRole::Argument(_)) && (binders_needed == 0 || !only_closed) {
                 let members = &mut members[class as usize];
                 (members.count, members.first) = (members.count + 1, id);
             }

@@ -1,13 +1,13 @@
 //! Renders a machine's state as text, for the `trace` command.
 //!
-//! Each machine builds its [`View`] from the helpers here, so that lists, closures and logged
+//! Each machine builds its [`StateView`] from the helpers here, so that lists, closures and logged
 //! positions look the same in all of them. A `width` is a number of characters, and is approximate.
 
 use super::{Direction, Position};
 use crate::term::{Builder, NodeId, Shape, Term};
 
 /// A state as text. Each part is truncated at about the requested width.
-pub(crate) struct View {
+pub(crate) struct StateView {
     /// The direction, for a machine that has one.
     pub(crate) direction: Option<Direction>,
     /// The term, with the node at which the machine stands marked.
@@ -16,7 +16,7 @@ pub(crate) struct View {
     pub(crate) parts: Vec<(&'static str, String)>,
 }
 
-impl View {
+impl StateView {
     /// Creates the view of a token machine.
     pub(crate) fn token(
         term: &Term,

@@ -6,7 +6,7 @@
 //! Each trait is implemented twice. In `real/interpreter/words.rs` a [`Steps::Word`] is a number,
 //! and an operation takes effect at once. In `compile/packed/words.rs` a word is a symbolic
 //! expression, and an operation extends a trace. Code that is generic over [`Words`] can therefore
-//! be both run and compiled. It can branch on a word only through the tests of [`Arithmetic`], at
+//! be both run and compiled. It can branch on a word only through the tests of [`ArithmeticOps`], at
 //! which a trace forks.
 //!
 //! # Invariants
@@ -16,14 +16,14 @@
 //!   not check, so they are visible only to the engine, for use by [`super::parts`].
 
 use super::chains::Chains;
-use super::place::{Op, Pc, Site};
+use super::place::{PlaceOp, Pc, Site};
 use super::storage::{Field, Parts, Register};
 
 /// A state that supports all the operations.
 #[expect(private_bounds, reason = "a machine must not reach the raw operations")]
-pub(crate) trait Words: Control + Arithmetic + Arrays + Records + Log {}
+pub(crate) trait Words: ControlOps + ArithmeticOps + ArrayOps + RecordOps + LogOps {}
 
-impl<M: Control + Arithmetic + Arrays + Records + Log> Words for M {}
+impl<M: ControlOps + ArithmeticOps + ArrayOps + RecordOps + LogOps> Words for M {}
 
 /// The operations that begin and end a transition.
 pub(crate) trait Steps {
@@ -32,7 +32,7 @@ pub(crate) trait Steps {
     type Rule;
     const PARTS: Parts;
 
-    /// Loads the [`Op`] of the current place, and returns its site. Each step must start with this.
+    /// Loads the [`PlaceOp`] of the current place, and returns its site. Each step must start with this.
     fn site(&mut self) -> Site;
     /// Returns the current place.
     fn place(&self) -> Pc;
@@ -43,11 +43,11 @@ pub(crate) trait Steps {
 }
 
 /// The operations that move the machine, and account for steps and space.
-pub(super) trait Control: Steps {
+pub(super) trait ControlOps: Steps {
     /// Returns the encoding of chains for this term.
     fn chains(&self) -> Chains;
-    /// Returns the `Op` that [`Steps::site`] loaded. Moving does not change it.
-    fn op(&self) -> Op;
+    /// Returns the `PlaceOp` that [`Steps::site`] loaded. Moving does not change it.
+    fn op(&self) -> PlaceOp;
     /// Moves to a place that is known from the term.
     fn go(&mut self, place: Pc);
     /// Adds `places` to the current place, which must keep the direction.
@@ -67,7 +67,7 @@ pub(super) trait Control: Steps {
 
 /// A binary operator whose second operand is a constant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum By {
+pub(crate) enum ConstantOp {
     Add,
     Mul,
     And,
@@ -75,7 +75,7 @@ pub(crate) enum By {
     Shr,
 }
 
-impl By {
+impl ConstantOp {
     #[inline(always)]
     pub(super) fn apply(self, word: i64, constant: i64) -> i64 {
         match self {
@@ -88,10 +88,10 @@ impl By {
 }
 
 /// The operations that compute with words and test them.
-pub(super) trait Arithmetic: Steps {
+pub(super) trait ArithmeticOps: Steps {
     fn constant(&mut self, value: u32) -> Self::Word;
     /// Returns `word` combined with `constant` by the operator `by`.
-    fn compute(&mut self, word: Self::Word, by: By, constant: i64) -> Self::Word;
+    fn compute(&mut self, word: Self::Word, by: ConstantOp, constant: i64) -> Self::Word;
     fn subtract(&mut self, word: Self::Word, other: Self::Word) -> Self::Word;
     /// Returns `then` if `word < bound`, and else `otherwise`. A trace does not fork here.
     fn select(
@@ -111,7 +111,7 @@ pub(super) trait Arithmetic: Steps {
 }
 
 /// The operations on the registers, the stack and the output.
-pub(super) trait Arrays: Steps {
+pub(super) trait ArrayOps: Steps {
     fn get(&mut self, register: Register) -> Self::Word;
     fn set(&mut self, register: Register, word: Self::Word);
     /// Pushes `words` on the stack, so that the last is on top.
@@ -124,7 +124,7 @@ pub(super) trait Arrays: Steps {
 }
 
 /// The operations on a heap of lists or a history.
-pub(super) trait Records: Steps {
+pub(super) trait RecordOps: Steps {
     /// Loads a field of the record at offset `record`.
     fn field(&mut self, record: Self::Word, field: Field) -> Self::Word;
     /// Appends an entry to a history, from its code, its `Next` and its shortcut. Returns its
@@ -146,8 +146,8 @@ pub(super) trait Records: Steps {
     fn release(&mut self, list: Self::Word);
 }
 
-/// The operations on a token's log. Each finds its slots in the current [`Op`].
-pub(super) trait Log: Steps {
+/// The operations on a token's log. Each finds its slots in the current [`PlaceOp`].
+pub(super) trait LogOps: Steps {
     /// Returns a new logged position for the current variable, which takes the log's entries
     /// between the variable and its binder.
     fn pack(&mut self) -> Self::Word;

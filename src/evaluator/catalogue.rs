@@ -1,10 +1,10 @@
 //! Interns sites and constants, and records what each site stands for. It also defines the symbolic
-//! [`Value`]s and [`Object`]s on which `specialise/` works.
+//! [`SymbolicValue`]s and [`Object`]s on which `specialise/` works.
 //!
 //! # Model
 //!
-//! A site that is not built in has one of three [`Meaning`]s. It is the code of some closures, or a
-//! symbolic [`State`] in which the specialiser stopped, or the second half of a wrapper. Equal
+//! A site that is not built in has one of three [`SiteMeaning`]s. It is the code of some closures, or a
+//! symbolic [`SymbolicState`] in which the specialiser stopped, or the second half of a wrapper. Equal
 //! closures and equal states share one site, so a loop in the program becomes a loop in the code.
 //!
 //! The code of a closure is specialised to the constants among its values, and only the other
@@ -15,7 +15,7 @@
 //! - The code is finite: [`MAX_VERSIONS`] and `max_per_origin` in [`Catalogue::site`] bound the
 //!   sites of each node.
 //! - `meanings` is parallel to `code.sites`, and neither outgrows the table of native code.
-//! - An interned meaning has no [`Value::New`], and its [`Value::Virtual`]s index its own objects.
+//! - An interned meaning has no [`SymbolicValue::New`], and its [`SymbolicValue::Virtual`]s index its own objects.
 //! - [`Catalogue::constants_of`] reports the constants built into a meaning, because the collector
 //!   must treat them like the fields that they replace.
 
@@ -24,11 +24,11 @@ use std::rc::Rc;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::code::{Code, Question, Site};
+use super::code::{GeneratedCode, Question, Site};
 use super::memory::{Address, Header, Memory, SiteId};
-use super::source::{Data, SourceInfo};
+use super::source::{DataShape, SourceInfo};
 use crate::engine::Limit;
-use crate::term::{Name, NodeId};
+use crate::term::{NameId, NodeId};
 
 /// A function of at most this many nodes is inlined into its callers.
 const MAX_SMALL_NODES: u32 = 40;
@@ -45,7 +45,7 @@ entity_impl!(VirtualId, "virtual");
 
 /// A symbolic value: what the specialiser knows about an address at run time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Value {
+pub(super) enum SymbolicValue {
     Constant(Address),
     /// A word of the stack when the branch starts. The site's slots count from 0 upwards, and the
     /// arguments below them from -1 downwards.
@@ -63,7 +63,7 @@ pub(super) enum Value {
 
 /// The kind of an [`Object`], which says what its values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Form {
+pub(super) enum ObjectForm {
     /// A closure of an abstraction. It has a value for each binder in [`SourceInfo::free`].
     Function(NodeId),
     /// An unevaluated subterm, with values as for a function.
@@ -74,48 +74,48 @@ pub(super) enum Form {
     /// the search starts; see `look_up.rs`.
     LookUp(NodeId),
     /// Data, which has a value for each field.
-    Data(Data),
+    Data(DataShape),
 }
 
 /// A symbolic closure.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Object {
-    pub(super) form: Form,
-    pub(super) values: Vec<Value>,
+    pub(super) form: ObjectForm,
+    pub(super) values: Vec<SymbolicValue>,
 }
 
 /// A symbolic state at the boundary of two branches: a head and its first arguments.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct State {
+pub(super) struct SymbolicState {
     /// A node of the term near which the state arose. Otherwise equal states with different origins
     /// tend to get different answers, so they have separate sites.
     pub(super) origin: NodeId,
     /// The objects that are still virtual, indexed by [`VirtualId`].
     pub(super) objects: Vec<Object>,
-    pub(super) head: Value,
+    pub(super) head: SymbolicValue,
     /// The arguments in stack order, so the first argument is the last element.
-    pub(super) arguments: Vec<Value>,
+    pub(super) arguments: Vec<SymbolicValue>,
 }
 
 /// What a site stands for.
 #[derive(Clone)]
-pub(super) enum Meaning {
+pub(super) enum SiteMeaning {
     /// A built-in site.
     Fixed,
     /// The code of some objects. Each value is a `Constant`, a `Field` or `Itself`.
     Object(Rc<Object>),
     /// The continuation of an evaluation that the specialiser had to suspend.
-    State(Rc<State>),
+    State(Rc<SymbolicState>),
     /// Finishes the evaluation of the wrapper at this node. The head is the wrapper's variable.
     Unwrapper(NodeId),
 }
 
-/// A summary of the closures seen so far for one [`Form`].
+/// A summary of the closures seen so far for one [`ObjectForm`].
 struct Versions {
     /// The number of versions that have been specialised to all their constants.
     count: u8,
     /// For each position, the known value that all the closures have had there, if any.
-    common: Vec<Option<Value>>,
+    common: Vec<Option<SymbolicValue>>,
 }
 
 /// A constant thunk with its original header, by which the collector can reset it.
@@ -127,18 +127,18 @@ pub(super) struct ConstantThunk {
 /// The generated code, and the tables that keep it free of duplicates.
 pub(super) struct Catalogue<'t> {
     pub(super) source: SourceInfo<'t>,
-    pub(super) code: Code,
-    meanings: PrimaryMap<SiteId, Meaning>,
+    pub(super) code: GeneratedCode,
+    meanings: PrimaryMap<SiteId, SiteMeaning>,
     headers: FxHashMap<Rc<Object>, Header>,
-    versions: FxHashMap<Form, Versions>,
-    states: FxHashMap<Rc<State>, SiteId>,
+    versions: FxHashMap<ObjectForm, Versions>,
+    states: FxHashMap<Rc<SymbolicState>, SiteId>,
     /// The number of states that have each origin.
     states_by_origin: FxHashMap<NodeId, u8>,
     /// The interned constants, keyed by their header and fields.
     constants: FxHashMap<Vec<u32>, Address>,
     pub(super) constant_thunks: Vec<ConstantThunk>,
     /// The constant for each free variable of the term.
-    free_names: FxHashMap<Name, Address>,
+    free_names: FxHashMap<NameId, Address>,
     /// The capacity of the table of native code.
     max_sites: usize,
     /// An estimate of the memory that the tables above take.
@@ -150,10 +150,10 @@ const ENTRY_BYTES: u64 = 250;
 
 impl<'t> Catalogue<'t> {
     pub(super) fn new(source: SourceInfo<'t>, memory: &Memory) -> Self {
-        let code = Code::new();
+        let code = GeneratedCode::new();
         Self {
             source,
-            meanings: vec![Meaning::Fixed; code.sites.len()].into(),
+            meanings: vec![SiteMeaning::Fixed; code.sites.len()].into(),
             code,
             headers: FxHashMap::default(),
             versions: FxHashMap::default(),
@@ -172,23 +172,23 @@ impl<'t> Catalogue<'t> {
         self.bytes + 2 * self.code.bytes() + self.source.bytes()
     }
 
-    pub(super) fn meaning(&self, site: SiteId) -> &Meaning {
+    pub(super) fn meaning(&self, site: SiteId) -> &SiteMeaning {
         &self.meanings[site]
     }
 
     /// Returns the constants that are built into a site's code in place of fields or slots.
     pub(super) fn constants_of(&self, site: SiteId) -> impl Iterator<Item = Address> {
         let (objects, arguments) = match self.meaning(site) {
-            Meaning::Fixed | Meaning::Unwrapper(_) => (&[][..], &[][..]),
-            Meaning::Object(object) => (std::slice::from_ref(&**object), &[][..]),
-            Meaning::State(state) => (&state.objects[..], &state.arguments[..]),
+            SiteMeaning::Fixed | SiteMeaning::Unwrapper(_) => (&[][..], &[][..]),
+            SiteMeaning::Object(object) => (std::slice::from_ref(&**object), &[][..]),
+            SiteMeaning::State(state) => (&state.objects[..], &state.arguments[..]),
         };
         let values = objects
             .iter()
             .flat_map(|object| &object.values)
             .chain(arguments);
         values.filter_map(|&value| {
-            if let Value::Constant(address) = value {
+            if let SymbolicValue::Constant(address) = value {
                 Some(address)
             } else {
                 None
@@ -197,7 +197,7 @@ impl<'t> Catalogue<'t> {
     }
 
     /// Adds a site. `values` is the size of its meaning, for the estimate of memory.
-    fn add(&mut self, site: Site, meaning: Meaning, values: usize) -> Result<SiteId, Limit> {
+    fn add(&mut self, site: Site, meaning: SiteMeaning, values: usize) -> Result<SiteId, Limit> {
         debug_assert_eq!(self.meanings.len(), self.code.sites.len());
         if self.meanings.len() == self.max_sites {
             return Err(Limit::Memory);
@@ -211,18 +211,18 @@ impl<'t> Catalogue<'t> {
     /// short function that is not recursive.
     pub(super) fn is_small(&self, object: &Object) -> bool {
         match object.form {
-            Form::Data(_) => true,
-            Form::Function(node) => {
-                self.source.size(node) <= MAX_SMALL_NODES && !object.values.contains(&Value::Itself)
+            ObjectForm::Data(_) => true,
+            ObjectForm::Function(node) => {
+                self.source.size(node) <= MAX_SMALL_NODES && !object.values.contains(&SymbolicValue::Itself)
             }
-            Form::Thunk(_) | Form::Wrapper(_) | Form::LookUp(_) => false,
+            ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::LookUp(_) => false,
         }
     }
 
     /// Records `object`, and returns those of its values that have been the same constant in every
     /// closure of its form so far.
-    pub(super) fn common(&mut self, object: &Object) -> Vec<Option<Value>> {
-        if let Form::Data(_) = object.form {
+    pub(super) fn common(&mut self, object: &Object) -> Vec<Option<SymbolicValue>> {
+        if let ObjectForm::Data(_) = object.form {
             return vec![None; object.values.len()];
         }
         let known = known(object);
@@ -241,7 +241,7 @@ impl<'t> Catalogue<'t> {
         let itself = object
             .values
             .iter()
-            .map(|&value| Some(value).filter(|&it| it == Value::Itself));
+            .map(|&value| Some(value).filter(|&it| it == SymbolicValue::Itself));
         versions
             .common
             .iter()
@@ -252,7 +252,7 @@ impl<'t> Catalogue<'t> {
 
     /// Chooses the version of the code for `object`. Returns its header, and the values that must
     /// be stored as its fields.
-    pub(super) fn header(&mut self, object: &Object) -> Result<(Header, Vec<Value>), Limit> {
+    pub(super) fn header(&mut self, object: &Object) -> Result<(Header, Vec<SymbolicValue>), Limit> {
         let common = self.common(object);
         let (mut code, mut fields) = split(object, &known(object));
         if !self.headers.contains_key(&code) {
@@ -269,10 +269,10 @@ impl<'t> Catalogue<'t> {
             return Ok((header, fields));
         }
         let (question, flags) = match code.form {
-            Form::Thunk(_) | Form::Wrapper(_) => (Question::Thunk, Header::THUNK),
-            Form::LookUp(_) => (Question::LookUp, Header::THUNK),
-            Form::Function(node) => (Question::Arguments(self.source.arity(node)), 0),
-            Form::Data(data) => (Question::Arguments(data.arity), 0),
+            ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) => (Question::Thunk, Header::THUNK),
+            ObjectForm::LookUp(_) => (Question::LookUp, Header::THUNK),
+            ObjectForm::Function(node) => (Question::Arguments(self.source.arity(node)), 0),
+            ObjectForm::Data(data) => (Question::Arguments(data.arity), 0),
         };
         let flags = if self.is_small(&code) {
             Header::SMALL
@@ -282,7 +282,7 @@ impl<'t> Catalogue<'t> {
         let (code, length) = (Rc::new(code), 1 + fields.len() as u32);
         let site = self.add(
             Site::new(question, 0, length),
-            Meaning::Object(code.clone()),
+            SiteMeaning::Object(code.clone()),
             code.values.len(),
         )?;
         let header = Header::new(site, length, flags);
@@ -313,10 +313,10 @@ impl<'t> Catalogue<'t> {
     }
 
     /// Returns the header that all data of this shape shares.
-    pub(super) fn data_header(&mut self, data: Data) -> Result<Header, Limit> {
+    pub(super) fn data_header(&mut self, data: DataShape) -> Result<Header, Limit> {
         let object = Object {
-            form: Form::Data(data),
-            values: (0..data.fields).map(Value::Field).collect(),
+            form: ObjectForm::Data(data),
+            values: (0..data.fields).map(SymbolicValue::Field).collect(),
         };
         Ok(self.header(&object)?.0)
     }
@@ -324,7 +324,7 @@ impl<'t> Catalogue<'t> {
     /// Returns the constant for the free variable `name`, of which `node` is an occurrence.
     pub(super) fn free_variable(
         &mut self,
-        name: Name,
+        name: NameId,
         node: NodeId,
         memory: &mut Memory,
     ) -> Result<Address, Limit> {
@@ -336,16 +336,16 @@ impl<'t> Catalogue<'t> {
         Ok(address)
     }
 
-    /// Adds a [`Meaning::Unwrapper`] site for the wrapper at `node`.
+    /// Adds a [`SiteMeaning::Unwrapper`] site for the wrapper at `node`.
     pub(super) fn unwrapper(&mut self, node: NodeId) -> Result<SiteId, Limit> {
-        self.add(Site::new(Question::Head, 0, 0), Meaning::Unwrapper(node), 0)
+        self.add(Site::new(Question::Head, 0, 0), SiteMeaning::Unwrapper(node), 0)
     }
 
     /// Returns the site of `state`, adding `site` for it if it is new. Returns `None` if it is new
     /// and its origin already has `max_per_origin` sites.
     pub(super) fn site(
         &mut self,
-        state: State,
+        state: SymbolicState,
         site: Site,
         max_per_origin: u8,
     ) -> Result<Option<SiteId>, Limit> {
@@ -364,7 +364,7 @@ impl<'t> Catalogue<'t> {
             .sum::<usize>()
             + state.arguments.len();
         let state = Rc::new(state);
-        let id = self.add(site, Meaning::State(state.clone()), values)?;
+        let id = self.add(site, SiteMeaning::State(state.clone()), values)?;
         self.states.insert(state, id);
         Ok(Some(id))
     }
@@ -372,9 +372,9 @@ impl<'t> Catalogue<'t> {
 
 /// Returns those values of `object` that may be built into its code. Data has none, so that one
 /// site serves all data of a shape.
-fn known(object: &Object) -> Vec<Option<Value>> {
-    let is_known = |value: &Value| {
-        matches!(value, Value::Constant(_) | Value::Itself) && !matches!(object.form, Form::Data(_))
+fn known(object: &Object) -> Vec<Option<SymbolicValue>> {
+    let is_known = |value: &SymbolicValue| {
+        matches!(value, SymbolicValue::Constant(_) | SymbolicValue::Itself) && !matches!(object.form, ObjectForm::Data(_))
     };
     object
         .values
@@ -385,12 +385,12 @@ fn known(object: &Object) -> Vec<Option<Value>> {
 
 /// Splits `object` into its code, in which each value that is not `known` is replaced by a `Field`,
 /// and the values of those fields.
-fn split(object: &Object, known: &[Option<Value>]) -> (Object, Vec<Value>) {
+fn split(object: &Object, known: &[Option<SymbolicValue>]) -> (Object, Vec<SymbolicValue>) {
     let mut fields = Vec::new();
     let values = object.values.iter().zip(known).map(|(&value, known)| {
         known.unwrap_or_else(|| {
             fields.push(value);
-            Value::Field(fields.len() as u32 - 1)
+            SymbolicValue::Field(fields.len() as u32 - 1)
         })
     });
     (

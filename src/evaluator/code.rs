@@ -140,7 +140,7 @@ pub(super) struct Branch {
     pub(super) key: u32,
     /// The next branch of the same site.
     pub(super) sibling: BranchId,
-    /// The index in [`Code::words`] of its first word. It has `allocated + saved + pushed` words,
+    /// The index in [`GeneratedCode::words`] of its first word. It has `allocated + saved + pushed` words,
     /// in that order.
     pub(super) start: u32,
     /// The number of words in the objects that it allocates.
@@ -162,14 +162,14 @@ pub(super) struct Branch {
 }
 
 /// All code generated so far.
-pub(super) struct Code {
+pub(super) struct GeneratedCode {
     pub(super) sites: PrimaryMap<SiteId, Site>,
     pub(super) branches: PrimaryMap<BranchId, Branch>,
     /// The operands of all branches; see [`Branch::start`].
     pub(super) words: Vec<Word>,
 }
 
-impl std::ops::Index<SiteId> for Code {
+impl std::ops::Index<SiteId> for GeneratedCode {
     type Output = Site;
 
     fn index(&self, site: SiteId) -> &Site {
@@ -177,13 +177,13 @@ impl std::ops::Index<SiteId> for Code {
     }
 }
 
-impl std::ops::IndexMut<SiteId> for Code {
+impl std::ops::IndexMut<SiteId> for GeneratedCode {
     fn index_mut(&mut self, site: SiteId) -> &mut Site {
         &mut self.sites[site]
     }
 }
 
-impl Code {
+impl GeneratedCode {
     /// Creates the built-in sites.
     pub(super) fn new() -> Self {
         use Question::*;

@@ -21,7 +21,7 @@
 use cranelift_entity::EntityRef;
 
 use super::catalogue::Catalogue;
-use super::code::Code;
+use super::code::GeneratedCode;
 use super::memory::{
     Address, ControlWord, Header, Memory, Regions, Registers, STACK_PER_WORD, SiteId, frame,
 };
@@ -31,7 +31,7 @@ struct Collector<'a, 't, const ALL: bool> {
     words: &'a mut [u32],
     regions: &'a Regions,
     catalogue: &'a Catalogue<'t>,
-    code: &'a Code,
+    code: &'a GeneratedCode,
     /// The address of the next copy.
     end: Address,
     /// The distance by which the copies will slide down afterwards, or 0 in a minor collection.

@@ -17,14 +17,14 @@ use std::collections::VecDeque;
 
 use super::catalogue::Catalogue;
 use super::memory::{Address, Header, Memory};
-use super::source::Data;
+use super::source::DataShape;
 use crate::engine::Limit;
 use crate::syntax::program::{Io, ListPart};
 
 /// The length of a pair in words: a header and two fields.
 const PAIR_WORDS: u32 = 3;
 
-pub(super) struct Input {
+pub(super) struct ProgramInput {
     /// Whether the elements are bits or bytes.
     pub(super) io: Io,
     buffer: VecDeque<u8>,
@@ -39,12 +39,12 @@ pub(super) struct Input {
     first_byte: Address,
 }
 
-impl Input {
+impl ProgramInput {
     pub(super) fn new(catalogue: &mut Catalogue, memory: &mut Memory) -> Result<Self, Limit> {
-        let pair = catalogue.data_header(Data::PAIR)?;
+        let pair = catalogue.data_header(DataShape::PAIR)?;
         let bit_headers = [
-            catalogue.data_header(Data::TRUE)?,
-            catalogue.data_header(Data::FALSE)?,
+            catalogue.data_header(DataShape::TRUE)?,
+            catalogue.data_header(DataShape::FALSE)?,
         ];
         let bits = [
             catalogue.constant(bit_headers[0], &[], memory)?,

@@ -13,7 +13,7 @@
 //! - When a thunk's code starts, and when a value is returned, the top frame has nothing above it.
 //! - `native/emit.rs` must have the same effect on the state, and change with this file.
 
-use super::code::{Base, Code, OTHER, Question, Word};
+use super::code::{Base, GeneratedCode, OTHER, Question, Word};
 use super::memory::{Address, ControlWord, Header, Memory, Registers, SiteId, frame, update};
 
 /// The reason why the interpreter returned. It concerns the site in the registers.
@@ -75,7 +75,7 @@ pub(super) fn blackhole(words: &mut [u32], nursery_end: Address, regs: &Register
 /// The first site is interpreted even if it has native code, because that code may have just exited
 /// at it.
 pub(super) fn interpret(
-    code: &mut Code,
+    code: &mut GeneratedCode,
     memory: &mut Memory,
     registers: &mut Registers,
     hot: u32,
@@ -83,7 +83,7 @@ pub(super) fn interpret(
     let (mut regs, nursery_end) = (*registers, memory.regions.nursery.end);
     let (
         words,
-        Code {
+        GeneratedCode {
             sites,
             branches,
             words: branch_words,

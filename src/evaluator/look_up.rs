@@ -14,10 +14,10 @@
 //! without a write barrier.
 
 use super::memory::{Address, Memory};
-use super::source::{Data, Route};
+use super::source::{DataShape, Route};
 
 /// The shape of a cell, which is stored like the triple `\z.z value next shortcut`.
-pub(super) const CELL: Data = Data {
+pub(super) const CELL: DataShape = DataShape {
     arity: 1,
     chosen: Some(0),
     fields: 3,

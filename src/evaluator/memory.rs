@@ -77,7 +77,7 @@ impl Header {
     pub(super) const SITE_SHIFT: u32 = 7;
     const LENGTH_SHIFT: u32 = 2;
     /// The largest length that fits. An object of this length or more has its true length in its
-    /// site; see `Code::length`.
+    /// site; see `GeneratedCode::length`.
     pub(super) const LONG: u32 = 31;
 
     /// Marks an object that the collector has copied. The field is its new address.

@@ -41,13 +41,13 @@ mod readback;
 mod source;
 mod specialise;
 
-pub(crate) use native::Compiling;
-pub(crate) use readback::{Event, Readback};
+pub(crate) use native::CompilePolicy;
+pub(crate) use readback::{ReadbackEvent, Readback};
 
-use catalogue::{Catalogue, Form, Meaning, Object, Value};
+use catalogue::{Catalogue, ObjectForm, SiteMeaning, Object, SymbolicValue};
 use code::Question;
 use heap::Heap;
-use input::Input;
+use input::ProgramInput;
 use interpret::{Pause, blackhole, interpret, push_frame};
 use memory::{Address, ControlWord, Header, Memory, Registers, SiteId, update};
 use native::Native;
@@ -61,7 +61,7 @@ use crate::term::{NodeId, Term};
 pub(crate) struct Settings {
     /// The memory limit, in bytes, for the term, its code and its objects.
     pub(crate) memory: u64,
-    pub(crate) compiling: Compiling,
+    pub(crate) compiling: CompilePolicy,
     /// A stress mode for tests: collect garbage after every few objects, and use the cells of
     /// `source/cells.rs` even in small terms.
     pub(crate) is_cramped: bool,
@@ -77,13 +77,13 @@ impl Settings {
 
 /// The reason why an evaluation cannot continue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Fault {
+pub(crate) enum EvalFault {
     Limit(Limit),
     /// A thunk's value depends on itself, so the evaluation would never end.
     Endless,
 }
 
-impl From<Limit> for Fault {
+impl From<Limit> for EvalFault {
     fn from(limit: Limit) -> Self {
         Self::Limit(limit)
     }
@@ -107,7 +107,7 @@ struct Evaluator<'t> {
     registers: Registers,
     heap: Heap,
     native: Native,
-    input: Input,
+    input: ProgramInput,
     /// The objects that [`Readback`] has yet to visit. The collector updates their addresses.
     roots: Vec<Address>,
 }
@@ -119,7 +119,7 @@ impl<'t> Evaluator<'t> {
         let mut memory = Memory::new(settings.memory)?;
         let source = SourceInfo::new(term, settings.is_cramped, keeps_names);
         let mut catalogue = Catalogue::new(source, &memory);
-        let input = Input::new(&mut catalogue, &mut memory)?;
+        let input = ProgramInput::new(&mut catalogue, &mut memory)?;
         let heap = Heap::new(
             &mut memory,
             settings.memory.saturating_sub(term.bytes()),
@@ -147,7 +147,7 @@ impl<'t> Evaluator<'t> {
     /// Returns the constant thunk for the whole term.
     fn program(&mut self) -> Result<Address, Limit> {
         let (header, _) = self.catalogue.header(&Object {
-            form: Form::Thunk(NodeId::ROOT),
+            form: ObjectForm::Thunk(NodeId::ROOT),
             values: Vec::new(),
         })?;
         self.catalogue.constant(header, &[], &mut self.memory)
@@ -238,17 +238,17 @@ impl<'t> Evaluator<'t> {
         Ok(())
     }
 
-    /// Evaluates a [`Form::LookUp`] thunk in the head: finds its variable in a list of cells, and
+    /// Evaluates a [`ObjectForm::LookUp`] thunk in the head: finds its variable in a list of cells, and
     /// enters the variable's value.
     fn look_up(&mut self) -> Result<(), Limit> {
         // Like a branch, this takes a nursery word to pay for the thunk that it updates and for the
         // frame that may be pushed next.
         self.make_room(1)?;
         self.registers.free += 1;
-        let Meaning::Object(thunk) = self.catalogue.meaning(self.registers.site) else {
+        let SiteMeaning::Object(thunk) = self.catalogue.meaning(self.registers.site) else {
             unreachable!("a thunk is an object")
         };
-        let Form::LookUp(occurrence) = thunk.form else {
+        let ObjectForm::LookUp(occurrence) = thunk.form else {
             unreachable!("its site looks up")
         };
         let route = self
@@ -256,7 +256,7 @@ impl<'t> Evaluator<'t> {
             .source
             .route(occurrence)
             .expect("its variable has a cell");
-        let cell = if let Value::Constant(cell) = thunk.values[0] {
+        let cell = if let SymbolicValue::Constant(cell) = thunk.values[0] {
             cell
         } else {
             self.memory.field(self.registers.head, 0)
@@ -296,7 +296,7 @@ impl<'t> Evaluator<'t> {
     }
 
     /// Continues the evaluation that was started, until it ends, needs input or fills the nursery.
-    fn run(&mut self, budget: &mut Budget) -> Result<Yield, Fault> {
+    fn run(&mut self, budget: &mut Budget) -> Result<Yield, EvalFault> {
         loop {
             let code = &mut self.catalogue.code;
             match interpret(
@@ -315,7 +315,7 @@ impl<'t> Evaluator<'t> {
                         .heap
                         .untouched_bytes()
                         .saturating_sub(self.other_bytes());
-                    let limits = specialise::Limits { budget, room };
+                    let limits = specialise::BranchLimits { budget, room };
                     specialise::branch(
                         &mut self.catalogue,
                         &mut self.memory,
@@ -331,7 +331,7 @@ impl<'t> Evaluator<'t> {
                 }
                 Pause::Special => match code[self.registers.site].question {
                     Question::Stop => return Ok(Yield::Value(self.registers.head)),
-                    Question::Blackhole => return Err(Fault::Endless),
+                    Question::Blackhole => return Err(EvalFault::Endless),
                     Question::Input if self.input.needs_more() => return Ok(Yield::NeedsInput),
                     Question::Input => self.read_input()?,
                     Question::LookUp => self.look_up()?,

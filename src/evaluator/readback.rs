@@ -1,4 +1,4 @@
-//! Reads back the normal form of a term as a stream of [`Event`]s, in pre-order. This is the
+//! Reads back the normal form of a term as a stream of [`ReadbackEvent`]s, in pre-order. This is the
 //! evaluator's interface to `run/evaluate.rs`.
 //!
 //! # Model
@@ -14,16 +14,16 @@
 //! `Evaluator::roots`, where the collector updates them, and `Readback::depths` is parallel to
 //! that.
 
-use super::catalogue::{Form, Meaning};
+use super::catalogue::{ObjectForm, SiteMeaning};
 use super::memory::{Address, Header};
-use super::{Evaluator, Fault, Settings, Yield};
+use super::{Evaluator, EvalFault, Settings, Yield};
 use crate::engine::Budget;
 use crate::syntax::program::{Io, ListPart};
 use crate::term::{NodeId, Shape, Term};
 
 /// The result of one call of [`Readback::next`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Event<'t> {
+pub(crate) enum ReadbackEvent<'t> {
     /// The next node of the normal form.
     Node(Shape<'t>),
     /// The next few nodes, which form a bit, a byte or the start of a pair.
@@ -49,7 +49,7 @@ pub(crate) struct Readback<'t> {
 impl<'t> Readback<'t> {
     /// Starts to normalise `term`, or with `io` the term applied to the input. Without `io`, each
     /// binder keeps its name, and no event is a [`ListPart`].
-    pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, Fault> {
+    pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, EvalFault> {
         let mut evaluator = Evaluator::new(term, settings, io.is_none())?;
         let program = evaluator.program()?;
         match io {
@@ -78,13 +78,13 @@ impl<'t> Readback<'t> {
 
     /// Evaluates until there is something to report.
     #[inline]
-    pub(crate) fn next(&mut self, budget: &mut Budget) -> Result<Event<'t>, Fault> {
+    pub(crate) fn next(&mut self, budget: &mut Budget) -> Result<ReadbackEvent<'t>, EvalFault> {
         debug_assert_eq!(self.depths.len(), self.evaluator.roots.len());
         let depth = match self.running {
             Some(depth) => depth,
             None => {
                 let Some((root, depth)) = self.evaluator.roots.pop().zip(self.depths.pop()) else {
-                    return Ok(Event::Done);
+                    return Ok(ReadbackEvent::Done);
                 };
                 let object = self.evaluator.memory.skip_indirections(root);
                 if !self.evaluator.memory.header(object).is_thunk() {
@@ -95,8 +95,8 @@ impl<'t> Readback<'t> {
             }
         };
         match self.evaluator.run(budget)? {
-            Yield::NeedsInput => Ok(Event::NeedsInput),
-            Yield::Busy => Ok(Event::Busy),
+            Yield::NeedsInput => Ok(ReadbackEvent::NeedsInput),
+            Yield::Busy => Ok(ReadbackEvent::Busy),
             Yield::Value(value) => {
                 self.running = None;
                 self.open(value, depth)
@@ -117,15 +117,15 @@ impl<'t> Readback<'t> {
 
     /// Returns the event for the first nodes of `value`, and schedules the rest of it.
     #[inline]
-    fn open(&mut self, value: Address, depth: u32) -> Result<Event<'t>, Fault> {
+    fn open(&mut self, value: Address, depth: u32) -> Result<ReadbackEvent<'t>, EvalFault> {
         let header = self.evaluator.memory.header(value);
         let Some(part) = self.evaluator.input.recognise(value, header) else {
-            return self.open_node(value, header, depth).map(Event::Node);
+            return self.open_node(value, header, depth).map(ReadbackEvent::Node);
         };
         if part == ListPart::Cons {
             self.defer_fields(value, depth.wrapping_add(1));
         }
-        Ok(Event::ListPart(part))
+        Ok(ReadbackEvent::ListPart(part))
     }
 
     /// Like [`Self::open`], for a value that is not recognised as a bit, a byte or a pair.
@@ -134,33 +134,33 @@ impl<'t> Readback<'t> {
         value: Address,
         header: Header,
         depth: u32,
-    ) -> Result<Shape<'t>, Fault> {
+    ) -> Result<Shape<'t>, EvalFault> {
         let Evaluator {
             memory, catalogue, ..
         } = &self.evaluator;
         let term = catalogue.source.term;
         let shape = match catalogue.meaning(header.site()) {
-            Meaning::Object(object) => match object.form {
-                Form::Function(node)
-                | Form::Thunk(node)
-                | Form::Wrapper(node)
-                | Form::LookUp(node) => term.shape(node),
-                Form::Data(data) if let Some(first) = data.names => term.shape(first),
+            SiteMeaning::Object(object) => match object.form {
+                ObjectForm::Function(node)
+                | ObjectForm::Thunk(node)
+                | ObjectForm::Wrapper(node)
+                | ObjectForm::LookUp(node) => term.shape(node),
+                ObjectForm::Data(data) if let Some(first) = data.names => term.shape(first),
                 // When a program is run, data shares its code and so has lost its binder names.
-                Form::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
-                Form::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
+                ObjectForm::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
+                ObjectForm::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
             },
-            Meaning::State(_) | Meaning::Unwrapper(_) => unreachable!("no object has such a site"),
-            Meaning::Fixed if header == Header::APPLIED => {
+            SiteMeaning::State(_) | SiteMeaning::Unwrapper(_) => unreachable!("no object has such a site"),
+            SiteMeaning::Fixed if header == Header::APPLIED => {
                 self.defer_fields(value, depth);
                 return Ok(Shape::App);
             }
             // A free variable is a constant whose field is its node. The field of a bound variable
             // is the depth of its binder.
-            Meaning::Fixed if memory.regions.constants.contains(&value) => {
+            SiteMeaning::Fixed if memory.regions.constants.contains(&value) => {
                 return Ok(term.shape(NodeId(memory.field(value, 0))));
             }
-            Meaning::Fixed => {
+            SiteMeaning::Fixed => {
                 return Ok(Shape::Var(depth.wrapping_sub(memory.field(value, 0)) - 1));
             }
         };

@@ -12,7 +12,7 @@
 use super::Refusal;
 use crate::analysis::Forecast;
 use crate::engine::Count;
-use crate::measure::{Measure, Number, Quantity, Side};
+use crate::measure::{Measure, Number, Quantity, MachineSide};
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
@@ -148,8 +148,8 @@ pub(super) fn check_names(
             "`{measure}`: `other.` needs a second machine, which --against names"
         )));
     }
-    let sides = [(Side::Own, machine)].into_iter();
-    for (side, machine) in sides.chain(other.map(|it| (Side::Other, it))) {
+    let sides = [(MachineSide::Own, machine)].into_iter();
+    for (side, machine) in sides.chain(other.map(|it| (MachineSide::Other, it))) {
         let mut known = machine.figure_names();
         known.extend(of_term.iter().map(Quantity::name));
         measure

@@ -18,10 +18,10 @@ use crate::analysis::formula::{Formula, MAX_LENGTH};
 use crate::analysis::growth::{Growth, growth};
 use crate::corpus::{Corpus, TermSource, find};
 use crate::harness::host;
-use crate::measure::{Measure, Name, Number, Quantity, Side};
+use crate::measure::{Measure, FigureName, Number, Quantity, MachineSide};
 use crate::run::{Machine, Options, Status};
 use crate::syntax::lam::Dialect;
-use crate::syntax::program::Feed;
+use crate::syntax::program::IoOptions;
 use crate::term::Term;
 
 /// The maximum number of members of a family that are run. A recurrence of length L is determined
@@ -160,7 +160,7 @@ impl Formulas {
             for named_term in Corpus::new(
                 vec![source.clone()],
                 dialect.clone(),
-                Some(Feed::default()),
+                Some(IoOptions::default()),
                 warn,
             ) {
                 named_term.entry.map_err(|it| Refusal(it.to_string()))?;
@@ -180,7 +180,7 @@ impl Formulas {
                         ..dialect.clone()
                     };
                     let mut all =
-                        Corpus::new(vec![source.clone()], dialect, Some(Feed::default()), drop);
+                        Corpus::new(vec![source.clone()], dialect, Some(IoOptions::default()), drop);
                     let found = all.find(|it| it.family.as_ref().is_some_and(|it| it.0 == wanted));
                     Some(found?.entry.ok()?.term)
                 });
@@ -235,7 +235,7 @@ impl Formulas {
     /// stops when a run does not finish, the family ends, or [`MAX_MEMBERS`] have been run.
     fn costs(&self, family: &FamilySource, machine: &Machine) -> Vec<Cost> {
         let by = self.measures_of(machine);
-        let needed = || by.iter().flat_map(|it| it.quantities(Side::Own));
+        let needed = || by.iter().flat_map(|it| it.quantities(MachineSide::Own));
         let mut series = vec![Vec::<(u64, RBig)>::new(); by.len()];
         let (mut members, mut status) = (0, Status::Ok);
         // Start at 1, or at 0 if the file lists 0. A member below `family.least` may not exist or
@@ -269,7 +269,7 @@ impl Formulas {
             };
             let mut has_value = false;
             for (measure, points) in by.iter().zip(&mut series) {
-                let value = measure.value(&|name: &Name| match &name.quantity {
+                let value = measure.value(&|name: &FigureName| match &name.quantity {
                     Quantity::Size => Some(size.into()),
                     Quantity::Param => Some(n.into()),
                     quantity => figures.value(quantity),

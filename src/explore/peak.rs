@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use indexmap::IndexMap;
 
 use super::replay::{Replay, with_replay};
-use crate::engine::{Amount, Count, Limit, Naming, Object, Run};
+use crate::engine::{Amount, Count, Limit, Naming, ObjectKey, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 use crate::watch::costs::Nesting;
@@ -90,13 +90,13 @@ impl Machine {
         grouping: Grouping,
         options: &Options,
     ) -> Result<Peak, Unfinished> {
-        Ok(survey(self, term, Groups::Plain(grouping), Extent::Peak, options)?.peak)
+        Ok(survey(self, term, GroupBy::Plain(grouping), RecordedStates::Peak, options)?.peak)
     }
 }
 
 /// Like [`Grouping`], with a further choice that only the command offers.
 #[derive(Clone, Copy)]
-pub(crate) enum Groups<'a> {
+pub(crate) enum GroupBy<'a> {
     Plain(Grouping),
     /// By the definition whose text contains the node that the object refers to.
     Definition(&'a Nesting<'a>),
@@ -104,7 +104,7 @@ pub(crate) enum Groups<'a> {
 
 /// The states to record.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Extent {
+pub(crate) enum RecordedStates {
     /// Only the peak.
     Peak,
     /// The peak, and samples that are spread evenly over the run.
@@ -118,7 +118,7 @@ pub(crate) struct Snapshot {
 }
 
 /// The recorded states of one machine's run.
-pub(crate) struct Survey {
+pub(crate) struct SpaceProfile {
     pub(crate) machine: Machine,
     /// The explanation, if the machine is a rule file and got stuck.
     pub(crate) fault: Option<String>,
@@ -129,9 +129,9 @@ pub(crate) struct Survey {
     pub(crate) skipped: usize,
 }
 
-impl<'a> Groups<'a> {
+impl<'a> GroupBy<'a> {
     /// Returns the name of the group that `object` belongs to.
-    fn name(self, object: Object) -> &'a str {
+    fn name(self, object: ObjectKey) -> &'a str {
         match self {
             Self::Plain(Grouping::Part) => object.part,
             Self::Plain(Grouping::Rule) => object.maker.unwrap_or(UNKNOWN),
@@ -177,7 +177,7 @@ impl<'a> Groups<'a> {
 /// Records the curve during one replay.
 struct CurveRecorder<'a> {
     term: &'a Term,
-    groups: Groups<'a>,
+    groups: GroupBy<'a>,
     options: &'a Options,
     curve: Vec<Snapshot>,
     skipped: usize,
@@ -221,12 +221,12 @@ impl CurveRecorder<'_> {
 
     /// Drives the replay, and records the states that `extent` asks for. Returns the index of the
     /// peak in the curve.
-    fn record_run(&mut self, replay: &mut Replay, extent: Extent) -> Result<usize, Limit> {
+    fn record_run(&mut self, replay: &mut Replay, extent: RecordedStates) -> Result<usize, Limit> {
         let length = u128::from(replay.length());
         let stop = |sample| (length * u128::from(sample) / u128::from(SAMPLES)) as u64;
         let mut stops = match extent {
-            Extent::Peak => Vec::new(),
-            Extent::Curve => (0..=SAMPLES).map(stop).collect(),
+            RecordedStates::Peak => Vec::new(),
+            RecordedStates::Curve => (0..=SAMPLES).map(stop).collect(),
         };
         stops.dedup();
         let mut stops = stops.into_iter().peekable();
@@ -251,12 +251,12 @@ impl CurveRecorder<'_> {
 pub(crate) fn survey(
     machine: &Machine,
     term: &Term,
-    groups: Groups,
-    extent: Extent,
+    groups: GroupBy,
+    extent: RecordedStates,
     options: &Options,
-) -> Result<Survey, Unfinished> {
+) -> Result<SpaceProfile, Unfinished> {
     let purpose = match groups {
-        Groups::Plain(Grouping::Rule) if machine.rules().is_some() => Purpose::Attributing,
+        GroupBy::Plain(Grouping::Rule) if machine.rules().is_some() => Purpose::Attributing,
         _ => Purpose::Watching,
     };
     let mut run = machine.load_for(purpose, term, options)?.run;
@@ -278,7 +278,7 @@ pub(crate) fn survey(
             "its state does not show that; try --by part",
         ));
     }
-    Ok(Survey {
+    Ok(SpaceProfile {
         machine: machine.clone(),
         fault: summary.fault,
         peak: Peak {

@@ -24,7 +24,7 @@ use std::time::{Duration, Instant};
 use process_wrap::std::{ChildWrapper, CommandWrap};
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
 
-use super::pipes::Streams;
+use super::pipes::ChildStreams;
 
 /// Its value is goibench's process number, a dot, a number for the group, and another dot.
 const MARKER: &str = "GOIBENCH_GROUP";
@@ -145,7 +145,7 @@ fn isolate(command: &mut CommandWrap) -> io::Result<Option<Box<dyn ChildWrapper>
 
 impl Group {
     /// Starts the executable `words[0]` with the other words as its arguments.
-    pub(super) fn spawn(words: &[String]) -> io::Result<(Self, Streams)> {
+    pub(super) fn spawn(words: &[String]) -> io::Result<(Self, ChildStreams)> {
         let _not_exiting = EXITING.read().unwrap_or_else(PoisonError::into_inner);
         let number = STARTED.fetch_add(1, Ordering::Relaxed);
         let value = format!("{}.{number}.", std::process::id());

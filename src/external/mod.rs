@@ -1,6 +1,6 @@
 //! Runs another program as a machine, by the line protocol of `docs/external.md`.
 //!
-//! A [`Program`] is a command with a pool of idle processes. A thread takes a [`Lease`] on one
+//! A [`ExternalProgram`] is a command with a pool of idle processes. A thread takes a [`Lease`] on one
 //! process for the runs of one row, so there are never more processes than threads. A process that
 //! breaks the protocol or passes a limit is killed with its descendants, and the next run starts a
 //! new one.
@@ -22,8 +22,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 pub(crate) use group::kill_all_before_exit;
-pub(crate) use process::{Failure, Limits};
-pub(crate) use protocol::{Evaluation, NormalForm, Pairs, Reply};
+pub(crate) use process::{ExchangeFailure, ExchangeLimits};
+pub(crate) use protocol::{Evaluation, NormalForm, ReplyPairs, Reply};
 
 use process::Process;
 
@@ -43,7 +43,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// A command that speaks the protocol. Dropping it ends its processes.
-pub(crate) struct Program {
+pub(crate) struct ExternalProgram {
     /// The executable, followed by its arguments.
     words: Vec<String>,
     /// What the first process greeted as. Each later one must agree.
@@ -53,8 +53,8 @@ pub(crate) struct Program {
 }
 
 /// Starts a process, and reads its greeting.
-fn start(words: &[String], limits: Limits) -> Result<(Process, Evaluation), String> {
-    let limits = Limits {
+fn start(words: &[String], limits: ExchangeLimits) -> Result<(Process, Evaluation), String> {
+    let limits = ExchangeLimits {
         time: limits.time.max(START_TIME),
         memory: limits.memory.max(START_MEMORY),
     };
@@ -65,20 +65,20 @@ fn start(words: &[String], limits: Limits) -> Result<(Process, Evaluation), Stri
             Ok(evaluation) => return Ok((process, evaluation)),
             Err(cause) => cause,
         },
-        Err(Failure::Time) => format!(
+        Err(ExchangeFailure::Time) => format!(
             "it did not greet within {}; it must write `goibench 1 strong` or `goibench 1 weak` \
              on a line, and flush its output",
             humantime::format_duration(limits.time)
         ),
-        Err(Failure::Memory) => "it did not greet within the limit on memory".into(),
-        Err(Failure::Broken(cause)) => format!("it did not greet: {cause}"),
+        Err(ExchangeFailure::Memory) => "it did not greet within the limit on memory".into(),
+        Err(ExchangeFailure::Broken(cause)) => format!("it did not greet: {cause}"),
     };
     Err(process.explain(cause))
 }
 
-impl Program {
+impl ExternalProgram {
     /// Starts the first process, to learn whether the program is strong. `words` is not empty.
-    pub(crate) fn start(words: Vec<String>, limits: Limits) -> Result<Self, String> {
+    pub(crate) fn start(words: Vec<String>, limits: ExchangeLimits) -> Result<Self, String> {
         let (process, evaluation) = start(&words, limits)?;
         Ok(Self {
             words,
@@ -132,7 +132,7 @@ impl Program {
     }
 }
 
-impl Drop for Program {
+impl Drop for ExternalProgram {
     fn drop(&mut self) {
         self.stop();
     }
@@ -140,14 +140,14 @@ impl Drop for Program {
 
 /// The use of one process by one thread. Dropping it returns a healthy process to the pool.
 pub(crate) struct Lease<'a> {
-    program: &'a Program,
+    program: &'a ExternalProgram,
     /// This is `None` before the first run, and after a failure.
     process: Option<Process>,
 }
 
 impl Lease<'_> {
     /// Returns a process that is waiting for a term, and starts one if there is none.
-    fn ready_process(&mut self, limits: Limits) -> Result<Process, String> {
+    fn ready_process(&mut self, limits: ExchangeLimits) -> Result<Process, String> {
         let idle = self
             .process
             .take()
@@ -168,24 +168,24 @@ impl Lease<'_> {
     pub(crate) fn run(
         &mut self,
         request: &[u8],
-        limits: Limits,
-    ) -> (Result<Reply, Failure>, Duration) {
+        limits: ExchangeLimits,
+    ) -> (Result<Reply, ExchangeFailure>, Duration) {
         let mut process = match self.ready_process(limits) {
             Ok(process) => process,
-            Err(cause) => return (Err(Failure::Broken(cause)), Duration::ZERO),
+            Err(cause) => return (Err(ExchangeFailure::Broken(cause)), Duration::ZERO),
         };
         let reply = process.exchange(request, limits).and_then(|line| {
             protocol::parse_reply(line, self.program.evaluation)
                 .and_then(|reply| self.program.admit_counters(&reply).map(|()| reply))
-                .map_err(Failure::Broken)
+                .map_err(ExchangeFailure::Broken)
         });
         let time = process.time_of_exchange();
         match reply {
             Ok(_) => self.process = Some(process),
-            Err(Failure::Broken(cause)) => {
-                return (Err(Failure::Broken(process.explain(cause))), time);
+            Err(ExchangeFailure::Broken(cause)) => {
+                return (Err(ExchangeFailure::Broken(process.explain(cause))), time);
             }
-            Err(Failure::Time | Failure::Memory) => drop(process),
+            Err(ExchangeFailure::Time | ExchangeFailure::Memory) => drop(process),
         }
         (reply, time)
     }

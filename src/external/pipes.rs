@@ -17,7 +17,7 @@ pub(super) use threaded::Pipes;
 /// The most bytes of one read. It is the capacity of a pipe on Linux.
 const READ_BYTES: usize = 64 << 10;
 
-pub(super) type Streams = (ChildStdin, ChildStdout, ChildStderr);
+pub(super) type ChildStreams = (ChildStdin, ChildStdout, ChildStderr);
 
 /// What a process has written, and the caller has not yet removed.
 #[derive(Default)]
@@ -55,7 +55,7 @@ mod polled {
     }
 
     impl Pipes {
-        pub(in crate::external) fn new((input, output, errors): Streams) -> io::Result<Self> {
+        pub(in crate::external) fn new((input, output, errors): ChildStreams) -> io::Result<Self> {
             fcntl(&input, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
             Ok(Self {
                 input: Some(input),
@@ -124,7 +124,7 @@ mod threaded {
     /// The most reads that wait for the caller. A process that writes more is held up.
     const QUEUED_READS: usize = 4;
 
-    enum Event {
+    enum PipeEvent {
         Output(Vec<u8>),
         Errors(Vec<u8>),
         OutputClosed,
@@ -133,10 +133,10 @@ mod threaded {
     /// The threads end when the process is killed, as that closes their pipes.
     pub(in crate::external) struct Pipes {
         input: Option<Sender<Vec<u8>>>,
-        events: Receiver<Event>,
+        events: Receiver<PipeEvent>,
     }
 
-    fn forward(mut stream: impl Read, events: &SyncSender<Event>, event: fn(Vec<u8>) -> Event) {
+    fn forward(mut stream: impl Read, events: &SyncSender<PipeEvent>, event: fn(Vec<u8>) -> PipeEvent) {
         let mut buffer = vec![0; READ_BYTES];
         while let Ok(length @ 1..) = stream.read(&mut buffer)
             && events.send(event(buffer[..length].into())).is_ok()
@@ -144,16 +144,16 @@ mod threaded {
     }
 
     impl Pipes {
-        pub(in crate::external) fn new((mut input, output, errors): Streams) -> io::Result<Self> {
+        pub(in crate::external) fn new((mut input, output, errors): ChildStreams) -> io::Result<Self> {
             let (requests, to_write) = channel::<Vec<u8>>();
             let (of_output, events) = sync_channel(QUEUED_READS);
             let of_errors = of_output.clone();
             thread::Builder::new()
                 .spawn(move || to_write.iter().try_for_each(|it| input.write_all(&it)))?;
-            thread::Builder::new().spawn(move || forward(errors, &of_errors, Event::Errors))?;
+            thread::Builder::new().spawn(move || forward(errors, &of_errors, PipeEvent::Errors))?;
             thread::Builder::new().spawn(move || {
-                forward(output, &of_output, Event::Output);
-                _ = of_output.send(Event::OutputClosed);
+                forward(output, &of_output, PipeEvent::Output);
+                _ = of_output.send(PipeEvent::OutputClosed);
             })?;
             Ok(Self {
                 input: Some(requests),
@@ -179,9 +179,9 @@ mod threaded {
             let first = self.events.recv_timeout(wait).into_iter();
             for event in first.chain(self.events.try_iter().take(QUEUED_READS)) {
                 match event {
-                    Event::Output(bytes) => received.output.extend(bytes),
-                    Event::Errors(bytes) => received.errors.extend(bytes),
-                    Event::OutputClosed => received.is_closed = true,
+                    PipeEvent::Output(bytes) => received.output.extend(bytes),
+                    PipeEvent::Errors(bytes) => received.errors.extend(bytes),
+                    PipeEvent::OutputClosed => received.is_closed = true,
                 }
             }
         }

@@ -35,14 +35,14 @@ const LAST_WORDS: Duration = Duration::from_millis(200);
 
 /// The limits of one exchange.
 #[derive(Clone, Copy)]
-pub(crate) struct Limits {
+pub(crate) struct ExchangeLimits {
     pub(crate) time: Duration,
     /// The resident bytes of the process and its descendants.
     pub(crate) memory: u64,
 }
 
 /// Why an exchange gave no reply.
-pub(crate) enum Failure {
+pub(crate) enum ExchangeFailure {
     Time,
     Memory,
     /// The program crashed or broke the protocol, as the message says.
@@ -90,7 +90,7 @@ impl Process {
 
     /// Sends `request`, and returns the next line of the output. After a failure, the process is not
     /// in step.
-    pub(super) fn exchange(&mut self, request: &[u8], limits: Limits) -> Result<Vec<u8>, Failure> {
+    pub(super) fn exchange(&mut self, request: &[u8], limits: ExchangeLimits) -> Result<Vec<u8>, ExchangeFailure> {
         let deadline = Budget::new(limits.time, limits.memory).deadline();
         let start = Instant::now();
         self.exchange = [start; 2];
@@ -105,7 +105,7 @@ impl Process {
             if now - self.checked >= TICK {
                 self.checked = now;
                 if self.group.resident_bytes() > limits.memory {
-                    return Err(Failure::Memory);
+                    return Err(ExchangeFailure::Memory);
                 }
                 // A child that is left behind may hold the output open. Killing it closes that.
                 if !has_exited && self.group.exit_status().is_some() {
@@ -123,13 +123,13 @@ impl Process {
                     0 if !output.starts_with(b"error") => malformed(output),
                     _ => format!("its line {} does not end", quoted(output)),
                 };
-                return Err(Failure::Broken(cause));
+                return Err(ExchangeFailure::Broken(cause));
             } else if output.len() as u64 > limits.memory / SHARE_FOR_REPLY {
-                return Err(Failure::Memory);
+                return Err(ExchangeFailure::Memory);
             } else if self.received.is_closed || has_exited && output.len() == scanned {
-                return Err(Failure::Broken(self.describe_end()));
+                return Err(ExchangeFailure::Broken(self.describe_end()));
             } else if deadline.is_past() {
-                return Err(Failure::Time);
+                return Err(ExchangeFailure::Time);
             }
             scanned = output.len();
         }
@@ -141,17 +141,17 @@ impl Process {
         end: usize,
         is_greeting: bool,
         has_sent_all: bool,
-    ) -> Result<Vec<u8>, Failure> {
+    ) -> Result<Vec<u8>, ExchangeFailure> {
         let rest = self.received.output.split_off(end + 1);
         let line = std::mem::replace(&mut self.received.output, rest);
         let rest = &self.received.output;
         if !has_sent_all {
             let cause = format!("it wrote {} before it had read the term", quoted(&line));
-            Err(Failure::Broken(cause))
+            Err(ExchangeFailure::Broken(cause))
         } else if !rest.is_empty() && !is_greeting {
             let [first, second] = [&line, rest].map(|it| quoted(it));
             let cause = format!("it wrote more than one line for one term: {first}, then {second}");
-            Err(Failure::Broken(cause))
+            Err(ExchangeFailure::Broken(cause))
         } else {
             Ok(line)
         }

@@ -25,7 +25,7 @@ pub(crate) struct NormalForm {
 
 /// The `name=integer` pairs of a reply.
 #[derive(Default)]
-pub(crate) struct Pairs {
+pub(crate) struct ReplyPairs {
     pub(crate) time_ns: Option<u64>,
     pub(crate) steps: Option<u64>,
     pub(crate) beta: Option<u64>,
@@ -37,8 +37,8 @@ pub(crate) struct Pairs {
 
 /// A well-formed reply to one term.
 pub(crate) enum Reply {
-    NormalForm(NormalForm, Pairs),
-    Abstraction(Pairs),
+    NormalForm(NormalForm, ReplyPairs),
+    Abstraction(ReplyPairs),
     Unsupported,
     /// The program reports a failure, with this message.
     Error(String),
@@ -113,7 +113,7 @@ pub(super) fn malformed(line: &[u8]) -> String {
     )
 }
 
-fn parse_pairs(text: &[u8]) -> Result<Pairs, String> {
+fn parse_pairs(text: &[u8]) -> Result<ReplyPairs, String> {
     /// Stores a figure. Returns false if it is malformed, or if it was already given.
     fn set<T: std::str::FromStr>(figure: &mut Option<T>, digits: &str) -> bool {
         let is_new = figure.is_none() && digits.bytes().all(|byte| byte.is_ascii_digit());
@@ -126,7 +126,7 @@ fn parse_pairs(text: &[u8]) -> Result<Pairs, String> {
                 .chars()
                 .all(|c| c.is_alphanumeric() || "_-.".contains(c))
     };
-    let mut pairs = Pairs::default();
+    let mut pairs = ReplyPairs::default();
     for word in words(text) {
         let pair = str::from_utf8(word).ok().and_then(|it| it.split_once('='));
         let Some((name, digits)) = pair.filter(|&(name, _)| is_name(name)) else {

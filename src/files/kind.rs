@@ -13,7 +13,7 @@ use xxhash_rust::xxh64::xxh64;
 
 /// The kind of an output. An output may replace only an empty file, or one of the same kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum OutputKind {
     /// A results file, also after a spreadsheet, R or pandas has saved it.
     Results,
     /// The output of `profile`: CSV, a table, or folded stacks.
@@ -33,7 +33,7 @@ pub(crate) enum Kind {
     Bundled { is_forced: bool },
 }
 
-impl Kind {
+impl OutputKind {
     /// Returns how many bytes of a file [`Self::recognises`] needs. The header is enough for the
     /// kinds that can be very large.
     pub(super) fn bytes_needed(self) -> u64 {

@@ -1,12 +1,12 @@
 //! Checks each machine's result against the term's expected one, and against the other machines'.
 //!
-//! A study calls [`mismatches`] with the [`Finding`]s of one term. `eval`, `trace` and `check` use
+//! A study calls [`mismatches`] with the [`MachineResult`]s of one term. `eval`, `trace` and `check` use
 //! the same comparisons.
 //!
 //! Machines evaluate to different extents. A strong machine finds the normal form. A weak one stops
 //! at an abstraction or at a head variable, after entering up to `depth` abstractions. The normal
 //! form determines the kind of result that each of them must give, so a summary of it, a
-//! [`Normal`], is the reference where there is one. Without it, two results are compared only if
+//! [`NormalFormSummary`], is the reference where there is one. Without it, two results are compared only if
 //! their machines evaluate equally far.
 //!
 //! A check must never fail a correct machine. Where two results cannot be compared, they agree.
@@ -16,13 +16,13 @@ use std::borrow::Cow;
 use cranelift_entity::EntityRef;
 
 use crate::engine::Answer;
-use crate::run::{Exchange, Loaded, Machine, Options, Outcome};
-use crate::syntax::{Entry, Expected};
+use crate::run::{Exchange, LoadedMachine, Machine, Options, Outcome};
+use crate::syntax::{TermEntry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
 
 /// A summary of a normal form `\x1 … xn. h a1 … am`, which is enough to check any machine's result.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Normal {
+pub(crate) struct NormalFormSummary {
     /// The number of nodes.
     size: u64,
     /// The hash, which ignores the names of bound variables.
@@ -43,7 +43,7 @@ enum Head {
     Free(String),
 }
 
-impl Normal {
+impl NormalFormSummary {
     /// Summarises the normal form whose nodes the function `nodes` emits in preorder.
     pub(crate) fn of(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Self {
         let (mut normal, mut digest) = (Self::default(), Digest::new());
@@ -71,7 +71,7 @@ impl Normal {
 
     /// Summarises the normal form that a run has found. Returns `None` if it found none, or if the
     /// normal form is too large to build or to read within the limit on memory.
-    pub(crate) fn of_run(loaded: &Loaded, outcome: &Outcome, options: &Options) -> Option<Self> {
+    pub(crate) fn of_run(loaded: &LoadedMachine, outcome: &Outcome, options: &Options) -> Option<Self> {
         outcome
             .answer
             .as_ref()
@@ -91,7 +91,7 @@ impl Normal {
 
     /// Returns true if `finding` is a possible result for `term`, given that this is the term's
     /// normal form.
-    fn is_consistent_with(&self, finding: &Finding, term: &Term) -> bool {
+    fn is_consistent_with(&self, finding: &MachineResult, term: &Term) -> bool {
         let depth = u64::from(finding.depth);
         // The arguments that a machine reports at the head variable. It starts with `depth` extra
         // arguments, and each abstraction consumes one. `None` means that it stops at an
@@ -134,7 +134,7 @@ impl Normal {
 /// Returns true if running `machines` on `entry` could reveal a mistake of the user's: the term has
 /// an expected result or output, or a machine is a rule file or an external program, which may be
 /// wrong or fail.
-pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
+pub(crate) fn could_fail(entry: &TermEntry, machines: &[Machine]) -> bool {
     entry.expected.is_some()
         || entry.program.iter().any(|it| it.expected.is_some())
         || machines
@@ -143,16 +143,16 @@ pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
 }
 
 /// The result of one machine that has finished on a term.
-pub(crate) struct Finding<'m> {
+pub(crate) struct MachineResult<'m> {
     pub(crate) machine: &'m Machine,
     /// The number of head abstractions that the machine was allowed to enter.
     pub(crate) depth: u32,
     pub(crate) answer: Answer,
     /// The summary of the normal form, if the machine is strong and the normal form was read.
-    pub(crate) normal: Option<Normal>,
+    pub(crate) normal: Option<NormalFormSummary>,
 }
 
-impl Finding<'_> {
+impl MachineResult<'_> {
     /// Returns the answer, with a number replaced by the free variable that spells it. That is how
     /// the number appears in a normal form.
     fn comparable_answer(&self) -> Cow<'_, Answer> {
@@ -199,11 +199,11 @@ pub(crate) struct Mismatches<'m> {
     pub(crate) blamed: Vec<&'m Machine>,
 }
 
-impl Finding<'_> {
+impl MachineResult<'_> {
     /// Returns an error message if this result contradicts the one that `entry` expects.
-    pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
+    pub(crate) fn unmet(&self, entry: &TermEntry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
-            Expected::NormalForm(expected) => (!Normal::of_term(expected)
+            Expected::NormalForm(expected) => (!NormalFormSummary::of_term(expected)
                 .is_consistent_with(self, &entry.term))
             .then(|| expected.sketch(NodeId::ROOT, None, 60))?,
             Expected::Abstraction => {
@@ -226,7 +226,7 @@ impl Finding<'_> {
 ///
 /// If two machines disagree, both are blamed, unless one of them contradicts the expected result.
 /// Each machine gets a message for only the first earlier machine that it disagrees with.
-pub(crate) fn mismatches<'m>(entry: &Entry, findings: &[Finding<'m>]) -> Mismatches<'m> {
+pub(crate) fn mismatches<'m>(entry: &TermEntry, findings: &[MachineResult<'m>]) -> Mismatches<'m> {
     let mut all = Mismatches::default();
     for finding in findings {
         if let Some(message) = finding.unmet(entry) {
@@ -264,11 +264,11 @@ mod tests {
 
     static IAM: Machine = Machine::IAM;
 
-    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding<'static> {
+    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> MachineResult<'static> {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
         let normal =
-            normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
-        Finding {
+            normal.map(|term| NormalFormSummary::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
+        MachineResult {
             machine: &IAM,
             depth,
             answer: answer.parse().unwrap(),
@@ -278,7 +278,7 @@ mod tests {
 
     #[test]
     fn finds_each_kind_of_disagreement() {
-        let entry = Entry::bare(r"(\x.x) (\a.\b.a)".parse().unwrap(), 1);
+        let entry = TermEntry::bare(r"(\x.x) (\a.\b.a)".parse().unwrap(), 1);
         let right = || {
             vec![
                 finding("lambda:3", 0, None),

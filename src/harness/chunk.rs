@@ -13,13 +13,13 @@
 //! must be covered exactly once, by a result or by a job that is handed back, or else the writer
 //! thread waits for it until the study ends.
 //!
-//! This file also defines [`Done`], the result of any job.
+//! This file also defines [`JobResult`], the result of any job.
 
 use std::time::{Duration, Instant};
 
-use super::check::{Finding, could_fail, mismatches};
+use super::check::{MachineResult, could_fail, mismatches};
 use super::job::{Job, RowJob};
-use super::measure::Measured;
+use super::measure::MeasuredRow;
 use super::parallel::Outbox;
 use super::queue::SequenceNumber;
 use super::runner::JobRunner;
@@ -28,7 +28,7 @@ use crate::corpus::Chunk;
 use crate::results::Row;
 use crate::results::shard::ShardLabel;
 use crate::run::{Options, Status};
-use crate::syntax::Entry;
+use crate::syntax::TermEntry;
 use crate::syntax::plain::Parser;
 use crate::term::Term;
 
@@ -49,14 +49,14 @@ const TRIAL_STEPS: u64 = 10_000;
 const TRIAL_TIME: Duration = Duration::from_millis(50);
 
 /// A result of a job: one row, or a block of rows that the caller does not need singly.
-pub(crate) enum Done {
-    Row(Box<Measured>),
-    Block(Block),
+pub(crate) enum JobResult {
+    Row(Box<MeasuredRow>),
+    Block(RowBlock),
 }
 
 /// The rows of some consecutive terms, none of which has a fault.
 #[derive(Default)]
-pub(crate) struct Block {
+pub(crate) struct RowBlock {
     /// The number of rows.
     pub(crate) rows: u64,
     /// The rows as lines of CSV. It is empty if nobody wants them, or once they are in the study's
@@ -64,7 +64,7 @@ pub(crate) struct Block {
     pub(crate) csv: Vec<u8>,
 }
 
-impl Done {
+impl JobResult {
     pub(super) fn rows(&self) -> u64 {
         match self {
             Self::Row(_) => 1,
@@ -76,7 +76,7 @@ impl Done {
     pub(super) fn weight(&self) -> usize {
         match self {
             Self::Row(_) => 1,
-            Self::Block(block) => 1 + block.csv.len() / size_of::<Measured>() / 4,
+            Self::Block(block) => 1 + block.csv.len() / size_of::<MeasuredRow>() / 4,
         }
     }
 }
@@ -87,10 +87,10 @@ struct ChunkRun<'a> {
     /// The study's options, with the lower limits of a trial.
     trial: Options,
     /// The current term.
-    entry: Entry,
+    entry: TermEntry,
     /// The rows of the current term, one for each machine.
-    rows: Vec<Measured>,
-    findings: Vec<Finding<'a>>,
+    rows: Vec<MeasuredRow>,
+    findings: Vec<MachineResult<'a>>,
 }
 
 impl JobRunner {
@@ -101,21 +101,21 @@ impl JobRunner {
         first: SequenceNumber,
         chunk: &Chunk,
         label: Option<ShardLabel>,
-        outbox: &mut Outbox<Job, (usize, Done)>,
+        outbox: &mut Outbox<Job, (usize, JobResult)>,
     ) {
         let (start, study) = (Instant::now(), &self.study);
         let machines = study.machines.len() as u64;
         let mut state = ChunkRun::new(self, chunk, label);
         let is_skipped = (study.is_abandoned)() && !could_fail(&state.entry, &study.machines);
-        let (mut parser, mut block, mut block_start) = (Parser::default(), Block::default(), first);
+        let (mut parser, mut block, mut block_start) = (Parser::default(), RowBlock::default(), first);
         let shared_suffix = self
             .writes_lines()
             .then(|| state.rows[0].row.shared_suffix());
-        let end_block = |block: &mut Block, number, outbox: &mut Outbox<_, _>| {
+        let end_block = |block: &mut RowBlock, number, outbox: &mut Outbox<_, _>| {
             if block.rows > 0 {
                 outbox
                     .results
-                    .push((number, (chunk.file, Done::Block(std::mem::take(block)))));
+                    .push((number, (chunk.file, JobResult::Block(std::mem::take(block)))));
             }
         };
         for (index, line) in (0..).zip(chunk.lines.iter()) {
@@ -129,7 +129,7 @@ impl JobRunner {
             if !is_finished {
                 end_block(&mut block, block_start, outbox);
                 block_start = number + machines;
-                let entry = Entry::bare(parser.parse(chunk.lines.notation, line), 0);
+                let entry = TermEntry::bare(parser.parse(chunk.lines.notation, line), 0);
                 let jobs = RowJob::all(chunk.named_term(index, entry), label, study.machines.len());
                 outbox
                     .jobs
@@ -137,12 +137,12 @@ impl JobRunner {
             } else if matches!(study.delivery, Delivery::Rows | Delivery::Table) {
                 for (number, measured) in (number..).zip(&state.rows) {
                     let done =
-                        Done::Row(Box::new(self.prepare_to_send(measured.row.clone().into())));
+                        JobResult::Row(Box::new(self.prepare_to_send(measured.row.clone().into())));
                     outbox.results.push((number, (chunk.file, done)));
                 }
             } else {
                 block.rows += machines;
-                for Measured { row, .. } in &state.rows {
+                for MeasuredRow { row, .. } in &state.rows {
                     shared_suffix.iter().for_each(|shared_suffix| {
                         row.write_line_with(shared_suffix, &mut block.csv)
                     });
@@ -159,7 +159,7 @@ impl JobRunner {
                 }
             }
             let is_slow =
-                |it: &Measured| it.row.status != Status::Ok || it.row.time_ns > Some(SLOW_NS);
+                |it: &MeasuredRow| it.row.status != Status::Ok || it.row.time_ns > Some(SLOW_NS);
             let done = index + 1;
             if (done % TERMS_PER_CLOCK_CHECK == 0 || state.rows.iter().any(is_slow))
                 && start.elapsed() > TIME_SLICE
@@ -205,7 +205,7 @@ impl<'a> ChunkRun<'a> {
                 timeout: options.timeout.min(TRIAL_TIME),
                 ..options
             },
-            entry: Entry::bare(Term::empty(), 0),
+            entry: TermEntry::bare(Term::empty(), 0),
             rows: (0..runner.study.machines.len()).map(blank).collect(),
             findings: Vec::new(),
         }

@@ -8,9 +8,9 @@
 
 use std::time::Duration;
 
-use super::check::Normal;
+use super::check::NormalFormSummary;
 use super::error::StudyError;
-use super::measure::{Measured, add_count};
+use super::measure::{MeasuredRow, add_count};
 use super::stopping::has_enough_runs;
 use super::timing::nanoseconds;
 use crate::results::{Distribution, Warmth};
@@ -24,10 +24,10 @@ fn time_ns(outcome: &Outcome) -> u64 {
 
 /// Returns the word for what differs between the first run and a later one, or `None` if they
 /// agree.
-fn difference(first: (&Outcome, &Option<Normal>), later: &Exchange) -> Option<&'static str> {
+fn difference(first: (&Outcome, &Option<NormalFormSummary>), later: &Exchange) -> Option<&'static str> {
     let ((ours, normal), theirs) = (first, &later.outcome);
     let is_same_count = |count| theirs.counts.contains(count);
-    if ours.answer != theirs.answer || *normal != Normal::of_exchange(later) {
+    if ours.answer != theirs.answer || *normal != NormalFormSummary::of_exchange(later) {
         Some("result")
     } else if ours.reported != theirs.reported
         || ours.counts.len() != theirs.counts.len()
@@ -39,7 +39,7 @@ fn difference(first: (&Outcome, &Option<Normal>), later: &Exchange) -> Option<&'
     }
 }
 
-impl Measured {
+impl MeasuredRow {
     /// Runs `machine`, whose definition is `external`. `runs` is the number of timed runs, or
     /// `None` to let their duration decide. As for any machine, the first run only warms up, unless
     /// it is the only one.
@@ -54,7 +54,7 @@ impl Measured {
     ) {
         let mut repeater = external.repeater(term, options);
         let first = repeater.run();
-        let normal = Normal::of_exchange(&first);
+        let normal = NormalFormSummary::of_exchange(&first);
         // The normal form may be large, so it is not kept beside that of the next run.
         let Exchange { mut outcome, .. } = { first };
         let (mut times, mut spent) = (Distribution::default(), Duration::ZERO);

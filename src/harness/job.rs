@@ -14,19 +14,19 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxBuildHasher;
 
-use super::check::Normal;
+use super::check::NormalFormSummary;
 use super::error::StudyError;
 use super::output::ProgramOutput;
-use super::queue::{Series, Ticket};
+use super::queue::{JobSeries, Ticket};
 use super::study::{Study, Task};
-use crate::corpus::{Chunk, Input, NamedTerm};
+use crate::corpus::{Chunk, StudyInput, NamedTerm};
 use crate::engine::Answer;
 use crate::results::Row;
 use crate::results::shard::{Shard, ShardLabel};
 
-/// The depth, the answer and the normal form of a [`Finding`](super::check::Finding), without its
+/// The depth, the answer and the normal form of a [`MachineResult`](super::check::MachineResult), without its
 /// borrowed machine.
-pub(super) type StoredFinding = (u32, Answer, Option<Normal>);
+pub(super) type StoredResult = (u32, Answer, Option<NormalFormSummary>);
 
 /// A term, and the state that its jobs share.
 pub(super) struct TermState {
@@ -34,7 +34,7 @@ pub(super) struct TermState {
     /// The `shard` cell of the term's rows, if the study is a shard.
     pub(super) label: Option<ShardLabel>,
     /// For each job that has finished, the index of its machine, and its result if it has one.
-    pub(super) findings: Mutex<Vec<(usize, Option<StoredFinding>)>>,
+    pub(super) findings: Mutex<Vec<(usize, Option<StoredResult>)>>,
     /// The output, if the term is a program. The first job that needs it computes it.
     pub(super) output: OnceLock<ProgramOutput>,
 }
@@ -70,9 +70,9 @@ pub(super) struct RowJob {
 /// The label of the shard's last term states the number of terms in the whole run. So one input is
 /// held back until it is known whether another follows.
 fn terms_of_shard(
-    mut inputs: impl Iterator<Item = Input>,
+    mut inputs: impl Iterator<Item = StudyInput>,
     shard: Option<Shard>,
-) -> impl Iterator<Item = (Input, Option<ShardLabel>)> {
+) -> impl Iterator<Item = (StudyInput, Option<ShardLabel>)> {
     let (mut held_back, mut seen) = (VecDeque::new(), 0);
     std::iter::from_fn(move || {
         let Some(shard) = shard else {
@@ -86,16 +86,16 @@ fn terms_of_shard(
             // The index within `input` of its first term that belongs to the shard.
             let start = (0..count).find(|index| shard.has(first + index));
             match (input, start) {
-                (Input::Chunk(chunk), Some(start)) => {
+                (StudyInput::Chunk(chunk), Some(start)) => {
                     // The chunk's last term in the shard is split off, as it may need a label of
                     // its own.
                     let last = start + (count - 1 - start) / shard.count * shard.count;
                     held_back.extend(
                         (start < last)
-                            .then(|| Input::Chunk(chunk.select(start..last, shard.count))),
+                            .then(|| StudyInput::Chunk(chunk.select(start..last, shard.count))),
                     );
                     let last = chunk.select(last..last + 1, 1).into_named_terms();
-                    held_back.extend(last.map(|it| Input::Term(Box::new(it))));
+                    held_back.extend(last.map(|it| StudyInput::Term(Box::new(it))));
                 }
                 (term, start) => held_back.extend(start.map(|_| term)),
             }
@@ -107,8 +107,8 @@ fn terms_of_shard(
 }
 
 /// An iterator over the jobs of a study, in the order of their rows.
-pub(super) struct Jobs {
-    inputs: Box<dyn Iterator<Item = (Input, Option<ShardLabel>)> + Send>,
+pub(super) struct StudyJobs {
+    inputs: Box<dyn Iterator<Item = (StudyInput, Option<ShardLabel>)> + Send>,
     /// The remaining jobs of the input that was split last.
     rows: Box<dyn Iterator<Item = RowJob> + Send>,
     /// The number of machines.
@@ -117,8 +117,8 @@ pub(super) struct Jobs {
     keeps_chunks: bool,
 }
 
-impl Jobs {
-    pub(super) fn new(inputs: impl Iterator<Item = Input> + Send + 'static, study: &Study) -> Self {
+impl StudyJobs {
+    pub(super) fn new(inputs: impl Iterator<Item = StudyInput> + Send + 'static, study: &Study) -> Self {
         Self {
             inputs: Box::new(terms_of_shard(inputs.fuse(), study.shard)),
             rows: Box::new(std::iter::empty()),
@@ -139,7 +139,7 @@ impl Jobs {
     }
 
     /// Replaces `self.rows` by the jobs of `input`, and returns the first of them.
-    fn split(&mut self, input: Input, label: Option<ShardLabel>) -> Option<RowJob> {
+    fn split(&mut self, input: StudyInput, label: Option<ShardLabel>) -> Option<RowJob> {
         let machines = self.machines;
         self.rows = Box::new(
             input
@@ -150,7 +150,7 @@ impl Jobs {
     }
 }
 
-impl Iterator for Jobs {
+impl Iterator for StudyJobs {
     type Item = Job;
 
     fn next(&mut self) -> Option<Job> {
@@ -158,7 +158,7 @@ impl Iterator for Jobs {
             return Some(Job::Row(job));
         }
         match self.inputs.next()? {
-            (Input::Chunk(chunk), label) if self.keeps_chunks => {
+            (StudyInput::Chunk(chunk), label) if self.keeps_chunks => {
                 Some(Job::Chunk(Box::new(chunk), label))
             }
             (input, label) => self.split(input, label).map(Job::Row),
@@ -189,14 +189,14 @@ impl RowJob {
 
 impl Job {
     /// Wraps the job for the queue. If the study is timed, the members of a family on one machine
-    /// form a [`Series`].
+    /// form a [`JobSeries`].
     pub(super) fn ticket(self, study: &Study) -> Ticket<Self> {
         let (nodes, span, series) = match &self {
             Self::Row(job) => {
                 let named = &job.term.named;
                 let family = named.family.as_ref().filter(|_| study.task.is_timed());
                 let series = family
-                    .map(|(name, _)| Series(FxBuildHasher.hash_one((name, job.machine_index))));
+                    .map(|(name, _)| JobSeries(FxBuildHasher.hash_one((name, job.machine_index))));
                 (named.nodes(), 1, series)
             }
             // A chunk is still text, which takes far less memory than the nodes that it stands for.

@@ -5,21 +5,21 @@
 //! then repeats the run, and replaces that time by *warm* ones; `docs/method.md` has the rules. An
 //! external program is measured by `external.rs` instead.
 //!
-//! A chunk's job reuses one [`Measured`] for many terms. So a run that starts must overwrite every
+//! A chunk's job reuses one [`MeasuredRow`] for many terms. So a run that starts must overwrite every
 //! cell that an earlier run may have set.
 
 use std::time::Duration;
 
 use cranelift_entity::EntityRef;
 
-use super::check::{Finding, Normal};
+use super::check::{MachineResult, NormalFormSummary};
 use super::error::StudyError;
 use super::timing::{nanoseconds, time_warm_runs};
 use crate::engine::{Answer, Count};
-use crate::results::order::Rank;
+use crate::results::order::RowRank;
 use crate::results::{Row, Warmth};
 use crate::run::{Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
-use crate::term::{Kind, NodeId, Term};
+use crate::term::{NodeKind, NodeId, Term};
 
 /// A run of this length is not repeated for timing if it was cut short by a longer timeout, or by
 /// default if its machine cannot be compiled.
@@ -32,12 +32,12 @@ const MAX_PREDICTION_STEPS: u64 = 2_000_000;
 const WORK_PER_STEP: u64 = 100;
 
 /// A row, with what the harness knows about it beyond its cells.
-pub(crate) struct Measured {
+pub(crate) struct MeasuredRow {
     pub(crate) row: Row,
     /// Why the term is unsupported, if it is.
     pub(crate) reason: Option<&'static str>,
     /// The summary of the normal form that a strong machine found, until the check takes it.
-    pub(crate) normal: Option<Normal>,
+    pub(crate) normal: Option<NormalFormSummary>,
     /// The hash of a normal form that is too large to unfold.
     pub(super) shared_digest: Option<u64>,
     /// The abstraction at which weak evaluation is predicted to stop.
@@ -55,7 +55,7 @@ pub(crate) struct Measured {
     pub(super) csv_line: Vec<u8>,
 }
 
-impl From<Row> for Measured {
+impl From<Row> for MeasuredRow {
     fn from(row: Row) -> Self {
         Self {
             row,
@@ -91,7 +91,7 @@ pub(super) fn add_count(list: &mut String, name: &str, digits: &str) {
     list.push_str(digits);
 }
 
-impl Measured {
+impl MeasuredRow {
     /// Runs `machine`, which must not be external, and fills in its figures and times. `runs` is
     /// the number of timed runs, or `None` to let their duration decide.
     pub(crate) fn measure(
@@ -116,7 +116,7 @@ impl Measured {
         let first = loaded.run(options);
         self.normal = wanted
             .normal_form
-            .then(|| Normal::of_run(&loaded, &first, options))
+            .then(|| NormalFormSummary::of_run(&loaded, &first, options))
             .flatten();
         let is_large = |answer: &Answer| answer.is_normal() && answer.buildable_size().is_none();
         self.shared_digest = (wanted.normal_form && first.answer.as_ref().is_some_and(is_large))
@@ -189,9 +189,9 @@ impl Measured {
 
     /// Returns the row's result for the check, or `None` if the run did not finish. This moves the
     /// summary of the normal form out of `self`.
-    pub(super) fn finding<'m>(&mut self, machine: &'m Machine) -> Option<Finding<'m>> {
+    pub(super) fn finding<'m>(&mut self, machine: &'m Machine) -> Option<MachineResult<'m>> {
         let normal = self.normal.take();
-        Some(Finding {
+        Some(MachineResult {
             machine,
             depth: self.row.depth,
             answer: self.row.result.clone()?,
@@ -248,13 +248,13 @@ impl Measured {
         if self.row.depth > 0 || node.index() >= term.size() {
             return None;
         }
-        let is_bound = |id| !matches!(term[id].kind, Kind::Free(_));
+        let is_bound = |id| !matches!(term[id].kind, NodeKind::Free(_));
         (term.is_normal_by_itself(node) && term.subterm(node).all(is_bound))
             .then(|| term.digest(node))
     }
 
     /// Returns the sort keys of the rows in [`Self::blamed`], which identify them in the file.
-    pub(super) fn blamed_ranks(&self) -> impl Iterator<Item = Rank> {
+    pub(super) fn blamed_ranks(&self) -> impl Iterator<Item = RowRank> {
         self.blamed
             .iter()
             .map(|&machine_index| (self.row.position, Some(machine_index)))

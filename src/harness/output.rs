@@ -17,7 +17,7 @@ use std::convert::Infallible;
 
 use xxhash_rust::xxh64::Xxh64;
 
-use crate::run::{Engine, Machine, Options, Status, Stop, Streams, evaluate, exec};
+use crate::run::{Engine, Machine, Options, Status, OutputStop, ProgramStreams, evaluate, exec};
 use crate::syntax::program::Program;
 
 /// The limit on steps is multiplied by this. `rknl` repeats no work, so it needs at most about this
@@ -83,11 +83,11 @@ impl OutputChecker<'_> {
     }
 
     /// Returns the message for the first difference, given why the output stopped.
-    fn finish(mut self, stop: &Stop) -> Option<String> {
+    fn finish(mut self, stop: &OutputStop) -> Option<String> {
         match stop {
             _ if self.fault.is_some() => {}
-            Stop::Done if self.matched < self.expected.len() => self.record_difference(&[]),
-            Stop::Wrong(message) => return Some(message.clone()),
+            OutputStop::Done if self.matched < self.expected.len() => self.record_difference(&[]),
+            OutputStop::Wrong(message) => return Some(message.clone()),
             _ => {}
         }
         self.fault
@@ -118,11 +118,11 @@ impl<'a> OutputSink<'a> {
         }
     }
 
-    fn finish(mut self, stop: &Stop) -> ProgramOutput {
-        if matches!(stop, Stop::Wrong(_)) {
+    fn finish(mut self, stop: &OutputStop) -> ProgramOutput {
+        if matches!(stop, OutputStop::Wrong(_)) {
             self.hasher.update(NO_LIST);
         }
-        let hash = matches!(stop, Stop::Done | Stop::Wrong(_)).then(|| self.hasher.digest());
+        let hash = matches!(stop, OutputStop::Done | OutputStop::Wrong(_)).then(|| self.hasher.digest());
         ProgramOutput {
             hash,
             fault: self.checker.and_then(|checker| checker.finish(stop)),
@@ -130,7 +130,7 @@ impl<'a> OutputSink<'a> {
     }
 }
 
-impl Streams for OutputSink<'_> {
+impl ProgramStreams for OutputSink<'_> {
     type Error = Infallible;
 
     fn read(&mut self) -> Result<Option<Vec<u8>>, Infallible> {
@@ -172,7 +172,7 @@ impl ProgramOutput {
                 &options,
                 |it| sink.write(it),
             );
-            let limit = if let Stop::Unfinished(why) = &stop {
+            let limit = if let OutputStop::Unfinished(why) = &stop {
                 Some(why.status)
             } else {
                 None
@@ -212,6 +212,6 @@ impl ProgramOutput {
             &options,
             &mut sink,
         );
-        matches!(stop, Stop::Done).then(|| sink.finish(&stop))
+        matches!(stop, OutputStop::Done).then(|| sink.finish(&stop))
     }
 }

@@ -8,7 +8,7 @@
 //! - The *workers* are rayon's threads. A rayon task moves jobs to its thread's [`WorkerQueue`] and
 //!   runs them, until the shared queue has none to give. Then the task ends. So no worker waits on
 //!   a condition variable, and rayon decides when a thread sleeps.
-//! - The owner of the [`Pool`] *polls* it, by calling [`Pool::finished`] in a loop. A poll collects
+//! - The owner of the [`WorkerPool`] *polls* it, by calling [`WorkerPool::finished`] in a loop. A poll collects
 //!   the results, takes back the jobs that are stuck behind a slow one, and starts tasks for idle
 //!   workers. The pool makes progress only while it is polled.
 //!
@@ -30,7 +30,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::queue::{SequenceNumber, SharedQueue, Ticket, WorkerQueue};
-use crate::engine::{Halt, Working};
+use crate::engine::{Halt, BusyGuard};
 
 /// The approximate number of results that may wait in memory at each stage: in the pool, and in
 /// each of the caller's buffers.
@@ -58,12 +58,12 @@ pub(crate) struct Outbox<J, T> {
 }
 
 /// Performs a job, given the sequence number of its first result.
-type Work<J, T> = dyn Fn(SequenceNumber, J, &mut Outbox<J, T>) + Send + Sync;
+type JobFn<J, T> = dyn Fn(SequenceNumber, J, &mut Outbox<J, T>) + Send + Sync;
 
 /// The state that all threads of a pool share.
 struct PoolState<J, T> {
     workers: ThreadPool,
-    work: Box<Work<J, T>>,
+    work: Box<JobFn<J, T>>,
     queue: Mutex<SharedQueue<J>>,
     /// One queue for each worker, by rayon's thread index.
     worker_queues: Vec<Mutex<WorkerQueue<J, T>>>,
@@ -153,7 +153,7 @@ impl<J: Send + 'static, T: Send + 'static> PoolState<J, T> {
             .workers
             .current_thread_index()
             .expect("a task runs in the pool")];
-        let _working = Working::start();
+        let _working = BusyGuard::start();
         let mut batch_size = 1;
         let mut outbox = Outbox {
             results: Vec::new(),
@@ -212,7 +212,7 @@ pub(super) fn join<T>(thread: JoinHandle<T>) -> T {
 ///
 /// Dropping it halts its threads, but does not wait for them, as the reader may be blocked on its
 /// input.
-pub(crate) struct Pool<J, T> {
+pub(crate) struct WorkerPool<J, T> {
     shared: Arc<PoolState<J, T>>,
     reader: Option<JoinHandle<()>>,
     panic: PanicSlot,
@@ -222,7 +222,7 @@ pub(crate) struct Pool<J, T> {
     is_over: bool,
 }
 
-impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
+impl<J: Send + 'static, T: Send + 'static> WorkerPool<J, T> {
     /// Starts a pool of `workers` threads whose jobs have one result each. Setting `halt` ends it
     /// early.
     pub(crate) fn start(
@@ -325,7 +325,7 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
     }
 }
 
-impl<J, T> Drop for Pool<J, T> {
+impl<J, T> Drop for WorkerPool<J, T> {
     fn drop(&mut self) {
         if !self.is_over {
             self.shared.halt.set();
@@ -340,11 +340,11 @@ mod tests {
     use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
     use super::*;
-    use crate::harness::queue::Series;
+    use crate::harness::queue::JobSeries;
 
     fn results<T: Send + 'static>(
         count: u64,
-        series: fn(u64) -> Option<Series>,
+        series: fn(u64) -> Option<JobSeries>,
         work: impl Fn(u64) -> T + Send + Sync + 'static,
     ) -> Vec<(SequenceNumber, T)> {
         let jobs = (0..count).map(move |job| Ticket {
@@ -353,7 +353,7 @@ mod tests {
             span: 1,
             series: series(job),
         });
-        let mut pool = Pool::start(2, jobs, work, Halt::default()).unwrap();
+        let mut pool = WorkerPool::start(2, jobs, work, Halt::default()).unwrap();
         std::iter::from_fn(|| pool.finished()).flatten().collect()
     }
 
@@ -381,7 +381,7 @@ mod tests {
     /// One job in the middle ends only when all others have.
     #[test]
     fn a_slow_job_holds_back_none_of_its_batch_or_series() {
-        for series in [|_| None, |job| Some(Series(job % 3))] {
+        for series in [|_| None, |job| Some(JobSeries(job % 3))] {
             let (done, count) = (AtomicU64::new(0), 5000);
             let results = results(count, series, move |job| {
                 while job == 1234 && done.load(SeqCst) < count - 1 {

@@ -7,7 +7,7 @@
 //! polled. If a slow job stalls a batch, a poll returns the rest of the batch to the shared queue.
 //!
 //! One core can be much slower than another for seconds on end, which would distort how the times
-//! of a family's members grow. So a worker also takes the jobs of one [`Series`] together, and
+//! of a family's members grow. So a worker also takes the jobs of one [`JobSeries`] together, and
 //! keeps them until one of them takes long.
 //!
 //! # Invariants
@@ -32,7 +32,7 @@ const MAX_SERIES_WAIT: Duration = Duration::from_millis(60);
 
 /// Identifies a group of jobs whose times will be compared, and which should run on one core.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Series(pub(super) u64);
+pub(crate) struct JobSeries(pub(super) u64);
 
 /// A job, with the data that the queue needs to schedule it.
 pub(crate) struct Ticket<J> {
@@ -41,7 +41,7 @@ pub(crate) struct Ticket<J> {
     pub(crate) nodes: usize,
     /// The number of sequence numbers that the job's results cover.
     pub(crate) span: u64,
-    pub(crate) series: Option<Series>,
+    pub(crate) series: Option<JobSeries>,
 }
 
 impl<J> Ticket<J> {
@@ -212,7 +212,7 @@ mod tests {
             job: (),
             nodes: 0,
             span: 1,
-            series: (number < 6).then_some(Series(number % 2)),
+            series: (number < 6).then_some(JobSeries(number % 2)),
         };
         let jobs = (0..9).map(|number| (number, ticket(number))).collect();
         let mut queue = SharedQueue {

@@ -5,7 +5,7 @@
 //! memory, they are then *spooled*: moved to a temporary file as CSV, and parsed again when their
 //! turn comes. A row that carries more than its cells, such as a fault, stays in memory.
 //!
-//! A spooled result keeps its weight (see [`Done::weight`]), so the buffer's weight measures all
+//! A spooled result keeps its weight (see [`JobResult::weight`]), so the buffer's weight measures all
 //! that waits, on disk or not.
 
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::chunk::{Block, Done};
+use super::chunk::{RowBlock, JobResult};
 use super::parallel::WINDOW;
 use super::queue::SequenceNumber;
 use crate::results::{RowReader, RowWriter};
@@ -23,8 +23,8 @@ use crate::results::{RowReader, RowWriter};
 const MAX_BATCH: usize = 1 << 10;
 
 /// An entry of the buffer, which covers one or more consecutive sequence numbers.
-enum Waiting {
-    InMemory(Done),
+enum BufferEntry {
+    InMemory(JobResult),
     /// Consecutive single rows. This byte range of the spool is a results file with those rows.
     SpooledRows(Range<u64>),
     /// A block: its number of rows, and the byte range of its lines in the spool.
@@ -34,7 +34,7 @@ enum Waiting {
 #[derive(Default)]
 pub(super) struct ReorderBuffer {
     /// The entries, by the sequence number of their first row.
-    waiting: BTreeMap<SequenceNumber, Waiting>,
+    waiting: BTreeMap<SequenceNumber, BufferEntry>,
     /// The sequence number of the next row to leave.
     next: SequenceNumber,
     /// The total weight of the entries.
@@ -52,10 +52,10 @@ impl ReorderBuffer {
     }
 
     /// Adds a result whose first row has the sequence number `number`.
-    pub(super) fn put(&mut self, number: SequenceNumber, done: Done) {
+    pub(super) fn put(&mut self, number: SequenceNumber, done: JobResult) {
         self.weight += done.weight();
         self.new_weight += done.weight();
-        self.waiting.insert(number, Waiting::InMemory(done));
+        self.waiting.insert(number, BufferEntry::InMemory(done));
         // Spooling scans every entry, so it is put off until many are new.
         if self.new_weight > (WINDOW / 2).max(self.waiting.len() / 2) {
             self.new_weight = 0;
@@ -66,7 +66,7 @@ impl ReorderBuffer {
 
     /// Removes and returns the next results in order, or `None` if the next one has not come. Once
     /// the run `is_over`, missing results are skipped. Fails if the spool cannot be read.
-    pub(super) fn pop(&mut self, is_over: bool) -> io::Result<Option<Vec<Done>>> {
+    pub(super) fn pop(&mut self, is_over: bool) -> io::Result<Option<Vec<JobResult>>> {
         let (mut all, mut weight) = (Vec::new(), 0);
         while weight < MAX_BATCH
             && let Some(first) = self.waiting.first_entry()
@@ -75,20 +75,20 @@ impl ReorderBuffer {
             let (number, waiting) = first.remove_entry();
             let start = all.len();
             match waiting {
-                Waiting::InMemory(done) => all.push(done),
-                Waiting::SpooledBlock(rows, range) => all.push(Done::Block(Block {
+                BufferEntry::InMemory(done) => all.push(done),
+                BufferEntry::SpooledBlock(rows, range) => all.push(JobResult::Block(RowBlock {
                     rows,
                     csv: self.read(range)?,
                 })),
-                Waiting::SpooledRows(range) => {
+                BufferEntry::SpooledRows(range) => {
                     let rows = RowReader::new(Cursor::new(self.read(range)?), "the waiting rows");
                     for row in rows.map_err(io::Error::other)? {
-                        all.push(Done::Row(Box::new(row.map_err(io::Error::other)?.into())));
+                        all.push(JobResult::Row(Box::new(row.map_err(io::Error::other)?.into())));
                     }
                 }
             }
-            self.next = number + all[start..].iter().map(Done::rows).sum::<u64>();
-            weight += all[start..].iter().map(Done::weight).sum::<usize>();
+            self.next = number + all[start..].iter().map(JobResult::rows).sum::<u64>();
+            weight += all[start..].iter().map(JobResult::weight).sum::<usize>();
         }
         self.weight -= weight;
         self.new_weight = self.new_weight.min(self.weight);
@@ -104,23 +104,23 @@ impl ReorderBuffer {
         let (mut runs, mut blocks) = (Vec::<Range<SequenceNumber>>::new(), Vec::new());
         for (&number, waiting) in &self.waiting {
             match (waiting, runs.last_mut()) {
-                (Waiting::InMemory(Done::Block(block)), _) if !block.csv.is_empty() => {
+                (BufferEntry::InMemory(JobResult::Block(block)), _) if !block.csv.is_empty() => {
                     blocks.push(number)
                 }
-                (Waiting::InMemory(Done::Row(row)), _) if !row.is_only_a_row() => {}
-                (Waiting::InMemory(Done::Row(_)), Some(run))
+                (BufferEntry::InMemory(JobResult::Row(row)), _) if !row.is_only_a_row() => {}
+                (BufferEntry::InMemory(JobResult::Row(_)), Some(run))
                     if run.end == number && run.end - run.start < MAX_BATCH as u64 =>
                 {
                     run.end += 1
                 }
-                (Waiting::InMemory(Done::Row(_)), _) => runs.push(number..number + 1),
+                (BufferEntry::InMemory(JobResult::Row(_)), _) => runs.push(number..number + 1),
                 _ => {}
             }
         }
         for number in blocks {
-            if let Waiting::InMemory(Done::Block(block)) = &self.waiting[&number] {
+            if let BufferEntry::InMemory(JobResult::Block(block)) = &self.waiting[&number] {
                 let spooled =
-                    Waiting::SpooledBlock(block.rows, append(&mut self.spool, &block.csv)?);
+                    BufferEntry::SpooledBlock(block.rows, append(&mut self.spool, &block.csv)?);
                 self.waiting.insert(number, spooled);
             }
         }
@@ -128,13 +128,13 @@ impl ReorderBuffer {
             let mut text = Vec::new();
             let mut writer = RowWriter::new(&mut text)?;
             for (_, waiting) in self.waiting.range(run.clone()) {
-                if let Waiting::InMemory(Done::Row(measured)) = waiting {
+                if let BufferEntry::InMemory(JobResult::Row(measured)) = waiting {
                     writer.write(&measured.row)?;
                 }
             }
             writer.flush()?;
             drop(writer);
-            let spooled = Waiting::SpooledRows(append(&mut self.spool, &text)?);
+            let spooled = BufferEntry::SpooledRows(append(&mut self.spool, &text)?);
             run.clone()
                 .for_each(|number| _ = self.waiting.remove(&number));
             self.waiting.insert(run.start, spooled);
@@ -164,14 +164,14 @@ fn append(spool: &mut Option<File>, bytes: &[u8]) -> io::Result<Range<u64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::harness::measure::Measured;
+    use crate::harness::measure::MeasuredRow;
     use crate::results::Row;
 
     /// Returns the row or block that starts at `number`. The rows from 40,000 on come in blocks of
     /// 100.
-    fn done(number: u64) -> Done {
+    fn done(number: u64) -> JobResult {
         if number >= 40_000 {
-            return Done::Block(Block {
+            return JobResult::Block(RowBlock {
                 rows: 100,
                 csv: number.to_string().repeat(20_000).into(),
             });
@@ -182,16 +182,16 @@ mod tests {
             steps: Some(number.into()),
             ..Row::default()
         };
-        Done::Row(Box::new(Measured {
+        JobResult::Row(Box::new(MeasuredRow {
             reason: (number % 5000 == 7).then_some("why"),
             ..row.into()
         }))
     }
 
-    fn contents(done: Done) -> (Row, Option<&'static str>, Vec<u8>) {
+    fn contents(done: JobResult) -> (Row, Option<&'static str>, Vec<u8>) {
         match done {
-            Done::Row(it) => (it.row, it.reason, Vec::new()),
-            Done::Block(it) => (Row::default(), None, it.csv),
+            JobResult::Row(it) => (it.row, it.reason, Vec::new()),
+            JobResult::Block(it) => (Row::default(), None, it.csv),
         }
     }
 
@@ -203,7 +203,7 @@ mod tests {
             .filter(|n| !slow.contains(n))
             .for_each(|n| buffer.put(n, done(n)));
         let in_memory = buffer.waiting.values().map(|waiting| match waiting {
-            Waiting::InMemory(done) => done.weight(),
+            BufferEntry::InMemory(done) => done.weight(),
             _ => 0,
         });
         assert!(in_memory.sum::<usize>() < WINDOW && buffer.weight > 3 * WINDOW);

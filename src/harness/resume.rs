@@ -195,7 +195,7 @@ impl KeptRows {
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
-    use crate::files::Kind;
+    use crate::files::OutputKind;
 
     /// Where locks are mandatory, opening the file a second time fails. Here it is made to fail by
     /// removing the file's name.
@@ -205,7 +205,7 @@ mod tests {
         let path = folder.path().join("r.csv");
         let text = "term,machine,status,steps,position\nb,iam,ok,1,2\na,iam,ok,1,1\n";
         std::fs::write(&path, text).unwrap();
-        let mut file = Output::claim(&path, Kind::Results).unwrap();
+        let mut file = Output::claim(&path, OutputKind::Results).unwrap();
         std::fs::remove_file(&path).unwrap();
         let kept = KeptRows::read(&file, &path, "", None).unwrap();
         assert_eq!(kept.count(), 2);

@@ -13,13 +13,13 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use super::chunk::Done;
+use super::chunk::JobResult;
 use super::error::StudyError;
 use super::job::Job;
-use super::measure::Measured;
-use super::parallel::{MAX_POLL_INTERVAL, Outbox, Pool, join, lock, spawn};
+use super::measure::MeasuredRow;
+use super::parallel::{MAX_POLL_INTERVAL, Outbox, WorkerPool, join, lock, spawn};
 use super::runner::JobRunner;
-use super::sieve::{PassedOver, Sieve};
+use super::sieve::{SkippedTerms, TermFilter};
 use super::store::RowStore;
 use super::writer::{Progress, WriterThread};
 use crate::engine::Halt;
@@ -31,7 +31,7 @@ use crate::results::Row;
 /// Dropping it halts the study, and waits until what is finished is stored.
 pub struct Rows {
     /// The channel from the writer thread.
-    batches: Receiver<Vec<Done>>,
+    batches: Receiver<Vec<JobResult>>,
     /// The writer thread, until it has been joined.
     writer: Option<JoinHandle<Result<(), String>>>,
     /// The items that the iterator yields next. At the start, they are the faults of the kept
@@ -41,7 +41,7 @@ pub struct Rows {
     /// The number of rows that the file had before.
     kept: usize,
     progress: Arc<Mutex<Progress>>,
-    sieve: Sieve,
+    sieve: TermFilter,
 }
 
 impl Rows {
@@ -53,7 +53,7 @@ impl Rows {
         store: Option<RowStore>,
         kept: usize,
         faults: Vec<StudyError>,
-        sieve: Sieve,
+        sieve: TermFilter,
     ) -> Result<Self, String> {
         let (halt, progress, (sender, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
@@ -65,11 +65,11 @@ impl Rows {
             Job::Chunk(chunk, label) => runner.perform_chunk(number, &chunk, label, outbox),
             Job::Row(job) => {
                 let file = job.term.named.file;
-                let done = Done::Row(Box::new(runner.perform(job)));
+                let done = JobResult::Row(Box::new(runner.perform(job)));
                 outbox.results.push((number, (file, done)));
             }
         };
-        let pool = Pool::with_outbox(threads, jobs, work, halt.clone())?;
+        let pool = WorkerPool::with_outbox(threads, jobs, work, halt.clone())?;
         let writer = WriterThread::new(
             pool,
             store,
@@ -105,7 +105,7 @@ impl Rows {
     }
 
     /// Returns the terms that were skipped so far, as no machine has their constants.
-    pub(crate) fn passed_over(&self) -> Option<PassedOver> {
+    pub(crate) fn passed_over(&self) -> Option<SkippedTerms> {
         self.sieve.passed_over()
     }
 
@@ -117,7 +117,7 @@ impl Rows {
 
     /// Waits for at most [`MAX_POLL_INTERVAL`], and returns the next rows in order, which may be
     /// none. Returns `None` once the study is over. Fails if the writer thread has failed.
-    pub(crate) fn batch(&mut self) -> Result<Option<Vec<Done>>, StudyError> {
+    pub(crate) fn batch(&mut self) -> Result<Option<Vec<JobResult>>, StudyError> {
         match self.batches.recv_timeout(MAX_POLL_INTERVAL) {
             Err(RecvTimeoutError::Disconnected) => self
                 .writer
@@ -148,10 +148,10 @@ impl Iterator for Rows {
                 Err(error) => return Some(Err(error)),
             };
             for done in batch {
-                let Done::Row(measured) = done else {
+                let JobResult::Row(measured) = done else {
                     unreachable!("a caller who wants rows gets no blocks")
                 };
-                let Measured {
+                let MeasuredRow {
                     row,
                     faults,
                     is_kept,

@@ -8,13 +8,13 @@
 //!
 //! A row is checked twice: against the term's expected result as soon as it is finished, and
 //! against the other machines by the last job of its term. By then the term's other rows may be in
-//! the file. So that job only lists the wrong rows in [`Measured::blamed`], and the writer thread
+//! the file. So that job only lists the wrong rows in [`MeasuredRow::blamed`], and the writer thread
 //! marks them.
 
-use super::check::{Finding, could_fail, mismatches};
+use super::check::{MachineResult, could_fail, mismatches};
 use super::error::StudyError;
 use super::job::RowJob;
-use super::measure::{Measured, OptionalResults};
+use super::measure::{MeasuredRow, OptionalResults};
 use super::output::ProgramOutput;
 use super::parallel::lock;
 use super::study::{Delivery, Study, Task};
@@ -22,7 +22,7 @@ use crate::corpus::NamedTerm;
 use crate::results::shard::ShardLabel;
 use crate::results::{Judgment, Row};
 use crate::run::Options;
-use crate::syntax::Entry;
+use crate::syntax::TermEntry;
 
 /// A term with more nodes than this gets an empty `text` cell.
 const MAX_TEXT_NODES: usize = 100_000;
@@ -92,9 +92,9 @@ impl JobRunner {
     }
 
     /// Measures the job's row, or takes the kept one, and checks it.
-    pub(super) fn perform(&self, mut job: RowJob) -> Measured {
+    pub(super) fn perform(&self, mut job: RowJob) -> MeasuredRow {
         let mut measured = match job.kept.take() {
-            Some(row) => Measured {
+            Some(row) => MeasuredRow {
                 is_kept: true,
                 ..(*row).into()
             },
@@ -106,7 +106,7 @@ impl JobRunner {
 
     /// Prepares a finished row for the writer thread: formats its line if the file needs it, and
     /// frees the cells that the caller does not want.
-    pub(super) fn prepare_to_send(&self, mut measured: Measured) -> Measured {
+    pub(super) fn prepare_to_send(&self, mut measured: MeasuredRow) -> MeasuredRow {
         if self.study.csv.is_some() && !measured.is_kept {
             measured.csv_line = measured.row.line();
         }
@@ -134,7 +134,7 @@ impl JobRunner {
     ///
     /// A compiled machine maps its arrays directly from the system. Together with what the
     /// allocator has retained from an earlier job, they could otherwise exceed the limit on memory.
-    fn measure_and_release_memory(&self, job: &RowJob) -> Measured {
+    fn measure_and_release_memory(&self, job: &RowJob) -> MeasuredRow {
         let measured = self.measure(job);
         #[cfg(feature = "cli")]
         if measured.row.status == crate::run::Status::MemoryLimit
@@ -150,8 +150,8 @@ impl JobRunner {
 
     /// Runs or predicts the job's machine, and checks a program's output. The row stays blank if
     /// the term is unreadable, or if the study is abandoned and no check could fail.
-    fn measure(&self, job: &RowJob) -> Measured {
-        let (mut measured, study) = (Measured::from(self.blank_row(job)), &self.study);
+    fn measure(&self, job: &RowJob) -> MeasuredRow {
+        let (mut measured, study) = (MeasuredRow::from(self.blank_row(job)), &self.study);
         let Ok(entry) = &job.term.named.entry else {
             return measured;
         };
@@ -202,8 +202,8 @@ impl JobRunner {
     /// [`Task::Measure`].
     pub(super) fn run(
         &self,
-        measured: &mut Measured,
-        entry: &Entry,
+        measured: &mut MeasuredRow,
+        entry: &TermEntry,
         machine_index: usize,
         options: &Options,
         runs: Option<u64>,
@@ -224,8 +224,8 @@ impl JobRunner {
     /// and the `output` hash. `output` is given if the term is a program.
     pub(super) fn complete(
         &self,
-        measured: &mut Measured,
-        entry: &Entry,
+        measured: &mut MeasuredRow,
+        entry: &TermEntry,
         machine_index: usize,
         output: Option<&ProgramOutput>,
     ) {
@@ -244,18 +244,18 @@ impl JobRunner {
     /// of its term to finish, also compares all machines, and adds the term's faults to `measured`.
     ///
     /// The first check cannot wait for the last job, as the row may be stored long before.
-    fn check(&self, job: &RowJob, measured: &mut Measured) {
+    fn check(&self, job: &RowJob, measured: &mut MeasuredRow) {
         let machines = &self.study.machines;
         let (machine, entry) = (&machines[job.machine_index], &job.term.named.entry);
         let finding = measured.finding(machine);
-        let Measured {
+        let MeasuredRow {
             row,
             faults,
             blamed,
             is_kept,
             ..
         } = measured;
-        let is_unmet = |finding: &Finding| {
+        let is_unmet = |finding: &MachineResult| {
             entry
                 .as_ref()
                 .is_ok_and(|entry| finding.unmet(entry).is_some())
@@ -278,7 +278,7 @@ impl JobRunner {
         let findings: Vec<_> = findings
             .drain(..)
             .filter_map(|(machine_index, found)| {
-                found.map(|(depth, answer, normal)| Finding {
+                found.map(|(depth, answer, normal)| MachineResult {
                     machine: &machines[machine_index],
                     depth,
                     answer,

@@ -5,25 +5,25 @@
 //! machine lacks one of its constants. A term of a file that the user named is never skipped, and
 //! gets `unsupported` rows.
 //!
-//! Studies and `lockstep` filter their input through a [`Sieve`] on the reader thread, and print
+//! Studies and `lockstep` filter their input through a [`TermFilter`] on the reader thread, and print
 //! its note at the end.
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::parallel::lock;
-use crate::corpus::{Input, NO_TERM, NamedTerm};
+use crate::corpus::{StudyInput, NO_TERM, NamedTerm};
 use crate::run::Machine;
 
 /// The terms that were skipped. It prints as a note for the user.
 #[derive(Clone)]
-pub(crate) struct PassedOver {
+pub(crate) struct SkippedTerms {
     count: u64,
     /// The name of the first such term.
     first: String,
 }
 
-impl fmt::Display for PassedOver {
+impl fmt::Display for SkippedTerms {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.count {
             1 => write!(
@@ -44,16 +44,16 @@ impl fmt::Display for PassedOver {
 /// The filter. Its clones share the record of what was skipped, so one can go to the reader thread
 /// while the caller keeps another.
 #[derive(Clone, Default)]
-pub(crate) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
+pub(crate) struct TermFilter(Arc<Mutex<Option<SkippedTerms>>>);
 
-impl Sieve {
+impl TermFilter {
     /// Returns the inputs that are not skipped. Their positions are renumbered from 1, without
     /// gaps. The terms of a chunk are closed, so they have no constants and are never skipped.
-    pub(crate) fn sift<I: Iterator<Item = Input>>(
+    pub(crate) fn sift<I: Iterator<Item = StudyInput>>(
         self,
         inputs: I,
         machines: Vec<Machine>,
-    ) -> impl Iterator<Item = Input> {
+    ) -> impl Iterator<Item = StudyInput> {
         let should_run = move |named: &NamedTerm| {
             let Ok(entry) = &named.entry else {
                 return true;
@@ -66,7 +66,7 @@ impl Sieve {
                 return true;
             }
             lock(&self.0)
-                .get_or_insert_with(|| PassedOver {
+                .get_or_insert_with(|| SkippedTerms {
                     count: 0,
                     first: named.name.clone(),
                 })
@@ -76,9 +76,9 @@ impl Sieve {
         let mut next = 1;
         inputs.filter_map(move |mut input| {
             match &mut input {
-                Input::Term(named) if !should_run(named) => return None,
-                Input::Term(named) => named.position = next,
-                Input::Chunk(chunk) => chunk.position = next,
+                StudyInput::Term(named) if !should_run(named) => return None,
+                StudyInput::Term(named) => named.position = next,
+                StudyInput::Chunk(chunk) => chunk.position = next,
             }
             next += input.count();
             Some(input)
@@ -93,7 +93,7 @@ impl Sieve {
     }
 
     /// Returns the terms that were skipped so far, or `None` if there are none.
-    pub(crate) fn passed_over(&self) -> Option<PassedOver> {
+    pub(crate) fn passed_over(&self) -> Option<SkippedTerms> {
         lock(&self.0).clone()
     }
 }

@@ -9,16 +9,16 @@
 
 use super::error::StudyError;
 use super::host;
-use super::job::{Job, Jobs, RowJob};
+use super::job::{Job, StudyJobs, RowJob};
 use super::resume::KeptRows;
 use super::rows::Rows;
 use super::runner::JobRunner;
-use super::sieve::Sieve;
+use super::sieve::TermFilter;
 use super::store::RowStore;
 use super::study::Study;
-use crate::corpus::{Format, Terms};
-use crate::files::{Kind, Output};
-use crate::results::order::Rank;
+use crate::corpus::{TermFormat, Terms};
+use crate::files::{OutputKind, Output};
+use crate::results::order::RowRank;
 use crate::run::Machine;
 
 impl Study {
@@ -55,22 +55,22 @@ impl Study {
         runner.study.options.max_memory =
             host::fitted_memory(self.stated_memory(), self.jobs.max(1));
         match &self.csv {
-            Some(path) if Format::of(path).is_some() => {
+            Some(path) if TermFormat::of(path).is_some() => {
                 return Err(format!("--csv {} names a file of terms", path.display()));
             }
             None if self.resume => return Err("--resume needs --csv to name a file".into()),
             _ => {}
         }
-        let sieve = Sieve::default();
+        let sieve = TermFilter::default();
         let mut terms = sieve.clone().sift(inputs, self.machines.clone()).peekable();
         terms.peek().ok_or_else(|| sieve.why_no_term())?;
-        let mut jobs = Jobs::new(terms, self);
+        let mut jobs = StudyJobs::new(terms, self);
         let mut kept_rows = 0;
         let mut backlog = Backlog::default();
         let mut store = None;
         if let Some(path) = &self.csv {
             let with_path = |cause| format!("{}: {cause}", path.display());
-            let mut file = Output::claim(path, Kind::Results).map_err(with_path)?;
+            let mut file = Output::claim(path, OutputKind::Results).map_err(with_path)?;
             let mut kept = if self.resume && file.is_plain() {
                 KeptRows::read(&file, path, &runner.flags, self.shard)?
             } else {
@@ -107,14 +107,14 @@ struct Backlog {
     /// The faults of the terms whose rows are all kept.
     faults: Vec<StudyError>,
     /// The rows of those terms that fail their check.
-    failed: Vec<Rank>,
+    failed: Vec<RowRank>,
 }
 
 impl Backlog {
     /// Takes whole terms from `jobs` until every kept row is matched with its job. A term whose
     /// rows are all kept is checked again at once, and yields no job. Fails if the kept rows are
     /// not of these terms and machines.
-    fn find(kept: &mut KeptRows, jobs: &mut Jobs, runner: &JobRunner) -> Result<Self, String> {
+    fn find(kept: &mut KeptRows, jobs: &mut StudyJobs, runner: &JobRunner) -> Result<Self, String> {
         let mut backlog = Self::default();
         while !kept.is_exhausted() {
             let mut term: Vec<_> = (0..runner.study.machines.len())

@@ -19,12 +19,12 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::chunk::Done;
+use super::chunk::JobResult;
 use super::parallel::WINDOW;
 use super::queue::SequenceNumber;
 use crate::files::Output;
 use crate::results::RowWriter;
-use crate::results::order::{self, Rank};
+use crate::results::order::{self, RowRank};
 
 /// How long a row waits for the rows before it. A file that is out of order has to be written
 /// twice.
@@ -43,9 +43,9 @@ pub(super) struct RowStore {
     /// starts with the header and any kept rows. It is `None` if the segments are unknown.
     segments: Option<Vec<(SequenceNumber, Range<u64>)>>,
     /// The rows that have failed a check, and may have been written before that was known.
-    pub(super) failed: BTreeSet<Rank>,
+    pub(super) failed: BTreeSet<RowRank>,
     /// The results that are not written yet, by sequence number, with the time at which each came.
-    waiting: BTreeMap<SequenceNumber, (Instant, Done)>,
+    waiting: BTreeMap<SequenceNumber, (Instant, JobResult)>,
     /// The total weight of `waiting`.
     weight: usize,
     /// The sequence number after the row that was written last. A row with this number extends the
@@ -93,12 +93,12 @@ impl RowStore {
     /// that it has written, without their lines. Once the run `is_over`, all are due.
     pub(super) fn put(
         &mut self,
-        rows: Vec<(SequenceNumber, Done)>,
+        rows: Vec<(SequenceNumber, JobResult)>,
         is_over: bool,
-    ) -> Result<Vec<(SequenceNumber, Done)>, String> {
+    ) -> Result<Vec<(SequenceNumber, JobResult)>, String> {
         let (now, mut stored) = (Instant::now(), Vec::new());
         for (number, done) in rows {
-            if let Done::Row(measured) = &done {
+            if let JobResult::Row(measured) = &done {
                 self.failed.extend(measured.blamed_ranks());
             }
             self.weight += done.weight();
@@ -126,7 +126,7 @@ impl RowStore {
     fn write(
         &mut self,
         ignore_order: bool,
-        stored: &mut Vec<(SequenceNumber, Done)>,
+        stored: &mut Vec<(SequenceNumber, JobResult)>,
     ) -> Result<(), String> {
         while let Some(first) = self
             .waiting
@@ -136,8 +136,8 @@ impl RowStore {
             let (number, (_, mut done)) = first.remove_entry();
             self.weight -= done.weight();
             let lines = std::mem::take(match &mut done {
-                Done::Row(measured) => &mut measured.csv_line,
-                Done::Block(block) => &mut block.csv,
+                JobResult::Row(measured) => &mut measured.csv_line,
+                JobResult::Block(block) => &mut block.csv,
             });
             self.writer
                 .write_line(&lines)

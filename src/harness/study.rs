@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::host;
-use super::measure::Measured;
+use super::measure::MeasuredRow;
 use crate::results::machine_list;
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
@@ -41,12 +41,12 @@ pub(crate) trait Summariser:
     std::fmt::Debug + Send + Sync + std::panic::RefUnwindSafe
 {
     /// Adds the rows of one term, one for each machine. Terms come in no particular order.
-    fn add(&self, term: &[Measured]);
+    fn add(&self, term: &[MeasuredRow]);
 }
 
 /// What the caller of a study needs of its rows. The less it needs, the fewer cells are computed.
 ///
-/// The last three variants let a chunk's job send a `Block` in place of its rows. The rows of all
+/// The last three variants let a chunk's job send a `RowBlock` in place of its rows. The rows of all
 /// other jobs, which include every row with a fault, are always sent singly.
 #[derive(Clone, Debug)]
 pub(crate) enum Delivery {

@@ -8,9 +8,9 @@
 use std::time::{Duration, Instant};
 
 use super::stopping::has_enough_runs;
-use crate::engine::Lap;
+use crate::engine::FirstRun;
 use crate::results::{Distribution, Row, Warmth};
-use crate::run::{Loaded, Options, Outcome, Status};
+use crate::run::{LoadedMachine, Options, Outcome, Status};
 
 /// The timeout for repeating a run that a short timeout cut off. The repetition takes as many
 /// steps, so with the original timeout about half of the repetitions would fail.
@@ -27,7 +27,7 @@ pub(super) fn nanoseconds(time: Duration) -> u64 {
 }
 
 /// Returns the total time of `count` consecutive runs, or `None` if one reaches a limit or fails.
-fn time_batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option<Duration> {
+fn time_batch(loaded: &mut LoadedMachine, options: &Options, lap: FirstRun, count: u32) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
     let start = Instant::now();
@@ -42,7 +42,7 @@ fn time_batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> O
 /// `runs` is the number of timed runs, or `None` to let their duration decide. A batch counts as
 /// one run. If no repetition succeeds, `row` keeps its cold time.
 pub(super) fn time_warm_runs(
-    loaded: &mut Loaded,
+    loaded: &mut LoadedMachine,
     first: &Outcome,
     options: &Options,
     runs: Option<u64>,
@@ -65,7 +65,7 @@ pub(super) fn time_warm_runs(
     } else {
         first.steps
     };
-    let lap = Lap {
+    let lap = FirstRun {
         max_steps,
         steps: first.steps,
     };

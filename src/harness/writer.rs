@@ -13,10 +13,10 @@
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::sync::{Arc, Mutex};
 
-use super::chunk::Done;
+use super::chunk::JobResult;
 use super::job::Job;
-use super::measure::Measured;
-use super::parallel::{Pool, lock};
+use super::measure::MeasuredRow;
+use super::parallel::{WorkerPool, lock};
 use super::reorder::ReorderBuffer;
 use super::store::RowStore;
 use crate::engine::Halt;
@@ -34,7 +34,7 @@ pub(crate) struct Progress {
 /// The state of the writer thread.
 pub(super) struct WriterThread {
     /// The pool. Each result comes with the index of its term's file.
-    pool: Pool<Job, (usize, Done)>,
+    pool: WorkerPool<Job, (usize, JobResult)>,
     store: Option<RowStore>,
     reorder: ReorderBuffer,
     /// The first rows of a term. They wait for its last, which may show one of them to be wrong.
@@ -42,20 +42,20 @@ pub(super) struct WriterThread {
         clippy::vec_box,
         reason = "each row arrives in a box and is passed on in it"
     )]
-    current_term: Vec<Box<Measured>>,
+    current_term: Vec<Box<MeasuredRow>>,
     /// The number of machines, and so of rows for each term.
     machines: usize,
-    sender: SyncSender<Vec<Done>>,
+    sender: SyncSender<Vec<JobResult>>,
     halt: Halt,
     progress: Arc<Mutex<Progress>>,
 }
 
 impl WriterThread {
     pub(super) fn new(
-        pool: Pool<Job, (usize, Done)>,
+        pool: WorkerPool<Job, (usize, JobResult)>,
         store: Option<RowStore>,
         machines: usize,
-        sender: SyncSender<Vec<Done>>,
+        sender: SyncSender<Vec<JobResult>>,
         halt: Halt,
         progress: Arc<Mutex<Progress>>,
     ) -> Self {
@@ -79,7 +79,7 @@ impl WriterThread {
         let mut rows = Vec::new();
         let mut progress = lock(&self.progress);
         for (number, (file, done)) in finished.into_iter().flatten() {
-            if !matches!(&done, Done::Row(measured) if measured.is_kept) {
+            if !matches!(&done, JobResult::Row(measured) if measured.is_kept) {
                 progress.rows += done.rows() as usize;
             }
             progress.file = progress.file.max(file);
@@ -97,25 +97,25 @@ impl WriterThread {
     /// Returns the next results in order, with the rows that failed a check marked, or `None` if no
     /// result is ready. The batch may be empty, if its rows wait for the rest of their term. Once
     /// the pool `is_over`, missing rows are skipped.
-    fn next_batch(&mut self, is_over: bool) -> Result<Option<Vec<Done>>, String> {
+    fn next_batch(&mut self, is_over: bool) -> Result<Option<Vec<JobResult>>, String> {
         let next = self
             .reorder
             .pop(is_over)
             .map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
         let Some(next) = next else {
             let has_rest = is_over && !self.current_term.is_empty();
-            return Ok(has_rest.then(|| self.current_term.drain(..).map(Done::Row).collect()));
+            return Ok(has_rest.then(|| self.current_term.drain(..).map(JobResult::Row).collect()));
         };
         let mut all = Vec::with_capacity(next.len() + self.current_term.len());
         for done in next {
             // A halted run leaves terms that lack rows. Such a term was not checked, and its rows
             // are passed on when the next term starts.
             let position = self.current_term.first().map(|it| it.row.position);
-            if !matches!(&done, Done::Row(it) if Some(it.row.position) == position) {
-                all.extend(self.current_term.drain(..).map(Done::Row));
+            if !matches!(&done, JobResult::Row(it) if Some(it.row.position) == position) {
+                all.extend(self.current_term.drain(..).map(JobResult::Row));
             }
             match done {
-                Done::Row(measured) => self.current_term.push(measured),
+                JobResult::Row(measured) => self.current_term.push(measured),
                 block => all.push(block),
             }
             if self.current_term.len() == self.machines {
@@ -128,7 +128,7 @@ impl WriterThread {
                 for machine_index in blamed {
                     self.current_term[machine_index].row.check = Some(Judgment::Failed);
                 }
-                all.extend(self.current_term.drain(..).map(Done::Row));
+                all.extend(self.current_term.drain(..).map(JobResult::Row));
             }
         }
         Ok(Some(all))

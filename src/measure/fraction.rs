@@ -2,13 +2,13 @@
 //! of each. A quotient of two polynomials is not a polynomial, so its degree could not be found
 //! exactly from its values.
 
-use super::{Expression, Figures, Measure, Number, Operator};
+use super::{Expression, FigureLookup, Measure, Number, Operator};
 use crate::engine::Count;
 
 impl Expression {
     /// Returns the numerator and the denominator. The fraction is never reduced, so both are
     /// polynomials in a family's parameter if the figures are.
-    fn fraction(&self, figures: Figures) -> Option<[Number; 2]> {
+    fn fraction(&self, figures: FigureLookup) -> Option<[Number; 2]> {
         let (operator, [left, right]) = match self {
             Self::Number(number) => {
                 let parts = [
@@ -45,7 +45,7 @@ impl Expression {
 impl Measure {
     /// Returns the numerator and the denominator, rounded down, with 1 in place of each logarithm.
     /// A negative measure has the numerator 0.
-    pub(crate) fn fraction(&self, figures: Figures) -> Option<[Count; 2]> {
+    pub(crate) fn fraction(&self, figures: FigureLookup) -> Option<[Count; 2]> {
         let mut parts = self.expression.fraction(figures)?;
         if parts[1].is_negative() {
             parts = parts.map(|part| part.negated());

@@ -2,7 +2,7 @@
 //! compare two measures. `docs/measures.md` describes the language.
 //!
 //! This module knows nothing about runs: a caller supplies the value of each name through
-//! [`Figures`]. `parse.rs` reads the syntax, and `number.rs` does the arithmetic.
+//! [`FigureLookup`]. `parse.rs` reads the syntax, and `number.rs` does the arithmetic.
 
 mod fraction;
 mod number;
@@ -65,7 +65,7 @@ impl Quantity {
 
 /// The machine whose run a figure is taken from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Side {
+pub(crate) enum MachineSide {
     /// The machine that is being measured.
     Own,
     /// The machine of `--against`, whose figures are written `other.NAME`.
@@ -74,13 +74,13 @@ pub(crate) enum Side {
 
 /// A variable of a measure: one figure of one machine's run.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Name {
-    pub(crate) side: Side,
+pub(crate) struct FigureName {
+    pub(crate) side: MachineSide,
     pub(crate) quantity: Quantity,
 }
 
 /// A function that returns the value of a name on one term, or `None` if the run lacks that figure.
-pub(crate) type Figures<'a> = &'a dyn Fn(&Name) -> Option<Number>;
+pub(crate) type FigureLookup<'a> = &'a dyn Fn(&FigureName) -> Option<Number>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Operator {
@@ -97,7 +97,7 @@ enum Operator {
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Expression {
     Number(RBig),
-    Figure(Name),
+    Figure(FigureName),
     Binary(Operator, Box<[Expression; 2]>),
     Log2(Box<Expression>),
 }
@@ -133,7 +133,7 @@ impl Operator {
 }
 
 impl Expression {
-    fn value(&self, figures: Figures) -> Option<Number> {
+    fn value(&self, figures: FigureLookup) -> Option<Number> {
         match self {
             Self::Number(number) => Some(Number::Exact(number.clone())),
             Self::Figure(name) => figures(name),
@@ -177,11 +177,11 @@ impl Measure {
     }
 
     /// Evaluates the measure. Returns `None` if a figure is missing or an operation is undefined.
-    pub(crate) fn value(&self, figures: Figures) -> Option<Number> {
+    pub(crate) fn value(&self, figures: FigureLookup) -> Option<Number> {
         self.expression.value(figures)
     }
 
-    pub(crate) fn names(&self) -> impl Iterator<Item = &Name> {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &FigureName> {
         self.expression
             .subexpressions()
             .filter_map(|part| match part {
@@ -191,14 +191,14 @@ impl Measure {
     }
 
     /// Returns the figures that the measure takes from the run on `side`.
-    pub(crate) fn quantities(&self, side: Side) -> impl Iterator<Item = &Quantity> {
+    pub(crate) fn quantities(&self, side: MachineSide) -> impl Iterator<Item = &Quantity> {
         let names = self.names().filter(move |name| name.side == side);
         names.map(|name| &name.quantity)
     }
 
     /// Returns true if the measure has a name of the form `other.NAME`.
     pub(crate) fn uses_other(&self) -> bool {
-        self.quantities(Side::Other).next().is_some()
+        self.quantities(MachineSide::Other).next().is_some()
     }
 
     pub(crate) fn has_logarithm(&self) -> bool {
@@ -208,7 +208,7 @@ impl Measure {
     /// Returns the figure that the measure names, if it is just one name without `other.`.
     pub(crate) fn as_quantity(&self) -> Option<&Quantity> {
         match &self.expression {
-            Expression::Figure(name) if name.side == Side::Own => Some(&name.quantity),
+            Expression::Figure(name) if name.side == MachineSide::Own => Some(&name.quantity),
             _ => None,
         }
     }
@@ -217,7 +217,7 @@ impl Measure {
     /// error message calls that side `owner`.
     pub(crate) fn check_names(
         &self,
-        side: Side,
+        side: MachineSide,
         owner: &str,
         known: &[&str],
     ) -> Result<(), String> {
@@ -296,7 +296,7 @@ pub(crate) struct ClaimOutcome {
 impl Claim {
     /// Evaluates the claim. Returns `None` if a side has no value, or if approximate sides are too
     /// close to order.
-    pub(crate) fn judge(&self, figures: Figures) -> Option<ClaimOutcome> {
+    pub(crate) fn judge(&self, figures: FigureLookup) -> Option<ClaimOutcome> {
         let values = [self.sides[0].value(figures)?, self.sides[1].value(figures)?];
         let test = match self.relation {
             Relation::Less => Ordering::is_lt,
@@ -311,11 +311,11 @@ impl Claim {
 
     /// Returns sentences for the user that give the values of both sides, and of the figures in
     /// them.
-    pub(crate) fn explain(&self, judged: &ClaimOutcome, figures: Figures) -> Vec<String> {
+    pub(crate) fn explain(&self, judged: &ClaimOutcome, figures: FigureLookup) -> Vec<String> {
         let [left, right] = &judged.values;
         let mut values = indexmap::IndexSet::new();
         for name in self.sides.iter().flat_map(Measure::names) {
-            let prefix = if name.side == Side::Other {
+            let prefix = if name.side == MachineSide::Other {
                 "other."
             } else {
                 ""

@@ -13,7 +13,7 @@
 use dashu_int::UBig;
 use dashu_ratio::RBig;
 
-use super::{Expression, Name, Operator, Quantity, Relation, Side};
+use super::{Expression, FigureName, Operator, Quantity, Relation, MachineSide};
 
 /// The maximum number of operands. It bounds the recursion of the parser and of the evaluation.
 const MAX_OPERANDS: usize = 200;
@@ -151,24 +151,24 @@ impl<'a> Parser<'a> {
             return self.number();
         }
         let side = match self.eat("other.") {
-            true => Side::Other,
-            false => Side::Own,
+            true => MachineSide::Other,
+            false => MachineSide::Own,
         };
         if self.eat("\"") {
             let quantity = Quantity::Named(self.take_while(|c| c != '"').into());
             return self
                 .expect("\"")
-                .map(|()| Expression::Figure(Name { side, quantity }));
+                .map(|()| Expression::Figure(FigureName { side, quantity }));
         }
         let word = self.take_while(is_in_name);
         self.rest = self.rest.trim_start();
         if word.is_empty() {
             Err(self.expected("a number, a name or `(`"))
-        } else if side == Side::Own && self.eat("(") {
+        } else if side == MachineSide::Own && self.eat("(") {
             self.call(word)
         } else {
             let quantity = Quantity::of(word);
-            Ok(Expression::Figure(Name { side, quantity }))
+            Ok(Expression::Figure(FigureName { side, quantity }))
         }
     }
 

@@ -4,13 +4,13 @@ use super::*;
 use crate::engine::Count;
 
 /// The figures of an imaginary run. `other.steps` is approximate.
-fn figures(name: &Name) -> Option<Number> {
+fn figures(name: &FigureName) -> Option<Number> {
     match (name.side, name.quantity.name()) {
-        (Side::Own, "steps") => Some(12u64.into()),
-        (Side::Own, "beta") => Some(8u64.into()),
-        (Side::Own, "sea-1") => Some(5u64.into()),
-        (Side::Own, "sub") => Some(Number::ZERO),
-        (Side::Other, "steps") => Number::predicted(400.0),
+        (MachineSide::Own, "steps") => Some(12u64.into()),
+        (MachineSide::Own, "beta") => Some(8u64.into()),
+        (MachineSide::Own, "sea-1") => Some(5u64.into()),
+        (MachineSide::Own, "sub") => Some(Number::ZERO),
+        (MachineSide::Other, "steps") => Number::predicted(400.0),
         _ => None,
     }
 }

@@ -22,9 +22,9 @@ const WINDOW: usize = 1 << 13;
 
 /// The sort key of a row: the position of its term, and the index of its machine in the `flags`
 /// cell. A part is `None` if the row does not give it.
-pub(crate) type Rank = (Option<u64>, Option<usize>);
+pub(crate) type RowRank = (Option<u64>, Option<usize>);
 
-pub(crate) fn rank(row: &Row) -> Rank {
+pub(crate) fn rank(row: &Row) -> RowRank {
     let name = escaped(&row.machine);
     (
         row.position,
@@ -72,7 +72,7 @@ pub(crate) fn sorted(
 
 /// Atomically replaces `file` by its first `count` rows in order. The rows whose ranks are in
 /// `failed` get `failed` in their `check` cell.
-pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> io::Result<()> {
+pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<RowRank>) -> io::Result<()> {
     let rows = sorted(file, count).map_err(io::Error::other)?;
     let fill = |writer: &mut RowWriter<&mut dyn io::Write>| {
         for row in rows {
@@ -90,7 +90,7 @@ pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::files::Kind;
+    use crate::files::OutputKind;
 
     #[test]
     fn any_order_is_sorted_and_no_row_comes_twice() {
@@ -116,7 +116,7 @@ mod tests {
                     .unwrap();
             }
             writer.flush().unwrap();
-            let output = Output::claim(file.path(), Kind::Results).unwrap();
+            let output = Output::claim(file.path(), OutputKind::Results).unwrap();
             let positions = sorted(&output, usize::MAX)
                 .unwrap()
                 .map(|row| row.unwrap().position.unwrap());

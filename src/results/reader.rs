@@ -26,7 +26,7 @@ use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_apostrophe};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
 use crate::run::{Clock, Machine, Method, Status};
-use crate::syntax::lines::{Input, decoded, undecodable};
+use crate::syntax::lines::{TextInput, decoded, undecodable};
 use crate::syntax::naming_file;
 
 /// An error in a results file. It prints with the file, the line and the cause.
@@ -45,7 +45,7 @@ pub struct CsvError {
 pub struct RowReader {
     /// The name of the file in errors.
     file: String,
-    csv: csv::Reader<Input>,
+    csv: csv::Reader<TextInput>,
     /// For each of [`COLUMNS`], the index of its cell in a record, or `None` if the file lacks it.
     cell_indices: Vec<Option<usize>>,
     /// The number of cells that a record needs to reach the last known column.
@@ -311,7 +311,7 @@ impl RowReader {
         csv.delimiter(delimiter.unwrap_or(b','))
             .has_headers(false)
             .flexible(true);
-        let mut csv = csv.from_reader(Box::new(Cursor::new(head).chain(input)) as Input);
+        let mut csv = csv.from_reader(Box::new(Cursor::new(head).chain(input)) as TextInput);
         let header = csv
             .byte_records()
             .flatten()

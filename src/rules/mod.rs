@@ -2,7 +2,7 @@
 //! of transitions. `docs/rules.md` describes the language.
 //!
 //! [`RuleFile::read`] takes a file through the first three stages, none of which depends on a term.
-//! A [`Runner`] then runs the file on one term, using the next two.
+//! A [`RuleRunner`] then runs the file on one term, using the next two.
 //!
 //! | Stage | Result |
 //! |---|---|
@@ -31,11 +31,11 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::syntax::ReadError;
 use crate::term::Term;
-use check::typed::Machine;
-use code::{Analyses, Code};
+use check::typed::TypedMachine;
+use code::{Analyses, LoweredCode};
 use read::RuleText;
 pub(crate) use read::syntax;
-pub(crate) use runner::Runner;
+pub(crate) use runner::RuleRunner;
 
 /// A rule file that has been parsed, checked and lowered to operations.
 pub(crate) struct RuleFile {
@@ -49,15 +49,15 @@ pub(crate) struct RuleFile {
     /// The names of the counters, indexed by `CounterId`.
     pub(crate) counters: Vec<&'static str>,
     /// The columns under which `goibench trace` shows the fields of a state after its first. If
-    /// this is empty, the columns come from the [`run::Outline`].
+    /// this is empty, the columns come from the [`run::StateOutline`].
     column_names: &'static [&'static str],
-    machine: Machine,
-    code: Code,
+    machine: TypedMachine,
+    code: LoweredCode,
     /// The cache of [`Self::fully_boxed`].
     fully_boxed: OnceLock<Box<Self>>,
     /// The cache of [`Self::with_claims`].
     with_claims: OnceLock<Box<Self>>,
-    outline: OnceLock<run::Outline>,
+    outline: OnceLock<run::StateOutline>,
 }
 
 /// Returns true if a rule of this name is a β-step in any machine.
@@ -139,7 +139,7 @@ impl RuleFile {
     /// Lowers `machine`, which must be the checked form of `syntax`.
     fn of(
         syntax: syntax::File,
-        machine: Machine,
+        machine: TypedMachine,
         analyses: Analyses,
         warnings: Vec<ReadError>,
     ) -> Self {
@@ -156,7 +156,7 @@ impl RuleFile {
             warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
             counters: machine.counters.iter().map(|name| kept(name)).collect(),
-            code: Code::of(&machine, analyses),
+            code: LoweredCode::of(&machine, analyses),
             syntax,
             machine,
         }
@@ -195,8 +195,8 @@ impl RuleFile {
         self.syntax.claims.as_deref()
     }
 
-    fn outline(&self) -> &run::Outline {
-        self.outline.get_or_init(|| run::Outline::of(self))
+    fn outline(&self) -> &run::StateOutline {
+        self.outline.get_or_init(|| run::StateOutline::of(self))
     }
 
     /// Describes how each sort is stored, in comment lines of the rule language.

@@ -1,6 +1,6 @@
 //! Implements the engine's [`Run`] trait for a rule file on one term.
 //!
-//! A [`Runner`] pairs the state and its compiled code ([`Native`]) with the engine's [`Tiers`],
+//! A [`RuleRunner`] pairs the state and its compiled code ([`Native`]) with the engine's [`Tiers`],
 //! which decide when to interpret and when to compile. It adds two things that only rule files
 //! need:
 //!
@@ -14,16 +14,16 @@ use std::time::Duration;
 use cranelift_entity::EntityRef;
 
 use super::RuleFile;
-use super::check::typed::{Ending, SortId};
+use super::check::typed::{StopKind, SortId};
 use super::code::layout::Address;
 use super::code::op::Register;
 use super::compile::Native;
-use super::run::End;
+use super::run::RunEnd;
 use crate::engine::compile::emit::listing;
-use crate::engine::compile::tiers::{Engine, Tiers};
+use crate::engine::compile::tiers::{TieredEngine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Naming,
-    Policy, Position, Run, Unread, View,
+    Answer, Backend, Budget, Census, Compilation, Direction, CompileEffort, Figures, HOLE, Limit, Naming,
+    Policy, Position, Run, ReadBackError, StateView,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -45,7 +45,7 @@ enum Sharing {
 }
 
 /// A run of a rule file on one term.
-pub(crate) struct Runner<'t> {
+pub(crate) struct RuleRunner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
     /// The original tiers, set aside from a replay with lifetimes until [`Run::settle`].
@@ -55,7 +55,7 @@ pub(crate) struct Runner<'t> {
     is_drained: bool,
 }
 
-impl<'t> Runner<'t> {
+impl<'t> RuleRunner<'t> {
     pub(crate) fn new(
         rules: &'t RuleFile,
         term: &'t Term,
@@ -91,7 +91,7 @@ impl<'t> Runner<'t> {
         } else {
             Policy::Interpret
         };
-        // A `Runner` is large, so it is boxed at once to avoid copying it.
+        // A `RuleRunner` is large, so it is boxed at once to avoid copying it.
         let mut runner = Box::new(Self {
             engine: Native::new(rules, term, backend, policy != Policy::Interpret),
             tiers: Tiers::new(policy),
@@ -103,7 +103,7 @@ impl<'t> Runner<'t> {
         // The first state may be final.
         runner.engine.probe(budget);
         match runner.engine.interpreter().end {
-            Some(End::LimitReached(limit)) => Err(limit),
+            Some(RunEnd::LimitReached(limit)) => Err(limit),
             _ => Ok(runner),
         }
     }
@@ -150,7 +150,7 @@ impl<'t> Runner<'t> {
         self.engine.tally();
         let interpreter = self.engine.interpreter();
         interpreter.state.counts.iter().sum::<u64>()
-            + u64::from(matches!(interpreter.end, Some(End::Failed(_))))
+            + u64::from(matches!(interpreter.end, Some(RunEnd::Failed(_))))
     }
 
     /// Advances a restarted run. Getting stuck is no error here, as the original run did the same.
@@ -180,13 +180,13 @@ impl<'t> Runner<'t> {
 
     /// Returns and resets the counts of interpreted and compiled steps.
     #[cfg(any(test, fuzzing))]
-    pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
+    pub(crate) fn traffic(&mut self) -> crate::engine::EventCounts {
         self.engine.tally();
         std::mem::take(self.engine.traffic_mut())
     }
 }
 
-impl Run for Runner<'_> {
+impl Run for RuleRunner<'_> {
     /// Needs no limits, because the same first state has already been built within them.
     fn restart(&mut self) {
         self.engine.start(&mut Budget::new(Duration::MAX, u64::MAX));
@@ -215,8 +215,8 @@ impl Run for Runner<'_> {
         // A `stop` rule is not a step, so a probe must find out whether the state is final.
         self.engine.probe(budget);
         match self.engine.interpreter().end {
-            Some(End::LimitReached(limit)) => Err(limit),
-            Some(End::Failed(_)) => {
+            Some(RunEnd::LimitReached(limit)) => Err(limit),
+            Some(RunEnd::Failed(_)) => {
                 // The error message includes the number of steps.
                 self.engine.tally();
                 Err(Limit::Stuck)
@@ -235,28 +235,28 @@ impl Run for Runner<'_> {
     }
 
     fn is_final(&mut self) -> bool {
-        matches!(self.engine.interpreter().end, Some(End::Stopped(..)))
+        matches!(self.engine.interpreter().end, Some(RunEnd::Stopped(..)))
     }
 
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
         let interpreter = self.engine.interpreter();
-        let Some(End::Stopped(ending, [first, last])) = interpreter.end else {
+        let Some(RunEnd::Stopped(ending, [first, last])) = interpreter.end else {
             return Ok(None);
         };
         Ok(Some(match ending {
-            Ending::Lambda => Answer::Lambda(first as u32),
-            Ending::Abstraction => Answer::Abstraction,
-            Ending::Free => Answer::Free {
+            StopKind::Lambda => Answer::Lambda(first as u32),
+            StopKind::Abstraction => Answer::Abstraction,
+            StopKind::Free => Answer::Free {
                 name: interpreter.reader().variable_name(first),
                 arguments: last as u64,
             },
-            Ending::Value => Answer::Value(first),
-            Ending::Normal => Answer::normal(interpreter.reader().normal_size(
+            StopKind::Value => Answer::Value(first),
+            StopKind::Normal => Answer::normal(interpreter.reader().normal_size(
                 first as Address,
                 SortId::NORMAL,
                 budget,
             )?),
-            Ending::Code => Answer::normal(interpreter.reader().normal_size(
+            StopKind::Code => Answer::normal(interpreter.reader().normal_size(
                 first as Address,
                 SortId::TERM,
                 budget,
@@ -269,7 +269,7 @@ impl Run for Runner<'_> {
     }
 
     fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
-        let has_failed = matches!(self.engine.interpreter().end, Some(End::Failed(_)));
+        let has_failed = matches!(self.engine.interpreter().end, Some(RunEnd::Failed(_)));
         if has_failed && self.sharing == Sharing::Adopted {
             self.replay_without_shared_code(budget)?;
         }
@@ -344,9 +344,9 @@ impl Run for Runner<'_> {
             .then_some((node, Direction::Down))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let interpreter = self.engine.interpreter();
-        View::of_job(
+        StateView::of_job(
             interpreter.nodes.term,
             self.position(),
             width,
@@ -376,23 +376,23 @@ impl Run for Runner<'_> {
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
         let interpreter = self.engine.interpreter();
         match interpreter.end {
-            Some(End::Stopped(Ending::Normal, [root, _])) => {
+            Some(RunEnd::Stopped(StopKind::Normal, [root, _])) => {
                 interpreter
                     .reader()
                     .unfold(root as Address, SortId::NORMAL, out)
             }
-            Some(End::Stopped(Ending::Code, [root, _])) => {
+            Some(RunEnd::Stopped(StopKind::Code, [root, _])) => {
                 interpreter
                     .reader()
                     .unfold(root as Address, SortId::TERM, out)
             }
-            Some(End::Stopped(Ending::Value, [number, _])) => out(Shape::Free(&number.to_string())),
+            Some(RunEnd::Stopped(StopKind::Value, [number, _])) => out(Shape::Free(&number.to_string())),
             _ if interpreter.rules.is_strong() => out(Shape::Free(HOLE)),
             _ => {}
         }
     }
 
-    fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
+    fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, ReadBackError> {
         self.engine.interpreter().read_back(most, budget)
     }
 
@@ -400,7 +400,7 @@ impl Run for Runner<'_> {
         let interpreter = self.engine.interpreter();
         if matches!(
             interpreter.end,
-            Some(End::Stopped(Ending::Normal | Ending::Code, _))
+            Some(RunEnd::Stopped(StopKind::Normal | StopKind::Code, _))
         ) {
             3 * interpreter.bytes()
         } else {
@@ -427,7 +427,7 @@ impl Run for Runner<'_> {
         Some(listing(self.tiers.whole(&self.engine, budget), |_| None))
     }
 
-    fn effort(&mut self) -> Effort {
+    fn effort(&mut self) -> CompileEffort {
         self.engine.tally();
         *self.engine.effort()
     }

@@ -3,7 +3,7 @@
 //! [`normalise`] finds a term's normal form for `goibench eval`. [`evaluate`] runs a program
 //! between a stream of input and one of output, for `goibench exec` and for the harness.
 //!
-//! Both poll a [`Readback`] for events. A *turn* is a call that returns [`Event::Busy`]: the
+//! Both poll a [`Readback`] for events. A *turn* is a call that returns [`ReadbackEvent::Busy`]: the
 //! evaluator has worked for a while without output, and lets the caller check the limits. The
 //! evaluator counts no steps, so turns and nodes are charged as fixed numbers of steps.
 
@@ -12,15 +12,15 @@ use std::time::Instant;
 use cranelift_entity::EntityRef;
 
 use super::decoder::{OutputDecoder, OutputEnd};
-use super::exec::{FLUSH_INTERVAL, Stop};
+use super::exec::{FLUSH_INTERVAL, OutputStop};
 use super::options::{Engine, Options, own_memory};
 use crate::engine::{Backend, Limit, has_spare_core};
-use crate::evaluator::{Compiling, Event, Fault, Readback, Settings};
+use crate::evaluator::{CompilePolicy, ReadbackEvent, EvalFault, Readback, Settings};
 use crate::syntax::program::Io;
 use crate::term::{Builder, MAX_RESULT, Term};
 
 /// The input and the output of a program. Each element, even a bit, takes one byte.
-pub(crate) trait Streams {
+pub(crate) trait ProgramStreams {
     type Error;
 
     /// Waits for some elements of the input. Returns `None` at its end.
@@ -41,9 +41,9 @@ const TURNS_AFTER_ERROR: u32 = 8;
 /// it is compiled.
 fn settings(options: &Options) -> Settings {
     let compiling = match options.engine {
-        _ if !options.may_compile() => Compiling::Never,
-        Engine::Jit => Compiling::After(1, Backend::Cranelift),
-        _ => Compiling::Meanwhile(if has_spare_core() { 300 } else { 5000 }),
+        _ if !options.may_compile() => CompilePolicy::Never,
+        Engine::Jit => CompilePolicy::After(1, Backend::Cranelift),
+        _ => CompilePolicy::Meanwhile(if has_spare_core() { 300 } else { 5000 }),
     };
     Settings {
         memory: own_memory(options.max_memory),
@@ -66,7 +66,7 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
 /// Returns the normal form that the EXAM would find, with the same names. Only the limits on time
 /// and memory apply. A normal form with too many nodes to build counts as exceeding the limit on
 /// memory.
-pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
+pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, EvalFault> {
     // The evaluator and the result get half of the memory each.
     let half = options.room_for_results() / 2;
     let settings = Settings {
@@ -79,18 +79,18 @@ pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
     let mut readback = Readback::new(term, None, settings)?;
     loop {
         match readback.next(&mut budget)? {
-            Event::Node(_) if builder.next().index() == max_nodes => {
+            ReadbackEvent::Node(_) if builder.next().index() == max_nodes => {
                 return Err(Limit::Memory.into());
             }
-            Event::Node(shape) => {
+            ReadbackEvent::Node(shape) => {
                 builder
                     .push(shape)
                     .expect("a result is within the limit on nodes");
                 budget.spend(STEPS_PER_NODE)?;
             }
-            Event::Busy => budget.spend(STEPS_PER_TURN)?,
-            Event::Done => return Ok(builder.finish()),
-            Event::ListPart(_) | Event::NeedsInput => {
+            ReadbackEvent::Busy => budget.spend(STEPS_PER_TURN)?,
+            ReadbackEvent::Done => return Ok(builder.finish()),
+            ReadbackEvent::ListPart(_) | ReadbackEvent::NeedsInput => {
                 unreachable!("only a program has input and output")
             }
         }
@@ -108,16 +108,16 @@ const STEPS_PER_TURN: u64 = 1 << 16;
 ///
 /// The time spent waiting for input does not count towards the timeout, and the limit on steps
 /// holds only roughly.
-pub(crate) fn evaluate<S: Streams>(
+pub(crate) fn evaluate<S: ProgramStreams>(
     program: &Term,
     (io, take): (Io, Option<u64>),
     options: &Options,
     streams: &mut S,
-) -> Result<Stop, S::Error> {
+) -> Result<OutputStop, S::Error> {
     let mut last_flush = Instant::now();
     let mut budget = options.budget();
     let Ok(mut readback) = Readback::new(program, Some(io), settings(options)) else {
-        return Ok(Stop::Unfinished(Limit::Memory.into()));
+        return Ok(OutputStop::Unfinished(Limit::Memory.into()));
     };
     let mut decoder = OutputDecoder::new(io, take);
     let (mut events, mut turns_left) = (0, TURNS_AFTER_ERROR);
@@ -129,27 +129,27 @@ pub(crate) fn evaluate<S: Streams>(
         }
         events += 1;
         let event = readback.next(&mut budget);
-        let steps = if matches!(event, Ok(Event::Busy)) {
+        let steps = if matches!(event, Ok(ReadbackEvent::Busy)) {
             STEPS_PER_TURN
         } else {
             1
         };
         match steps_left.checked_sub(steps) {
             Some(left) => steps_left = left,
-            None => break Some(Stop::Unfinished(Limit::Steps.into())),
+            None => break Some(OutputStop::Unfinished(Limit::Steps.into())),
         }
         match event {
-            Ok(Event::ListPart(part)) => decoder.push_part(part),
-            Ok(Event::Node(shape)) => decoder.push_node(shape),
-            Ok(Event::Done) => break None,
-            Err(Fault::Limit(limit)) => break Some(Stop::Unfinished(limit.into())),
-            Err(Fault::Endless) => break Some(Stop::Endless),
-            Ok(Event::Busy) if turns_left == 0 => break None,
-            Ok(Event::Busy) => {
+            Ok(ReadbackEvent::ListPart(part)) => decoder.push_part(part),
+            Ok(ReadbackEvent::Node(shape)) => decoder.push_node(shape),
+            Ok(ReadbackEvent::Done) => break None,
+            Err(EvalFault::Limit(limit)) => break Some(OutputStop::Unfinished(limit.into())),
+            Err(EvalFault::Endless) => break Some(OutputStop::Endless),
+            Ok(ReadbackEvent::Busy) if turns_left == 0 => break None,
+            Ok(ReadbackEvent::Busy) => {
                 turns_left -= u32::from(decoder.is_wrong());
                 events = EVENTS_PER_CLOCK_CHECK;
             }
-            Ok(Event::NeedsInput) => {
+            Ok(ReadbackEvent::NeedsInput) => {
                 streams.write(&decoder.take_elements())?;
                 let wait_start = Instant::now();
                 match streams.read()? {
@@ -163,7 +163,7 @@ pub(crate) fn evaluate<S: Streams>(
             events = 0;
             let now = Instant::now();
             if budget.deadline().is_past() {
-                break Some(Stop::Unfinished(Limit::Time.into()));
+                break Some(OutputStop::Unfinished(Limit::Time.into()));
             }
             if now - last_flush >= FLUSH_INTERVAL {
                 streams.write(&decoder.take_elements())?;
@@ -173,8 +173,8 @@ pub(crate) fn evaluate<S: Streams>(
     };
     streams.write(&decoder.take_elements())?;
     Ok(match early_stop {
-        _ if decoder.end() == Some(OutputEnd::Done) => Stop::Done,
+        _ if decoder.end() == Some(OutputEnd::Done) => OutputStop::Done,
         Some(early_stop) if !decoder.is_wrong() => early_stop,
-        _ => Stop::Wrong(decoder.error_message()),
+        _ => OutputStop::Wrong(decoder.error_message()),
     })
 }

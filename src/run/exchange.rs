@@ -11,20 +11,20 @@ use std::time::Duration;
 use super::options::Options;
 use super::outcome::{Clock, Method, NO_SUBSTITUTIONS, Outcome, Reported, Status, Unfinished};
 use crate::engine::{Answer, Limit};
-use crate::external::{Failure, Lease, Limits, NormalForm, Pairs, Program, Reply};
+use crate::external::{ExchangeFailure, Lease, ExchangeLimits, NormalForm, ReplyPairs, ExternalProgram, Reply};
 use crate::rules::kept;
 use crate::term::print::Notation;
 use crate::term::{Builder, MAX_RESULT, Term};
 
 /// The definition of a machine that is an external program.
 pub(crate) struct External {
-    pub(crate) program: Program,
+    pub(crate) program: ExternalProgram,
     /// The cache of [`Self::sample`].
-    sample: OnceLock<Sample>,
+    sample: OnceLock<SampleReply>,
 }
 
 /// The names of the figures that a program reports, as seen in its reply to one small term.
-pub(super) struct Sample {
+pub(super) struct SampleReply {
     pub(super) counters: Vec<&'static str>,
     /// The counters and the other figures, as a measure names them.
     pub(super) figures: Vec<&'static str>,
@@ -44,11 +44,11 @@ pub(crate) struct Repeater<'a> {
     lease: Lease<'a>,
     /// The line to send, or the reason why the term cannot be sent.
     request: Result<String, Unfinished>,
-    limits: Limits,
+    limits: ExchangeLimits,
 }
 
-pub(super) fn limits(options: &Options) -> Limits {
-    Limits {
+pub(super) fn limits(options: &Options) -> ExchangeLimits {
+    ExchangeLimits {
         time: options.timeout,
         memory: options.max_memory,
     }
@@ -68,7 +68,7 @@ fn request(term: &Term, options: &Options) -> Result<String, Unfinished> {
 }
 
 impl External {
-    pub(super) fn new(program: Program) -> Self {
+    pub(super) fn new(program: ExternalProgram) -> Self {
         Self {
             program,
             sample: OnceLock::new(),
@@ -90,7 +90,7 @@ impl External {
 
     /// Returns the names of the figures that the program reports. The first call sends the program
     /// a term. A study should send only its own terms, so it must not call this.
-    pub(super) fn sample(&self) -> &Sample {
+    pub(super) fn sample(&self) -> &SampleReply {
         self.sample.get_or_init(|| {
             let term = r"(\x.x x) (\y.y)".parse().expect("it is a term");
             let outcome = self.run(&term, &Options::default()).outcome;
@@ -103,7 +103,7 @@ impl External {
                     it.peak_space.map(|_| "space"),
                 ]
             });
-            Sample {
+            SampleReply {
                 figures: given.flatten().chain(counters.iter().copied()).collect(),
                 counters,
             }
@@ -113,7 +113,7 @@ impl External {
 
 /// Returns the outcome of an exchange that took `duration`, and whose reply has the figures
 /// `pairs`.
-fn outcome(status: Status, answer: Option<Answer>, pairs: Pairs, duration: Duration) -> Outcome {
+fn outcome(status: Status, answer: Option<Answer>, pairs: ReplyPairs, duration: Duration) -> Outcome {
     let counts = pairs.counts.iter();
     Outcome {
         status,
@@ -141,7 +141,7 @@ impl Repeater<'_> {
         let (reply, duration) = match &self.request {
             Ok(request) => self.lease.run(request.as_bytes(), self.limits),
             &Err(why) => {
-                let bare = outcome(why.status, None, Pairs::default(), Duration::ZERO);
+                let bare = outcome(why.status, None, ReplyPairs::default(), Duration::ZERO);
                 return Exchange {
                     outcome: Outcome {
                         reason: why.reason,
@@ -152,7 +152,7 @@ impl Repeater<'_> {
                 };
             }
         };
-        let unfinished = |status| outcome(status, None, Pairs::default(), duration);
+        let unfinished = |status| outcome(status, None, ReplyPairs::default(), duration);
         let failed = |fault| Outcome {
             fault: Some(fault),
             ..unfinished(Status::Error)
@@ -171,9 +171,9 @@ impl Repeater<'_> {
                 ..unfinished(Status::Unsupported)
             },
             Ok(Reply::Error(message)) => failed(format!("it replied `error {message}`")),
-            Err(Failure::Broken(cause)) => failed(cause),
-            Err(Failure::Time) => unfinished(Status::Timeout),
-            Err(Failure::Memory) => unfinished(Status::MemoryLimit),
+            Err(ExchangeFailure::Broken(cause)) => failed(cause),
+            Err(ExchangeFailure::Time) => unfinished(Status::Timeout),
+            Err(ExchangeFailure::Memory) => unfinished(Status::MemoryLimit),
         };
         Exchange {
             outcome,

@@ -28,7 +28,7 @@ const STEPS_AFTER_ERROR: u64 = 100_000;
 
 /// Why a program's output stopped.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Stop {
+pub(crate) enum OutputStop {
     /// The list ended, or the requested number of elements was written.
     Done,
     /// The program looked past the end of an input that has not all arrived.
@@ -53,10 +53,10 @@ pub(crate) fn exec<E>(
     (io, take): (Io, Option<u64>),
     options: &Options,
     mut out: impl FnMut(&[u8]) -> Result<(), E>,
-) -> Result<Stop, E> {
+) -> Result<OutputStop, E> {
     let mut run = match machine.load(term, options) {
         Ok(loaded) => loaded.run,
-        Err(why) => return Ok(Stop::Unfinished(why)),
+        Err(why) => return Ok(OutputStop::Unfinished(why)),
     };
     let mut decoder = OutputDecoder::new(io, take);
     let mut budget = options.budget();
@@ -93,19 +93,19 @@ pub(crate) fn exec<E>(
             break;
         }
         if let Some(fault) = run.fault() {
-            return Ok(Stop::Stuck(fault));
+            return Ok(OutputStop::Stuck(fault));
         }
         if is_over && decoder.end().is_none() {
             let status = stopped.err().map_or(Status::StepLimit, Status::from);
-            return Ok(Stop::Unfinished(super::Unfinished {
+            return Ok(OutputStop::Unfinished(super::Unfinished {
                 status,
                 reason: None,
             }));
         }
     }
     Ok(match decoder.end() {
-        Some(OutputEnd::Done) => Stop::Done,
-        Some(OutputEnd::NeedsInput) => Stop::NeedsInput,
-        Some(OutputEnd::Wrong) | None => Stop::Wrong(decoder.error_message()),
+        Some(OutputEnd::Done) => OutputStop::Done,
+        Some(OutputEnd::NeedsInput) => OutputStop::NeedsInput,
+        Some(OutputEnd::Wrong) | None => OutputStop::Wrong(decoder.error_message()),
     })
 }

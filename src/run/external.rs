@@ -4,9 +4,9 @@
 //! needs more than [`Machine::run`] gives asks [`Machine::as_external`] first.
 
 use super::exchange::{External, limits};
-use super::registry::{Definition, Spec};
+use super::registry::{Implementation, Spec};
 use super::{Machine, Options, Strength};
-use crate::external::{Evaluation, Program};
+use crate::external::{Evaluation, ExternalProgram};
 
 /// Why an external program cannot be used as a machine.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -69,13 +69,13 @@ impl Machine {
         } else if words.is_empty() {
             return Err(error("the command is empty"));
         }
-        let program = Program::start(words, limits(options)).map_err(|cause| error(&cause))?;
+        let program = ExternalProgram::start(words, limits(options)).map_err(|cause| error(&cause))?;
         let strength = match program.evaluation {
             Evaluation::Strong => Strength::Strong,
             Evaluation::Weak => Strength::Weak,
         };
         let command = program.command();
-        let definition = Definition::External(Box::new(External::new(program)));
+        let definition = Implementation::External(Box::new(External::new(program)));
         let spec = Spec::new("", strength, "", "", definition);
         Ok(Self::made(name, command, spec))
     }
@@ -83,8 +83,8 @@ impl Machine {
     #[inline]
     pub(crate) fn as_external(&self) -> Option<&External> {
         match &self.spec().definition {
-            Definition::External(external) => Some(external),
-            Definition::Rust(_) | Definition::Bundled(_) | Definition::File(_) => None,
+            Implementation::External(external) => Some(external),
+            Implementation::Rust(_) | Implementation::Bundled(_) | Implementation::File(_) => None,
         }
     }
 }

@@ -5,7 +5,7 @@
 //! empty where 0 would mislead. An external program declares nothing, so asking about one sends it
 //! a term (see `External::sample`).
 
-use super::registry::Definition;
+use super::registry::Implementation;
 use super::{Machine, Options, Outcome};
 use crate::term::{Builder, Shape};
 
@@ -62,7 +62,7 @@ impl Machine {
     /// Returns false for a user's rule file that declares neither `cells` nor `marks`, so that
     /// nothing in its states costs space.
     pub(crate) fn counts_space(&self) -> bool {
-        let Definition::File(rules) = &self.spec().definition else {
+        let Implementation::File(rules) = &self.spec().definition else {
             return true;
         };
         !(rules.syntax.cells.is_empty() && rules.syntax.marks.is_empty())

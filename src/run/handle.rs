@@ -21,10 +21,10 @@ use crate::rules::kept;
 /// It is cheap to clone. A machine that you have made is freed when its last clone is dropped,
 /// except for its name and those of its rules, of which one copy is kept for each distinct name.
 #[derive(Clone)]
-pub struct Machine(Origin);
+pub struct Machine(MachineOrigin);
 
 #[derive(Clone)]
-enum Origin {
+enum MachineOrigin {
     /// An index into `MACHINES`.
     BuiltIn(usize),
     /// The number is a hash of what the machine was made from, so that loading one file twice gives
@@ -59,9 +59,9 @@ impl Hash for Machine {
 }
 
 impl Machine {
-    pub(crate) const IAM: Self = Self(Origin::BuiltIn(0));
-    pub(crate) const EXAM: Self = Self(Origin::BuiltIn(2));
-    pub(crate) const RKNL: Self = Self(Origin::BuiltIn(22));
+    pub(crate) const IAM: Self = Self(MachineOrigin::BuiltIn(0));
+    pub(crate) const EXAM: Self = Self(MachineOrigin::BuiltIn(2));
+    pub(crate) const RKNL: Self = Self(MachineOrigin::BuiltIn(22));
 
     /// Wraps a machine that is not built in, and gives `spec` its `name`. Two machines with the
     /// same name and `identity` are equal.
@@ -69,21 +69,21 @@ impl Machine {
         let mut hasher = std::hash::DefaultHasher::new();
         identity.hash(&mut hasher);
         spec.name = kept(name);
-        Self(Origin::Made(hasher.finish(), Arc::new(spec)))
+        Self(MachineOrigin::Made(hasher.finish(), Arc::new(spec)))
     }
 
     /// Returns the key for equality, order and hashing. The built-in machines sort first, as their
     /// name in the key is empty.
     fn key(&self) -> (&str, u64) {
         match &self.0 {
-            &Origin::BuiltIn(index) => ("", index as u64),
-            Origin::Made(hash, spec) => (spec.name, *hash),
+            &MachineOrigin::BuiltIn(index) => ("", index as u64),
+            MachineOrigin::Made(hash, spec) => (spec.name, *hash),
         }
     }
 
     /// Returns every machine that is built in.
     pub fn all() -> impl Iterator<Item = Self> {
-        (0..MACHINES.len()).map(|index| Self(Origin::BuiltIn(index)))
+        (0..MACHINES.len()).map(|index| Self(MachineOrigin::BuiltIn(index)))
     }
 
     /// Fails if two different machines have the same name, as their rows could not be told apart.
@@ -110,8 +110,8 @@ impl Machine {
     #[inline]
     pub(crate) fn spec(&self) -> &Spec {
         match &self.0 {
-            &Origin::BuiltIn(index) => &MACHINES[index],
-            Origin::Made(_, spec) => spec,
+            &MachineOrigin::BuiltIn(index) => &MACHINES[index],
+            MachineOrigin::Made(_, spec) => spec,
         }
     }
 
@@ -128,8 +128,8 @@ impl Machine {
     /// Returns the machine's position in [`Self::all`], if it is built in.
     pub(crate) fn index(&self) -> Option<usize> {
         match self.0 {
-            Origin::BuiltIn(index) => Some(index),
-            Origin::Made(..) => None,
+            MachineOrigin::BuiltIn(index) => Some(index),
+            MachineOrigin::Made(..) => None,
         }
     }
 }
@@ -187,7 +187,7 @@ mod tests {
     #[test]
     fn a_machine_from_a_rule_file_is_freed_with_its_last_clone() {
         let machine = Machine::from_rules("mine.rules", bundled::CEK).unwrap();
-        let Origin::Made(_, spec) = &machine.0 else {
+        let MachineOrigin::Made(_, spec) = &machine.0 else {
             panic!("a rule file is not built in");
         };
         let spec = Arc::downgrade(spec);

@@ -2,7 +2,7 @@
 //!
 //! This is the layer that hides how a machine is implemented. `registry.rs` describes each machine,
 //! and a [`Machine`] is a handle to such a description. [`Machine::load`] starts the machine on a
-//! term, which gives a [`Loaded`] run of the engine, and [`Loaded::run`] advances that run to its
+//! term, which gives a [`LoadedMachine`] run of the engine, and [`LoadedMachine::run`] advances that run to its
 //! end and gives an [`Outcome`]. Those steps, and [`Machine::predict`], are in this file. The
 //! library, the harness and most subcommands go through them.
 //!
@@ -31,9 +31,9 @@ mod registry;
 mod rule_file;
 mod titles;
 
-pub(crate) use evaluate::{Streams, evaluate, normalise, obtainable_limit};
+pub(crate) use evaluate::{ProgramStreams, evaluate, normalise, obtainable_limit};
 pub(crate) use exchange::{Exchange, External};
-pub(crate) use exec::{Stop, exec};
+pub(crate) use exec::{OutputStop, exec};
 pub use external::StartError;
 pub use handle::{Machine, UnknownMachine};
 pub(crate) use options::Purpose;
@@ -45,12 +45,12 @@ pub(crate) use registry::Strength;
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Forecast};
-use crate::engine::{Answer, Budget, Figures, Limit, Run, Unread};
+use crate::engine::{Answer, Budget, Figures, Limit, Run, ReadBackError};
 use crate::term::{Builder, MAX_RESULT, Term};
 use outcome::{NO_CONSTANT, NO_SUBSTITUTIONS};
 
 /// A machine that has been started on a term.
-pub(crate) struct Loaded<'t> {
+pub(crate) struct LoadedMachine<'t> {
     pub(crate) run: Box<dyn Run + 't>,
     /// The time spent translating the term, for example to a net or a derivation, before the run.
     /// It is reported as compile time.
@@ -138,7 +138,7 @@ impl Machine {
         &'t self,
         term: &'t Term,
         options: &Options,
-    ) -> Result<Loaded<'t>, Unfinished> {
+    ) -> Result<LoadedMachine<'t>, Unfinished> {
         self.load_for(options.purpose, term, options)
     }
 
@@ -148,7 +148,7 @@ impl Machine {
         purpose: Purpose,
         term: &'t Term,
         options: &Options,
-    ) -> Result<Loaded<'t>, Unfinished> {
+    ) -> Result<LoadedMachine<'t>, Unfinished> {
         let spec = self.spec();
         if term.has_substitutions() && !spec.substitutions {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
@@ -174,7 +174,7 @@ impl Machine {
                 ..*options
             },
         )?;
-        Ok(Loaded {
+        Ok(LoadedMachine {
             run,
             prepared: start.map_or(Duration::ZERO, |start| start.elapsed()),
         })
@@ -194,7 +194,7 @@ impl Machine {
     }
 }
 
-impl Loaded<'_> {
+impl LoadedMachine<'_> {
     /// Returns the engine that the next run will use, and the time spent so far on translating and
     /// compiling.
     pub(crate) fn compilation(&self) -> (Method, Duration) {
@@ -238,7 +238,7 @@ impl Loaded<'_> {
     }
 
     /// Builds the term that the final state of a weak environment machine represents.
-    pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, Unread> {
+    pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, ReadBackError> {
         let room = options
             .room_for_results()
             .saturating_sub(outcome.peak_bytes)

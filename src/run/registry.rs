@@ -1,6 +1,6 @@
 //! The table of built-in machines, and the code that starts each kind of machine on a term.
 //!
-//! A [`Spec`] describes one machine. Its [`Definition`] is one of:
+//! A [`Spec`] describes one machine. Its [`Implementation`] is one of:
 //!
 //! - A *packed* machine in Rust, which the engine can interpret and compile. [`packed`] lists one.
 //! - A *stepped* machine in Rust, which has data structures of its own and is only interpreted.
@@ -19,7 +19,7 @@ use super::options::{Engine, Options, Purpose};
 use super::outcome::Unfinished;
 use crate::analysis::{Derivation, Model, Tiam};
 use crate::engine::{
-    Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered, has_spare_core,
+    Detail, HeapKind, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered, has_spare_core,
 };
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
@@ -28,7 +28,7 @@ use crate::machine::optimal::Optimal;
 use crate::machine::rewrite::{Lhe, Reducer};
 use crate::machine::strong::{exam, exam_global::ExamGlobal, pools, rknl};
 use crate::machine::token::{biam::Biam, iam, iam_nf::IamNf, jam, pam};
-use crate::rules::{RuleFile, Runner, bundled};
+use crate::rules::{RuleFile, RuleRunner, bundled};
 use crate::term::Term;
 use Strength::*;
 
@@ -46,7 +46,7 @@ macro_rules! bundled {
         static FILE: LazyLock<RuleFile> = LazyLock::new(|| {
             RuleFile::read(bundled::$text.as_bytes()).expect("it passes its checks").with_parts(&[$($part),*])
         });
-        Definition::Bundled(|| &FILE)
+        Implementation::Bundled(|| &FILE)
     }};
 }
 
@@ -111,7 +111,7 @@ type LoadResult<'t> = Result<Box<dyn Run + 't>, Unfinished>;
 type Loader = for<'t> fn(&'t Term, &Options) -> LoadResult<'t>;
 
 /// How a machine is implemented.
-pub(super) enum Definition {
+pub(super) enum Implementation {
     Rust(Loader),
     /// A bundled rule file, which is parsed when it is first needed.
     Bundled(fn() -> &'static RuleFile),
@@ -146,7 +146,7 @@ pub(crate) struct Spec {
     /// If the machine's own state cannot be read back as a term, the bundled rule file that takes
     /// the same steps to the same closure.
     pub(super) read_back_by: Option<&'static str>,
-    pub(super) definition: Definition,
+    pub(super) definition: Implementation,
 }
 
 /// Describes a machine in Rust that is only interpreted.
@@ -157,7 +157,7 @@ const fn spec(
     space: &'static str,
     load: Loader,
 ) -> Spec {
-    Spec::new(name, strength, source, space, Definition::Rust(load))
+    Spec::new(name, strength, source, space, Implementation::Rust(load))
 }
 
 /// Describes a packed machine, which can be compiled.
@@ -180,9 +180,9 @@ impl Spec {
         strength: Strength,
         source: &'static str,
         space: &'static str,
-        definition: Definition,
+        definition: Implementation,
     ) -> Self {
-        let compiled = matches!(definition, Definition::Bundled(_));
+        let compiled = matches!(definition, Implementation::Bundled(_));
         Self {
             name,
             strength,
@@ -203,10 +203,10 @@ impl Spec {
     /// machines.
     pub(super) fn load<'t>(&'t self, term: &'t Term, options: &Options) -> LoadResult<'t> {
         let rules = match &self.definition {
-            Definition::Rust(load) => return load(term, options),
-            Definition::Bundled(read) => read(),
-            Definition::File(rules) => rules,
-            Definition::External(_) => {
+            Implementation::Rust(load) => return load(term, options),
+            Implementation::Bundled(read) => read(),
+            Implementation::File(rules) => rules,
+            Implementation::External(_) => {
                 return Err(Unfinished::unsupported(
                     "the states of an external program cannot be seen",
                 ));
@@ -218,8 +218,8 @@ impl Spec {
         }
         let budget = &mut options.budget();
         let mut runner = match options.purpose {
-            Purpose::Attributing => Runner::noting_makers(rules, term, budget)?,
-            _ => Runner::new(rules, term, policy(options), budget)?,
+            Purpose::Attributing => RuleRunner::noting_makers(rules, term, budget)?,
+            _ => RuleRunner::new(rules, term, policy(options), budget)?,
         };
         if options.purpose == Purpose::Counting {
             runner.share_general_code(budget);
@@ -281,7 +281,7 @@ fn check_token_size(term: &Term) -> Result<(), Unfinished> {
 
 /// Starts a packed machine. The run is *tiered*: it moves from the interpreter to compiled code.
 fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> LoadResult<'t> {
-    if M::PARTS.heap == Heap::Token {
+    if M::PARTS.heap == HeapKind::Token {
         check_token_size(term)?;
     }
     let detail = match options.purpose {

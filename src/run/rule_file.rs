@@ -8,7 +8,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::registry::{Definition, Spec};
+use super::registry::{Implementation, Spec};
 use super::{Machine, Strength};
 use crate::rules::{RuleFile, bundled};
 use crate::syntax::ReadError;
@@ -104,7 +104,7 @@ impl Machine {
             Strength::Weak
         };
         let compiled = rules.is_compiled();
-        let mut spec = Spec::new("", strength, "", "", Definition::File(Box::new(rules)));
+        let mut spec = Spec::new("", strength, "", "", Implementation::File(Box::new(rules)));
         spec.compiled = compiled;
         Self::made(name, identity, spec)
     }
@@ -147,9 +147,9 @@ impl Machine {
     /// external program. A bundled file is parsed on the first call.
     pub(crate) fn rules(&self) -> Option<&RuleFile> {
         match &self.spec().definition {
-            Definition::Bundled(read) => Some(read()),
-            Definition::File(rules) => Some(rules),
-            Definition::Rust(_) | Definition::External(_) => None,
+            Implementation::Bundled(read) => Some(read()),
+            Implementation::File(rules) => Some(rules),
+            Implementation::Rust(_) | Implementation::External(_) => None,
         }
     }
 
@@ -186,7 +186,7 @@ impl Machine {
     /// Returns the `label` that the machine's rule file declares, for legends and tables.
     pub(crate) fn label(&self) -> Option<&str> {
         // No bundled file has a label, and `Self::rules` would parse the file for nothing.
-        let Definition::File(rules) = &self.spec().definition else {
+        let Implementation::File(rules) = &self.spec().definition else {
             return None;
         };
         rules.syntax.label.as_deref()

@@ -33,7 +33,7 @@ fn evaluate_within(
             "an expression may have at most {MAX_LENGTH} characters"
         ));
     }
-    let mut reader = Reader {
+    let mut reader = ArithmeticReader {
         rest: text,
         lookup,
         range,
@@ -46,7 +46,7 @@ fn evaluate_within(
     value.map_err(|cause| format!("in `{}`: {cause}", text.trim()))
 }
 
-struct Reader<'a> {
+struct ArithmeticReader<'a> {
     rest: &'a str,
     lookup: Lookup<'a>,
     /// The range in which the result of each operation must lie.
@@ -55,7 +55,7 @@ struct Reader<'a> {
 
 const OVERFLOW: &str = "the number is past the limit of 64 bits";
 
-impl Reader<'_> {
+impl ArithmeticReader<'_> {
     /// Consumes the next character if it is one of `among`, which must be ASCII.
     fn eat(&mut self, among: &str) -> Option<char> {
         self.rest = self.rest.trim_start();

@@ -4,7 +4,7 @@
 //! followed by a zero are the de Bruijn index `n`, counted from 1. All terms must be closed.
 //!
 //! A packed file holds one term, and an ASCII file may hold many. In both, what follows the first
-//! term may be that program's input, which is returned as `Entry::packed_input`. `plain.rs` has a
+//! term may be that program's input, which is returned as `TermEntry::packed_input`. `plain.rs` has a
 //! faster decoder for lines of one term each, which must agree with this one.
 
 use std::fs::File;
@@ -13,17 +13,17 @@ use std::path::Path;
 
 use cranelift_entity::EntityRef;
 
-use super::lines::{Input, Lines, is_fence, uncommented, undecodable};
-use super::plain::{Notation, PlainLines};
+use super::lines::{TextInput, Lines, is_fence, uncommented, undecodable};
+use super::plain::{LineNotation, PlainLines};
 use super::program::read_input;
-use super::{Entry, Item, Items, ReadError, only};
-use crate::term::{Builder, MAX_NODES, Name, Term, TooLarge};
+use super::{TermEntry, Item, Items, ReadError, only};
+use crate::term::{Builder, MAX_NODES, NameId, Term, TooLarge};
 
 /// Builds one term from bits that arrive one at a time.
 struct Decoder {
     builder: Builder,
     /// The name of every binder, which is empty.
-    unnamed: Name,
+    unnamed: NameId,
     /// The bits of the current node that have been read so far.
     prefix: Prefix,
     /// The number of bits read, for messages.
@@ -90,8 +90,8 @@ fn truncated(bits: u64) -> ReadError {
 }
 
 /// The next item of an ASCII file.
-enum Next {
-    Term(Box<Entry>),
+enum NextItem {
+    Term(Box<TermEntry>),
     /// Text that follows the file's first term, and so is its input.
     Input(Vec<u8>),
 }
@@ -105,7 +105,7 @@ fn ascii_term(
     lines: &mut Lines,
     ordinal: u64,
     is_program: bool,
-) -> Result<Option<Next>, ReadError> {
+) -> Result<Option<NextItem>, ReadError> {
     let (mut decoder, mut first) = (Decoder::new(), None);
     let input = |lines: &mut Lines, line: &str, at| {
         read_input(lines.rest(line, at)).map_err(ReadError::new)
@@ -126,7 +126,7 @@ fn ascii_term(
             let locate = |error: ReadError, at| error.on_line(number).showing(&line, at);
             match c {
                 _ if ordinal == 2 && first.is_none() && (is_program || !matches!(c, '0' | '1')) => {
-                    return input(lines, &line, 0).map(|it| Some(Next::Input(it)));
+                    return input(lines, &line, 0).map(|it| Some(NextItem::Input(it)));
                 }
                 '0' | '1' => {}
                 _ => {
@@ -168,10 +168,10 @@ fn ascii_term(
                     return Err(locate(ReadError::new(cause), at));
                 }
             };
-            return Ok(Some(Next::Term(
-                Entry {
+            return Ok(Some(NextItem::Term(
+                TermEntry {
                     packed_input,
-                    ..Entry::bare(term, first)
+                    ..TermEntry::bare(term, first)
                 }
                 .into(),
             )));
@@ -191,7 +191,7 @@ pub(crate) struct Reader {
     /// The number of terms yielded so far.
     yielded: u64,
     /// The second term. It is read together with the first, to learn whether it is input instead.
-    second: Option<Result<Next, ReadError>>,
+    second: Option<Result<NextItem, ReadError>>,
     has_failed: bool,
 }
 
@@ -206,7 +206,7 @@ impl Reader {
         }
     }
 
-    fn read(&mut self, ordinal: u64) -> Option<Result<Next, ReadError>> {
+    fn read(&mut self, ordinal: u64) -> Option<Result<NextItem, ReadError>> {
         if self.has_failed {
             return None;
         }
@@ -223,12 +223,12 @@ impl Iterator for Reader {
         let ordinal = self.yielded + 1;
         let next = self.second.take().or_else(|| self.read(ordinal))?;
         let mut entry = next.map(|next| match next {
-            Next::Term(entry) => *entry,
-            Next::Input(_) => unreachable!("it is taken with the term before it"),
+            NextItem::Term(entry) => *entry,
+            NextItem::Input(_) => unreachable!("it is taken with the term before it"),
         });
         if ordinal == 1 {
             match (self.read(2), &mut entry) {
-                (Some(Ok(Next::Input(input))), Ok(entry)) => entry.packed_input = input,
+                (Some(Ok(NextItem::Input(input))), Ok(entry)) => entry.packed_input = input,
                 (second, _) => self.second = second,
             }
         }
@@ -246,7 +246,7 @@ impl Items for Reader {
     fn plain_lines(&mut self) -> Option<(u64, PlainLines)> {
         // Until there are two terms, further bits may be the input of the first.
         (self.yielded >= 2 && !self.has_failed).then_some(())?;
-        let lines = self.lines.take_plain(Notation::Bits, None)?;
+        let lines = self.lines.take_plain(LineNotation::Bits, None)?;
         let first = self.yielded + 1;
         self.yielded += lines.count;
         Some((first, lines))
@@ -271,13 +271,13 @@ fn packed_term(
 }
 
 /// Reads the one term of a packed file, and the input that follows it.
-pub(crate) fn packed(input: Input) -> Result<Entry, ReadError> {
+pub(crate) fn packed(input: TextInput) -> Result<TermEntry, ReadError> {
     let (mut input, mut length) = (BufReader::new(input), 0);
     let term = packed_term(input.by_ref().bytes().inspect(|_| length += 1))?;
     let (term, _) = term.ok_or_else(|| truncated(8 * length))?;
-    Ok(Entry {
+    Ok(TermEntry {
         packed_input: read_input(input).map_err(ReadError::new)?,
-        ..Entry::bare(term, 1)
+        ..TermEntry::bare(term, 1)
     })
 }
 
@@ -307,7 +307,7 @@ pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
 }
 
 /// Reads the one term of a BLC file, packed or not, for the template `#program`.
-pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
+pub(super) fn program(path: &Path, mut file: File) -> Result<TermEntry, ReadError> {
     let has_packed_extension = path
         .extension()
         .is_some_and(|it| it.eq_ignore_ascii_case("blc8"));
@@ -321,9 +321,9 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())
         .map(|entry| std::mem::take(&mut entry.packed_input));
-    Ok(Entry {
+    Ok(TermEntry {
         packed_input: packed_input.unwrap_or_default(),
-        ..Entry::bare(only(items.into_iter())?, 1)
+        ..TermEntry::bare(only(items.into_iter())?, 1)
     })
 }
 

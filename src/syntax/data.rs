@@ -37,7 +37,7 @@ pub(super) fn find_unquoted(text: &str, mark: &str) -> Option<usize> {
 impl DataScope<'_> {
     /// Evaluates the data expression `text`.
     pub(super) fn data(&self, text: &str) -> Result<Vec<u8>, String> {
-        let mut reader = Reader {
+        let mut reader = DataReader {
             rest: text,
             scope: self,
         };
@@ -66,7 +66,7 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
     }
 }
 
-struct Reader<'a> {
+struct DataReader<'a> {
     rest: &'a str,
     scope: &'a DataScope<'a>,
 }
@@ -97,7 +97,7 @@ fn random(length: usize, alphabet: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-impl Reader<'_> {
+impl DataReader<'_> {
     fn eat(&mut self, mark: char) -> bool {
         self.rest
             .trim_start()

@@ -15,10 +15,10 @@ pub(super) const FILE_PLACEHOLDER: &str = "FILE > NEW";
 
 /// An error in the text of a term. It prints as the file, the line and the cause.
 #[derive(Clone, Debug)]
-pub struct ReadError(Box<Details>);
+pub struct ReadError(Box<ErrorDetails>);
 
 #[derive(Clone, Debug, Default)]
-struct Details {
+struct ErrorDetails {
     cause: String,
     file: Option<String>,
     /// Whether the file only has definitions. Such a file is skipped if it was found in a folder.
@@ -37,9 +37,9 @@ const CONTEXT: usize = 50;
 
 impl ReadError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self(Box::new(Details {
+        Self(Box::new(ErrorDetails {
             cause: cause.to_string(),
-            ..Details::default()
+            ..ErrorDetails::default()
         }))
     }
 
@@ -165,7 +165,7 @@ pub(crate) fn naming_file(cause: &str, file: &str) -> String {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Details {
+        let ErrorDetails {
             cause,
             file,
             line,

@@ -13,16 +13,16 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{FILE_PLACEHOLDER, ReadError, UNDECODABLE};
-use super::plain::{Notation, Parser, PlainLines};
+use super::plain::{LineNotation, Parser, PlainLines};
 
 /// The maximum length in bytes of one line, and of the text of one term.
 pub(crate) const MAX_TEXT: usize = 256 << 20;
 
-pub(crate) type Input = Box<dyn Read + Send>;
+pub(crate) type TextInput = Box<dyn Read + Send>;
 
 /// Converts `input` to UTF-8 if it starts with a byte-order mark, and drops the mark. Any other
 /// input passes through unchanged.
-pub(crate) fn decoded(input: Input) -> Input {
+pub(crate) fn decoded(input: TextInput) -> TextInput {
     let mut decoder = DecodeReaderBytesBuilder::new();
     Box::new(decoder.utf8_passthru(true).strip_bom(true).build(input))
 }
@@ -47,7 +47,7 @@ pub(crate) fn undecodable(text: &str, line: &str) -> Option<String> {
 
 /// A reader of lines, which are returned without their endings.
 pub(crate) struct Lines {
-    input: BufReader<Input>,
+    input: BufReader<TextInput>,
     /// The number of lines that have been read.
     number: u64,
     /// Whether the last line ended with CR, so that an LF after it is part of the same ending.
@@ -79,7 +79,7 @@ impl Default for Lines {
 }
 
 impl Lines {
-    pub(crate) fn new(input: Input) -> Self {
+    pub(crate) fn new(input: TextInput) -> Self {
         Self::of_decoded(decoded(input), BUFFER)
     }
 
@@ -90,7 +90,7 @@ impl Lines {
         )
     }
 
-    fn of_decoded(input: Input, buffer: usize) -> Self {
+    fn of_decoded(input: TextInput, buffer: usize) -> Self {
         Self {
             input: BufReader::with_capacity(buffer, input),
             number: 0,
@@ -182,7 +182,7 @@ impl Lines {
     /// continue its term.
     pub(crate) fn take_plain(
         &mut self,
-        notation: Notation,
+        notation: LineNotation,
         current: Option<&str>,
     ) -> Option<PlainLines> {
         let (mut parser, mut lines) = (Parser::default(), PlainLines::new(notation));

@@ -27,11 +27,11 @@ pub(crate) use error::naming_file;
 use crate::term::{NodeId, Term};
 use outline::Outline;
 use parameter::Setting;
-use program::{Feed, Program};
+use program::{IoOptions, Program};
 
 /// A term, with all that its file says about it.
 #[derive(Debug)]
-pub(crate) struct Entry {
+pub(crate) struct TermEntry {
     pub(crate) term: Term,
     /// The line on which the term starts.
     pub(crate) line: u64,
@@ -41,7 +41,7 @@ pub(crate) struct Entry {
     /// The warnings about the file since the previous term, each as `line: message`.
     pub(crate) warnings: Vec<String>,
     /// The term's `@io`, `@input`, `@take` and `@output`.
-    pub(crate) feed: Feed,
+    pub(crate) feed: IoOptions,
     /// The bytes that follow the term in a BLC file. They are the start of its input.
     pub(crate) packed_input: Vec<u8>,
     /// The original program, once `term` has been replaced by the program under its driver.
@@ -68,7 +68,7 @@ pub(crate) struct Item {
     pub(crate) several: bool,
     /// The values of the parameters, for a member of a family.
     pub(crate) parameters: Vec<Setting>,
-    pub(crate) entry: Result<Entry, ReadError>,
+    pub(crate) entry: Result<TermEntry, ReadError>,
 }
 
 /// A reader of the terms of one file, which may hand over some of them as unparsed plain lines.
@@ -97,7 +97,7 @@ pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadEr
     }
 }
 
-impl Entry {
+impl TermEntry {
     /// Creates an entry for a term about which its file says nothing else.
     pub(crate) fn bare(term: Term, line: u64) -> Self {
         Self {
@@ -106,7 +106,7 @@ impl Entry {
             expected: None,
             misspelt: None,
             warnings: Vec::new(),
-            feed: Feed::default(),
+            feed: IoOptions::default(),
             packed_input: Vec::new(),
             program: None,
             outline: None,

@@ -26,7 +26,7 @@ const _: () = assert!(MAX_LENGTH <= u16::MAX as usize);
 
 /// The syntax of a plain line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Notation {
+pub(crate) enum LineNotation {
     /// Binary lambda calculus.
     Bits,
     /// Names, `\` or `λ` with a dot, parentheses and spaces.
@@ -36,14 +36,14 @@ pub(crate) enum Notation {
 /// A batch of plain lines.
 #[derive(Debug)]
 pub(crate) struct PlainLines {
-    pub(crate) notation: Notation,
+    pub(crate) notation: LineNotation,
     /// The lines, each followed by a line feed.
     pub(crate) text: Vec<u8>,
     pub(crate) count: u64,
 }
 
 impl PlainLines {
-    pub(crate) fn new(notation: Notation) -> Self {
+    pub(crate) fn new(notation: LineNotation) -> Self {
         Self {
             notation,
             text: Vec::new(),
@@ -92,25 +92,25 @@ pub(crate) struct Parser {
 }
 
 impl Parser {
-    pub(crate) fn is_plain(&mut self, notation: Notation, line: &[u8]) -> bool {
+    pub(crate) fn is_plain(&mut self, notation: LineNotation, line: &[u8]) -> bool {
         line.len() <= MAX_LENGTH
             && match notation {
-                Notation::Bits => self.check_bits(line).is_some(),
-                Notation::Named => self.scan_named::<false>(line).is_some(),
+                LineNotation::Bits => self.check_bits(line).is_some(),
+                LineNotation::Named => self.scan_named::<false>(line).is_some(),
             }
     }
 
     /// Replaces `term` by the term of a plain line, reusing its allocations.
-    pub(crate) fn parse_into(&mut self, notation: Notation, line: &[u8], term: &mut Term) {
+    pub(crate) fn parse_into(&mut self, notation: LineNotation, line: &[u8], term: &mut Term) {
         self.builder.restart_in(term);
         match notation {
-            Notation::Bits => self.build_bits(line),
-            Notation::Named => self.build_named(line),
+            LineNotation::Bits => self.build_bits(line),
+            LineNotation::Named => self.build_named(line),
         }
         self.builder.finish_into(term);
     }
 
-    pub(crate) fn parse(&mut self, notation: Notation, line: &[u8]) -> Term {
+    pub(crate) fn parse(&mut self, notation: LineNotation, line: &[u8]) -> Term {
         let mut term = Term::empty();
         self.parse_into(notation, line, &mut term);
         term
@@ -300,19 +300,19 @@ mod tests {
             bits in "(00){1,10}(00|01|01|10|10|110|1{7,10}0|1| ){0,8}",
         ) {
             let mut parser = Parser::default();
-            if parser.is_plain(Notation::Named, named.as_bytes()) {
-                let (ours, theirs) = (parser.parse(Notation::Named, named.as_bytes()), named.parse::<Term>());
+            if parser.is_plain(LineNotation::Named, named.as_bytes()) {
+                let (ours, theirs) = (parser.parse(LineNotation::Named, named.as_bytes()), named.parse::<Term>());
                 prop_assert_eq!(Some(ours.to_string()), theirs.ok().map(|it| it.to_string()));
             }
             let expected = Term::from_blc(&bits).ok().filter(|_| !bits.contains(' '));
-            let is_plain = parser.is_plain(Notation::Bits, bits.as_bytes());
-            prop_assert_eq!(is_plain.then(|| parser.parse(Notation::Bits, bits.as_bytes())), expected);
+            let is_plain = parser.is_plain(LineNotation::Bits, bits.as_bytes());
+            prop_assert_eq!(is_plain.then(|| parser.parse(LineNotation::Bits, bits.as_bytes())), expected);
         }
     }
 
     #[test]
     fn only_a_whole_closed_term_is_plain() {
-        let is_plain = |line: &str| Parser::default().is_plain(Notation::Named, line.as_bytes());
+        let is_plain = |line: &str| Parser::default().is_plain(LineNotation::Named, line.as_bytes());
         assert!(
             [r"\x0.x0 (\f x'.f x0)", r"(λx.x) λy.y"]
                 .into_iter()

@@ -13,14 +13,14 @@
 //! # Invariants
 //!
 //! The driver and the input are part of the measured term, so a change to either encoding changes
-//! stored hashes and figures. `docs/programs.md` prints the driver, and `Entry::whole_outline`
+//! stored hashes and figures. `docs/programs.md` prints the driver, and `TermEntry::whole_outline`
 //! relies on the shape of the whole term.
 
 use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::sync::LazyLock;
 
-use super::Entry;
+use super::TermEntry;
 use crate::term::Shape::{self, App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Term};
 
@@ -272,7 +272,7 @@ pub(crate) fn read_input(input: impl Read) -> io::Result<Vec<u8>> {
 /// The input and output options of a term, from its file's directives or from the flags. Setting
 /// any of them makes the term a program.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Feed {
+pub(crate) struct IoOptions {
     pub(crate) io: Option<Io>,
     pub(crate) input: Option<Vec<u8>>,
     /// The number of output elements to force, if not all.
@@ -281,7 +281,7 @@ pub(crate) struct Feed {
     pub(crate) output: Option<Vec<u8>>,
 }
 
-impl Feed {
+impl IoOptions {
     pub(crate) fn is_program(&self) -> bool {
         *self != Self::default()
     }
@@ -315,14 +315,14 @@ pub(crate) struct Program {
     pub(crate) expected: Option<Vec<u8>>,
 }
 
-impl Entry {
+impl TermEntry {
     /// Replaces a program by that program under its driver. Any other term is left as it is.
-    pub(crate) fn driven(mut self, flags: &Feed) -> Result<Self, String> {
+    pub(crate) fn driven(mut self, flags: &IoOptions) -> Result<Self, String> {
         self.feed = self.feed.under(flags);
         if !self.feed.is_program() {
             return Ok(self);
         }
-        let Feed {
+        let IoOptions {
             io,
             input,
             take,

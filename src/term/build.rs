@@ -19,7 +19,7 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 
-use super::graph::{Kind, Name, Node, NodeId, Shape, Term};
+use super::graph::{NodeKind, NameId, Node, NodeId, Shape, Term};
 
 /// The maximum number of nodes in a term. Each takes 24 bytes.
 pub(crate) const MAX_NODES: usize = 1 << 26;
@@ -43,7 +43,7 @@ pub(crate) struct Builder {
     level: u32,
     /// A cache of interned names, indexed by the low five bits of a name's last byte. An entry may
     /// be stale, so it is checked before use.
-    recent: [Name; 32],
+    recent: [NameId; 32],
 }
 
 /// A reused term keeps its table of names if that has at most this many entries, because the next
@@ -57,7 +57,7 @@ impl Default for Builder {
             open: None,
             binders: Vec::new(),
             level: 0,
-            recent: [Name(0); 32],
+            recent: [NameId(0); 32],
         }
     }
 }
@@ -188,18 +188,18 @@ impl Builder {
 
     /// Interns `text` in the term's table of names.
     #[inline]
-    pub(crate) fn name(&mut self, text: &str) -> Name {
+    pub(crate) fn name(&mut self, text: &str) -> NameId {
         let names = &mut self.term.names;
         // Encoded data has millions of binders with a few short names. Without the cache, hashing
         // those names would be most of the work.
-        let is_match = |name: &Name| {
+        let is_match = |name: &NameId| {
             names
                 .get_index(name.index())
                 .is_some_and(|it| it.bytes().eq(text.bytes()))
         };
         let recent = &mut self.recent[usize::from(text.bytes().next_back().unwrap_or(0) % 32)];
         if !is_match(recent) {
-            *recent = Name(
+            *recent = NameId(
                 names
                     .get_index_of(text)
                     .unwrap_or_else(|| names.insert_full(text.into()).0) as u32,
@@ -223,12 +223,12 @@ impl Builder {
             }
             Shape::Free(name) => {
                 let name = self.name(name);
-                self.leaf(Kind::Free(name));
+                self.leaf(NodeKind::Free(name));
             }
             Shape::Sub(name) => {
                 let name = self.name(name);
                 self.term.has_substitutions = true;
-                self.binder(Kind::Sub(name));
+                self.binder(NodeKind::Sub(name));
             }
         }
         Ok(())
@@ -239,26 +239,26 @@ impl Builder {
     #[inline(always)]
     pub(crate) fn application(&mut self) {
         // `leaf` fills in the argument when the function is complete.
-        self.open = Some(self.add(Kind::App(NodeId::ROOT)));
+        self.open = Some(self.add(NodeKind::App(NodeId::ROOT)));
     }
 
     /// Adds an abstraction.
     #[inline(always)]
-    pub(crate) fn abstraction(&mut self, name: Name) {
-        self.binder(Kind::Lam(name));
+    pub(crate) fn abstraction(&mut self, name: NameId) {
+        self.binder(NodeKind::Lam(name));
     }
 
     /// Adds a bound variable with this de Bruijn index, counted from 0.
     #[inline(always)]
     pub(crate) fn variable(&mut self, index: u32) {
-        self.leaf(Kind::Var(
+        self.leaf(NodeKind::Var(
             self.binders[self.binders.len() - 1 - index as usize],
         ));
     }
 
     /// Appends a node as the next child of the innermost open node.
     #[inline(always)]
-    fn add(&mut self, kind: Kind) -> NodeId {
+    fn add(&mut self, kind: NodeKind) -> NodeId {
         debug_assert!(!self.is_whole(), "a complete term takes no more nodes");
         debug_assert!(self.term.size() < MAX_NODES);
         let id = NodeId(self.term.nodes.len() as u32);
@@ -274,7 +274,7 @@ impl Builder {
 
     /// Adds an abstraction or a substitution, and opens its scope.
     #[inline(always)]
-    fn binder(&mut self, kind: Kind) {
+    fn binder(&mut self, kind: NodeKind) {
         let id = self.add(kind);
         self.open = Some(id);
         self.binders.push(id);
@@ -283,7 +283,7 @@ impl Builder {
     /// Adds a variable and closes each subterm that ends with it. The walk up stops at the first
     /// application or substitution that still lacks its second child.
     #[inline(always)]
-    fn leaf(&mut self, kind: Kind) {
+    fn leaf(&mut self, kind: NodeKind) {
         let mut child = self.add(kind);
         let (end, nodes, mut level) = (child.child(), &mut self.term.nodes[..], self.level);
         let mut parent = self.open.unwrap_or_default();
@@ -293,8 +293,8 @@ impl Builder {
                 break None;
             }
             let node = &mut nodes[parent.index()];
-            if !matches!(node.kind, Kind::Lam(_)) && child == parent.child() {
-                if let Kind::App(argument) = &mut node.kind {
+            if !matches!(node.kind, NodeKind::Lam(_)) && child == parent.child() {
+                if let NodeKind::App(argument) = &mut node.kind {
                     *argument = end;
                 }
                 // The second child sees only the binders that are in scope at its parent.

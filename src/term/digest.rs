@@ -11,7 +11,7 @@
 
 use xxhash_rust::xxh64::{Xxh64, xxh64};
 
-use super::graph::{Kind, NodeId, Shape, Term};
+use super::graph::{NodeKind, NodeId, Shape, Term};
 
 impl Term {
     /// Returns a hash that ignores the names of bound variables, and is the same in every release.
@@ -24,7 +24,7 @@ impl Term {
     pub(crate) fn digest(&self, root: NodeId) -> u64 {
         let mut digest = Digest::new();
         for id in self.subterm(root) {
-            if let Kind::Free(name) = self[id].kind {
+            if let NodeKind::Free(name) = self[id].kind {
                 digest.push(Shape::Free(self.name(name)));
             } else {
                 let binders = self[id].depth - self[self.binder_or_self(id)].depth;
@@ -90,12 +90,12 @@ impl Digest {
     /// Like [`Self::push`] for any node but a free variable, without branching on the kind of node.
     /// `index` is the de Bruijn index of a variable, and is ignored for other nodes.
     #[inline(always)]
-    fn push_nameless(&mut self, kind: Kind, index: u32) {
+    fn push_nameless(&mut self, kind: NodeKind, index: u32) {
         let (letter, unused) = match kind {
-            Kind::Var(_) => (b'V', 0),
-            Kind::Lam(_) => (b'L', 4),
-            Kind::App(_) => (b'A', 4),
-            Kind::Sub(_) | Kind::Free(_) => (b'S', 4),
+            NodeKind::Var(_) => (b'V', 0),
+            NodeKind::Lam(_) => (b'L', 4),
+            NodeKind::App(_) => (b'A', 4),
+            NodeKind::Sub(_) | NodeKind::Free(_) => (b'S', 4),
         };
         // Always write five bytes, and take back the four that only a variable needs.
         let [a, b, c, d] = index.to_le_bytes();

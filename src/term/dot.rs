@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Kind, Term};
+use super::{NodeKind, Term};
 
 /// Returns `text` as a quoted and escaped DOT string.
 pub(crate) fn quoted(text: &str) -> String {
@@ -18,15 +18,15 @@ pub(crate) fn write(term: &Term, out: &mut dyn Write) -> io::Result<()> {
     )?;
     for id in term.ids() {
         let label = match term[id].kind {
-            Kind::Lam(_) => format!("λ{}", term.label(id)),
-            Kind::Sub(_) => format!("[{}←]", term.label(id)),
+            NodeKind::Lam(_) => format!("λ{}", term.label(id)),
+            NodeKind::Sub(_) => format!("[{}←]", term.label(id)),
             _ => term.label(id),
         };
         writeln!(out, "  n{} [label={}, xlabel={0}];", id.0, quoted(&label))?;
         if id.0 > 0 {
             writeln!(out, "  n{} -> n{};", term[id].parent.0, id.0)?;
         }
-        if let Kind::Var(binder) = term[id].kind {
+        if let NodeKind::Var(binder) = term[id].kind {
             writeln!(
                 out,
                 "  n{} -> n{} [style=dashed, constraint=false];",

@@ -13,7 +13,7 @@
 //! 2. the applications, by the size of the function, then its rank, then the rank of the argument;
 //! 3. the variable of that size, if its index is less than `depth`.
 //!
-//! [`Census`] counts each class (it is unrelated to the engine's census of a state). From those
+//! [`TermCounts`] counts each class (it is unrelated to the engine's census of a state). From those
 //! counts it *unranks*: it turns a rank into a root node and the ranks of the children. [`Lister`]
 //! prints a term while unranking it, without building a graph. Its recursion is bounded, because
 //! each node takes at least two of at most [`MAX_BITS`] bits.
@@ -35,17 +35,17 @@ pub(crate) const MAX_BITS: usize = 1000;
 /// There are fewer than 2ⁿ terms of n bits, so the ranks up to this size fit in a `u64`.
 const MAX_SMALL_BITS: usize = 64;
 
-/// The memory budget for all [`Class::ends`] together.
+/// The memory budget for all [`ClassCounts::ends`] together.
 const MAX_CACHED_BYTES: usize = 32 << 20;
 
 /// The counts of one class.
-struct Class {
+struct ClassCounts {
     /// The number of terms in the class.
     count: UBig,
     /// How many of those are applications.
     applications: UBig,
     /// `ends[n]` is the number of applications whose function has at most `n` bits. This is a
-    /// cache, which [`Census::locate`] extends on demand.
+    /// cache, which [`TermCounts::locate`] extends on demand.
     ends: Vec<UBig>,
 }
 
@@ -59,9 +59,9 @@ struct SmallClass {
 
 /// A value for each class, indexed by size and then by depth. A row ends where a greater depth
 /// cannot occur or makes no difference, so lookups clamp the depth.
-struct Table<T>(Vec<Vec<T>>);
+struct ClassTable<T>(Vec<Vec<T>>);
 
-impl<T> Table<T> {
+impl<T> ClassTable<T> {
     fn get(&self, size: usize, depth: usize) -> &T {
         let row = &self.0[size];
         &row[depth.min(row.len() - 1)]
@@ -74,7 +74,7 @@ impl<T> Table<T> {
     }
 }
 
-impl Table<Class> {
+impl ClassTable<ClassCounts> {
     /// Returns the number of applications with a function of `left` bits and an argument of `right`
     /// bits.
     fn pairs(&self, left: usize, right: usize, depth: usize) -> UBig {
@@ -82,7 +82,7 @@ impl Table<Class> {
     }
 
     /// Counts a class. The table must already have the rows of all smaller sizes.
-    fn class(&self, size: usize, depth: usize) -> Class {
+    fn class(&self, size: usize, depth: usize) -> ClassCounts {
         let (mut count, mut applications) = (UBig::ZERO, UBig::ZERO);
         if let Some(rest) = size.checked_sub(2) {
             // The count is symmetric in the sizes of the two children, so sum half and double.
@@ -93,7 +93,7 @@ impl Table<Class> {
             }
             count = &self.get(rest, depth + 1).count + &applications + u8::from(rest < depth);
         }
-        Class {
+        ClassCounts {
             count,
             applications,
             ends: Vec::new(),
@@ -131,18 +131,18 @@ enum Root<N> {
 }
 
 /// The counts that are needed to unrank any closed term of `bits` bits.
-pub(crate) struct Census {
+pub(crate) struct TermCounts {
     bits: usize,
-    classes: Table<Class>,
-    small: Table<SmallClass>,
-    /// The approximate memory that the caches [`Class::ends`] take.
+    classes: ClassTable<ClassCounts>,
+    small: ClassTable<SmallClass>,
+    /// The approximate memory that the caches [`ClassCounts::ends`] take.
     cached_bytes: usize,
 }
 
-impl Census {
+impl TermCounts {
     /// Counts the terms of `bits` bits, which must be at most [`MAX_BITS`].
     pub(crate) fn new(bits: usize) -> Self {
-        let (mut classes, mut small) = (Table(Vec::new()), Table(Vec::new()));
+        let (mut classes, mut small) = (ClassTable(Vec::new()), ClassTable(Vec::new()));
         for size in 0..=bits {
             // Each enclosing binder takes two of the remaining bits. A depth above `size` adds no
             // terms, because a larger index would not fit in `size` bits.
@@ -251,12 +251,12 @@ impl Census {
 
 /// A string of at most eight bytes, padded so that it can be copied as one word.
 #[derive(Clone, Copy)]
-struct Token {
+struct PaddedText {
     bytes: [u8; 8],
     length: usize,
 }
 
-impl Token {
+impl PaddedText {
     fn new(text: &str) -> Self {
         let mut bytes = [0; 8];
         bytes[..text.len()].copy_from_slice(text.as_bytes());
@@ -306,21 +306,21 @@ impl Rank for UBig {
     }
 }
 
-/// Prints the terms that a [`Census`] has counted, by rank.
+/// Prints the terms that a [`TermCounts`] has counted, by rank.
 pub(crate) struct Lister {
-    pub(crate) census: Census,
+    pub(crate) census: TermCounts,
     notation: Notation,
     /// The text that starts an abstraction, indexed by its depth.
-    binders: Vec<Token>,
+    binders: Vec<PaddedText>,
     /// The text of a variable. It is indexed by the depth of the binder in the named notation, and
     /// by the de Bruijn index otherwise.
-    variables: Vec<Token>,
+    variables: Vec<PaddedText>,
     /// The output so far, which the caller drains.
     pub(crate) lines: Vec<u8>,
 }
 
 impl Lister {
-    pub(crate) fn new(census: Census, notation: Notation) -> Self {
+    pub(crate) fn new(census: TermCounts, notation: Notation) -> Self {
         let tokens = |number: usize| match notation {
             Notation::Named => (format!("\\x{number}."), format!("x{number}")),
             Notation::Debruijn => ("\\".into(), (number + 1).to_string()),
@@ -328,7 +328,7 @@ impl Lister {
         };
         let (binders, variables) = (0..census.bits / 2)
             .map(tokens)
-            .map(|(binder, variable)| (Token::new(&binder), Token::new(&variable)))
+            .map(|(binder, variable)| (PaddedText::new(&binder), PaddedText::new(&variable)))
             .unzip();
         Self {
             census,
@@ -339,7 +339,7 @@ impl Lister {
         }
     }
 
-    /// Appends the term of this rank to `lines`. The rank must be less than [`Census::total`].
+    /// Appends the term of this rank to `lines`. The rank must be less than [`TermCounts::total`].
     pub(crate) fn print_line(&mut self, rank: UBig) {
         rank.print(self, self.census.bits, 0, Side::Body);
         self.lines.push(b'\n');
@@ -409,7 +409,7 @@ mod tests {
     use super::*;
     use crate::term::Term;
 
-    fn lines(census: Census, notation: Notation, ranks: &[UBig]) -> Vec<String> {
+    fn lines(census: TermCounts, notation: Notation, ranks: &[UBig]) -> Vec<String> {
         let mut lister = Lister::new(census, notation);
         for rank in ranks {
             lister.print_line(rank.clone());
@@ -421,7 +421,7 @@ mod tests {
     #[test]
     fn gives_exactly_the_bit_strings_that_are_closed_terms() {
         for bits in 0..=15 {
-            let census = Census::new(bits);
+            let census = TermCounts::new(bits);
             let ranks = 0..u32::try_from(census.total()).unwrap();
             let ranks: Vec<_> = ranks.map(UBig::from).collect();
             let mut ours = lines(census, Notation::Blc, &ranks);
@@ -434,13 +434,13 @@ mod tests {
                     .collect::<Vec<_>>()
             );
         }
-        assert_eq!(*Census::new(32).total(), UBig::from(978_447u32));
+        assert_eq!(*TermCounts::new(32).total(), UBig::from(978_447u32));
     }
 
     #[test]
     fn prints_each_notation_as_a_term_does() {
         for bits in [24, 64, 65, 150] {
-            let (census, random) = (Census::new(bits), &mut Pcg64::seed_from_u64(1));
+            let (census, random) = (TermCounts::new(bits), &mut Pcg64::seed_from_u64(1));
             let mut ranks = vec![UBig::ZERO, census.total() - 1u8];
             ranks.extend((0..300).map(|_| census.random_rank(random)));
             let codes = lines(census, Notation::Blc, &ranks);
@@ -448,7 +448,7 @@ mod tests {
             for notation in [Notation::Named, Notation::Debruijn] {
                 let print = |code: &String| Term::from_blc(code).unwrap().print(notation).unwrap();
                 assert_eq!(
-                    lines(Census::new(bits), notation, &ranks),
+                    lines(TermCounts::new(bits), notation, &ranks),
                     codes.iter().map(print).collect::<Vec<_>>()
                 );
             }
@@ -467,7 +467,7 @@ mod tests {
             Root::Variable => Vec::new(),
         };
         for (size, depth, cached_bytes) in [(18, 2, 0), (17, 16, 0), (18, 2, MAX_CACHED_BYTES)] {
-            let mut census = Census::new(60);
+            let mut census = TermCounts::new(60);
             census.cached_bytes = cached_bytes;
             for rank in 0..census.small.get(size, depth).count {
                 let expected = match census.small_root(size, depth, rank) {

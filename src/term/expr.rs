@@ -9,7 +9,7 @@ use std::collections::LinkedList;
 
 use rustc_hash::FxHashMap;
 
-use super::{Builder, Kind, MAX_NODES, Shape, Subterm, Term, TooLarge};
+use super::{Builder, NodeKind, MAX_NODES, Shape, Subterm, Term, TooLarge};
 
 /// A term under construction, in which variables are names. [`Expr::build`] makes it a [`Term`].
 ///
@@ -138,10 +138,10 @@ impl Expr {
 impl From<Subterm<'_>> for Expr {
     fn from(Subterm { term, id: root }: Subterm<'_>) -> Self {
         let nodes = term.subterm(root).map(|id| match term[id].kind {
-            Kind::Var(_) | Kind::Free(_) => NamedNode::Var(term.label(id).into()),
-            Kind::Lam(_) => NamedNode::Lam(term.label(id).into()),
-            Kind::App(_) => NamedNode::App,
-            Kind::Sub(_) => NamedNode::Sub(term.label(id).into()),
+            NodeKind::Var(_) | NodeKind::Free(_) => NamedNode::Var(term.label(id).into()),
+            NodeKind::Lam(_) => NamedNode::Lam(term.label(id).into()),
+            NodeKind::App(_) => NamedNode::App,
+            NodeKind::Sub(_) => NamedNode::Sub(term.label(id).into()),
         });
         Self {
             nodes: nodes.collect(),

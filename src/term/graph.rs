@@ -15,7 +15,7 @@
 //! - The subterm at `id` is the range `id..end`, so a second child starts at the `end` of the
 //!   first.
 //! - The binder of a variable is an ancestor that has the variable in its scope.
-//! - Equal names have the same [`Name`].
+//! - Equal names have the same [`NameId`].
 //!
 //! Results such as `lambda:5` store a node's index, so the order of the nodes must not change.
 
@@ -45,10 +45,10 @@ impl NodeId {
 
 /// The index of a string in a term's table of names.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Name(pub(super) u32);
-entity_impl!(Name, "name");
+pub(crate) struct NameId(pub(super) u32);
+entity_impl!(NameId, "name");
 
-impl Name {
+impl NameId {
     pub(crate) fn number(self) -> u32 {
         self.0
     }
@@ -56,20 +56,20 @@ impl Name {
 
 /// The constructor of a node. The first child is implicit: see [`NodeId::child`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum NodeKind {
     /// A bound variable, with its binder.
     Var(NodeId),
     /// A free variable.
-    Free(Name),
+    Free(NameId),
     /// An abstraction. Its name is empty if the source had none.
-    Lam(Name),
+    Lam(NameId),
     /// An application, with its argument.
     App(NodeId),
     /// The explicit substitution `t[x <- u]`.
-    Sub(Name),
+    Sub(NameId),
 }
 
-impl Kind {
+impl NodeKind {
     pub(crate) fn is_application(self) -> bool {
         matches!(self, Self::App(_))
     }
@@ -80,14 +80,14 @@ impl Kind {
     fn operand(self) -> u32 {
         match self {
             Self::Var(NodeId(node)) | Self::App(NodeId(node)) => node,
-            Self::Free(Name(name)) | Self::Lam(Name(name)) | Self::Sub(Name(name)) => name,
+            Self::Free(NameId(name)) | Self::Lam(NameId(name)) | Self::Sub(NameId(name)) => name,
         }
     }
 }
 
 /// The position of a node in its parent. The payload is the parent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum NodeRole {
     Root,
     Body(NodeId),
     Function(NodeId),
@@ -115,7 +115,7 @@ pub(crate) enum Shape<'a> {
 /// An element of a term's array.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node {
-    pub(crate) kind: Kind,
+    pub(crate) kind: NodeKind,
     /// The root is its own parent.
     pub(crate) parent: NodeId,
     /// The first node after this subterm.
@@ -142,7 +142,7 @@ pub struct Term {
     pub(super) has_substitutions: bool,
     /// The free names that the term's file declared with `@constants`. A machine supports the term
     /// only if it has rules for each.
-    pub(super) constants: Vec<Name>,
+    pub(super) constants: Vec<NameId>,
     /// The cached result of [`Self::hash`].
     pub(super) hash: OnceLock<u64>,
     /// The binders that must be renamed to be printed, which `naming.rs` finds on first use.
@@ -221,14 +221,14 @@ impl Term {
         (root.0..self[root].end.0).map(NodeId)
     }
 
-    pub(crate) fn name(&self, name: Name) -> &str {
+    pub(crate) fn name(&self, name: NameId) -> &str {
         &self.names[name.index()]
     }
 
     /// Returns the name of each occurrence of a free variable, with repetitions.
     pub(crate) fn free_names(&self) -> impl Iterator<Item = &str> {
         self.nodes.iter().filter_map(|node| match node.kind {
-            Kind::Free(name) => Some(self.name(name)),
+            NodeKind::Free(name) => Some(self.name(name)),
             _ => None,
         })
     }
@@ -240,7 +240,7 @@ impl Term {
     /// Sets the term's constants to those of its free names that satisfy `is_constant`.
     pub(crate) fn declare_constants(&mut self, is_constant: impl Fn(&str) -> bool) {
         let free = self.nodes.iter().filter_map(|node| {
-            if let Kind::Free(name) = node.kind {
+            if let NodeKind::Free(name) = node.kind {
                 Some(name)
             } else {
                 None
@@ -272,7 +272,7 @@ impl Term {
     #[inline(always)]
     pub(crate) fn binder_or_self(&self, id: NodeId) -> NodeId {
         let kind = self[id].kind;
-        select_unpredictable(matches!(kind, Kind::Var(_)), NodeId(kind.operand()), id)
+        select_unpredictable(matches!(kind, NodeKind::Var(_)), NodeId(kind.operand()), id)
     }
 
     /// Returns how many arguments and substituted terms the path from `binder` down to `variable`
@@ -290,7 +290,7 @@ impl Term {
     /// Returns the pair `(binder, variable)` for each bound variable, in sorted order.
     pub(crate) fn occurrences(&self) -> Vec<(NodeId, NodeId)> {
         let bound = |id| {
-            if let Kind::Var(binder) = self[id].kind {
+            if let NodeKind::Var(binder) = self[id].kind {
                 Some((binder, id))
             } else {
                 None
@@ -301,26 +301,26 @@ impl Term {
         occurrences
     }
 
-    pub(crate) fn role(&self, id: NodeId) -> Role {
+    pub(crate) fn role(&self, id: NodeId) -> NodeRole {
         let parent = self[id].parent;
         match (self[parent].kind, id == parent.child()) {
-            _ if id == NodeId::ROOT => Role::Root,
-            (Kind::App(_), true) => Role::Function(parent),
-            (Kind::App(_), false) => Role::Argument(parent),
-            (Kind::Sub(_), true) => Role::Scope(parent),
-            (Kind::Sub(_), false) => Role::Substituted(parent),
-            _ => Role::Body(parent),
+            _ if id == NodeId::ROOT => NodeRole::Root,
+            (NodeKind::App(_), true) => NodeRole::Function(parent),
+            (NodeKind::App(_), false) => NodeRole::Argument(parent),
+            (NodeKind::Sub(_), true) => NodeRole::Scope(parent),
+            (NodeKind::Sub(_), false) => NodeRole::Substituted(parent),
+            _ => NodeRole::Body(parent),
         }
     }
 
     #[inline(always)]
     pub(crate) fn shape(&self, id: NodeId) -> Shape<'_> {
         match self[id].kind {
-            Kind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
-            Kind::Free(name) => Shape::Free(self.name(name)),
-            Kind::Lam(name) => Shape::Lam(self.name(name)),
-            Kind::App(_) => Shape::App,
-            Kind::Sub(name) => Shape::Sub(self.name(name)),
+            NodeKind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
+            NodeKind::Free(name) => Shape::Free(self.name(name)),
+            NodeKind::Lam(name) => Shape::Lam(self.name(name)),
+            NodeKind::App(_) => Shape::App,
+            NodeKind::Sub(name) => Shape::Sub(self.name(name)),
         }
     }
 
@@ -328,10 +328,10 @@ impl Term {
     /// bound outside it.
     pub(crate) fn is_normal_by_itself(&self, root: NodeId) -> bool {
         self.subterm(root).all(|id| match self[id].kind {
-            Kind::Var(binder) => binder >= root,
-            Kind::App(_) => !matches!(self[id.child()].kind, Kind::Lam(_)),
-            Kind::Sub(_) => false,
-            Kind::Free(_) | Kind::Lam(_) => true,
+            NodeKind::Var(binder) => binder >= root,
+            NodeKind::App(_) => !matches!(self[id.child()].kind, NodeKind::Lam(_)),
+            NodeKind::Sub(_) => false,
+            NodeKind::Free(_) | NodeKind::Lam(_) => true,
         })
     }
 }

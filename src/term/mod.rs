@@ -21,5 +21,5 @@ pub(crate) use build::{Builder, MAX_NODES, MAX_RESULT, TooLarge};
 pub(crate) use digest::Digest;
 pub use expr::{BuildError, Expr};
 pub use graph::Term;
-pub(crate) use graph::{Kind, Name, NodeId, Role, Shape, numeral, pointer_bits};
+pub(crate) use graph::{NodeKind, NameId, NodeId, NodeRole, Shape, numeral, pointer_bits};
 pub use view::{Subterm, TermView};

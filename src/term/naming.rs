@@ -9,17 +9,17 @@ use std::borrow::Cow;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::graph::Name;
-use super::{Kind, NodeId, Term};
+use super::graph::NameId;
+use super::{NodeKind, NodeId, Term};
 
 impl Term {
     /// Returns the label of a binder or a variable, or `@` for an application.
     pub(crate) fn label(&self, id: NodeId) -> String {
         let binder = match self[id].kind {
-            Kind::Var(binder) => binder,
-            Kind::Lam(_) | Kind::Sub(_) => id,
-            Kind::Free(name) => return self.name(name).into(),
-            Kind::App(_) => return "@".into(),
+            NodeKind::Var(binder) => binder,
+            NodeKind::Lam(_) | NodeKind::Sub(_) => id,
+            NodeKind::Free(name) => return self.name(name).into(),
+            NodeKind::App(_) => return "@".into(),
         };
         let written = self.written_name(binder);
         if self
@@ -37,7 +37,7 @@ impl Term {
     /// as in `x3`.
     pub(super) fn written_name(&self, binder: NodeId) -> Cow<'_, str> {
         match self[binder].kind {
-            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => {
+            NodeKind::Lam(name) | NodeKind::Sub(name) if !self.name(name).is_empty() => {
                 self.name(name).into()
             }
             _ => format!("x{}", self[binder].depth).into(),
@@ -63,15 +63,15 @@ impl Term {
 
     /// Returns the entry in the table of names for the written name of a binder or a variable. It
     /// is `None` if the table lacks the default name of an unnamed binder, which then cannot clash.
-    fn written_name_entry(&self, id: NodeId) -> Option<Name> {
+    fn written_name_entry(&self, id: NodeId) -> Option<NameId> {
         match self[id].kind {
-            Kind::Var(binder) => self.written_name_entry(binder),
-            Kind::Free(name) => Some(name),
-            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => Some(name),
-            Kind::Lam(_) | Kind::Sub(_) => Some(Name(
+            NodeKind::Var(binder) => self.written_name_entry(binder),
+            NodeKind::Free(name) => Some(name),
+            NodeKind::Lam(name) | NodeKind::Sub(name) if !self.name(name).is_empty() => Some(name),
+            NodeKind::Lam(_) | NodeKind::Sub(_) => Some(NameId(
                 self.names.get_index_of(&*self.written_name(id))? as u32,
             )),
-            Kind::App(_) => None,
+            NodeKind::App(_) => None,
         }
     }
 
@@ -92,11 +92,11 @@ impl Term {
             let binders = &mut scopes[name.index()];
             while binders.pop_if(|binder| scope_end(*binder) <= id).is_some() {}
             match self[id].kind {
-                Kind::Var(own) if capturing.contains(&own) => {}
-                Kind::Var(own) => {
+                NodeKind::Var(own) if capturing.contains(&own) => {}
+                NodeKind::Var(own) => {
                     capturing.extend(std::iter::from_fn(|| binders.pop_if(|inner| *inner > own)))
                 }
-                Kind::Free(_) => capturing.extend(binders.drain(..)),
+                NodeKind::Free(_) => capturing.extend(binders.drain(..)),
                 _ => binders.push(id),
             }
         }

@@ -14,7 +14,7 @@ use std::fmt;
 
 use rustc_hash::FxHashSet;
 
-use super::{Kind, NodeId, Role, Term};
+use super::{NodeKind, NodeId, NodeRole, Term};
 
 /// The maximum length of a printed term, in bytes.
 const MAX_PRINTED: usize = 256 << 20;
@@ -120,18 +120,18 @@ impl Term {
         for id in self.ids() {
             match self[id].kind {
                 _ if bits.len() > limit => break,
-                Kind::Lam(_) => bits.push_str("00"),
-                Kind::App(_) => bits.push_str("01"),
-                Kind::Var(binder) => {
+                NodeKind::Lam(_) => bits.push_str("00"),
+                NodeKind::App(_) => bits.push_str("01"),
+                NodeKind::Var(binder) => {
                     bits.extend((0..=self.de_bruijn(id, binder)).map(|_| '1').chain(['0']))
                 }
-                Kind::Free(name) => {
+                NodeKind::Free(name) => {
                     return Err(format!(
                         "BLC cannot write the free variable `{}`",
                         self.name(name)
                     ));
                 }
-                Kind::Sub(_) => return Err("BLC cannot write an explicit substitution".into()),
+                NodeKind::Sub(_) => return Err("BLC cannot write an explicit substitution".into()),
             }
         }
         Ok(bits)
@@ -199,18 +199,18 @@ impl<'a> Printer<'a> {
                 .extend((self.focus == Some(id)).then_some(FOCUS[0]));
             let start = self.out.len();
             match term[id].kind {
-                Kind::App(_) => continue,
-                Kind::Lam(_) | Kind::Sub(_) => {
+                NodeKind::App(_) => continue,
+                NodeKind::Lam(_) | NodeKind::Sub(_) => {
                     self.bind(id);
                     continue;
                 }
-                Kind::Var(binder) if self.indices => {
+                NodeKind::Var(binder) if self.indices => {
                     self.out += &(term.de_bruijn(id, binder) + 1).to_string()
                 }
-                Kind::Var(binder) if self.used_names.is_some() => {
+                NodeKind::Var(binder) if self.used_names.is_some() => {
                     self.out += &self.scope[term[binder].depth as usize]
                 }
-                Kind::Var(_) | Kind::Free(_) => {
+                NodeKind::Var(_) | NodeKind::Free(_) => {
                     let name = term.label(id);
                     // Right after the `\` of a de Bruijn binder, these would form a LaTeX command.
                     let is_latex = ["!", "lambda", "right"]
@@ -233,10 +233,10 @@ impl<'a> Printer<'a> {
         id != root
             && matches!(
                 (self.term[id].kind, self.term.role(id)),
-                (Kind::Lam(_), Role::Function(_))
+                (NodeKind::Lam(_), NodeRole::Function(_))
                     | (
-                        Kind::Lam(_) | Kind::App(_),
-                        Role::Argument(_) | Role::Scope(_)
+                        NodeKind::Lam(_) | NodeKind::App(_),
+                        NodeRole::Argument(_) | NodeRole::Scope(_)
                     )
             )
     }
@@ -261,7 +261,7 @@ impl<'a> Printer<'a> {
                 name.push('\'');
             }
         }
-        if let Kind::Lam(_) = self.term[binder].kind {
+        if let NodeKind::Lam(_) = self.term[binder].kind {
             self.out.push(self.lambda);
             self.out += &name;
             self.out.extend((!self.indices).then_some('.'));
@@ -298,14 +298,14 @@ impl<'a> Printer<'a> {
             }
             match self.term.role(id) {
                 _ if id == root => return,
-                Role::Function(_) => return self.out.push(' '),
-                Role::Scope(_) => {
+                NodeRole::Function(_) => return self.out.push(' '),
+                NodeRole::Scope(_) => {
                     let name = self.unbind();
                     return self.out.push_str(&format!("[{name} <- "));
                 }
-                Role::Body(_) => drop(self.unbind()),
-                Role::Substituted(_) => self.out.push(']'),
-                Role::Argument(_) | Role::Root => {}
+                NodeRole::Body(_) => drop(self.unbind()),
+                NodeRole::Substituted(_) => self.out.push(']'),
+                NodeRole::Argument(_) | NodeRole::Root => {}
             }
             id = self.term[id].parent;
         }

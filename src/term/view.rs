@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::{Kind, NodeId, Term};
+use super::{NodeKind, NodeId, Term};
 
 /// A node of a [`Term`], together with the subterm below it.
 ///
@@ -124,8 +124,8 @@ impl<'t> Subterm<'t> {
     pub fn view(self) -> TermView<'t> {
         let Self { term, id } = self;
         match term[id].kind {
-            Kind::Var(binder) => {
-                let (Kind::Lam(name) | Kind::Sub(name)) = term[binder].kind else {
+            NodeKind::Var(binder) => {
+                let (NodeKind::Lam(name) | NodeKind::Sub(name)) = term[binder].kind else {
                     unreachable!("a variable points to a binder")
                 };
                 TermView::Bound {
@@ -134,18 +134,18 @@ impl<'t> Subterm<'t> {
                     de_bruijn: term.de_bruijn(id, binder),
                 }
             }
-            Kind::Free(name) => TermView::Free {
+            NodeKind::Free(name) => TermView::Free {
                 name: term.name(name),
             },
-            Kind::Lam(name) => TermView::Lambda {
+            NodeKind::Lam(name) => TermView::Lambda {
                 name: term.name(name),
                 body: term.at(id.child()),
             },
-            Kind::App(argument) => TermView::Application {
+            NodeKind::App(argument) => TermView::Application {
                 function: term.at(id.child()),
                 argument: term.at(argument),
             },
-            Kind::Sub(name) => TermView::Substitution {
+            NodeKind::Sub(name) => TermView::Substitution {
                 scope: term.at(id.child()),
                 name: term.name(name),
                 value: term.at(term.argument(id)),

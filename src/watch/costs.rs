@@ -31,7 +31,7 @@ pub(crate) struct Nesting<'a> {
 }
 
 /// The steps of one run, by section.
-pub(crate) struct Costs {
+pub(crate) struct StepCosts {
     pub(crate) machine: Machine,
     pub(crate) status: Status,
     /// The error message, if the rules of the machine's rule file failed.
@@ -130,7 +130,7 @@ impl<'a> Nesting<'a> {
         machine: &Machine,
         term: &Term,
         options: &Options,
-    ) -> Result<Costs, Unfinished> {
+    ) -> Result<StepCosts, Unfinished> {
         let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
         let mut budget = options.budget();
         let (mut steps, mut section, mut taken) = (vec![0; self.parents.len()], None, 0);
@@ -154,7 +154,7 @@ impl<'a> Nesting<'a> {
             ));
         }
         let status = Status::of_run(run.is_final(), stopped);
-        Ok(Costs {
+        Ok(StepCosts {
             machine: machine.clone(),
             status,
             fault: run.fault(),
@@ -163,7 +163,7 @@ impl<'a> Nesting<'a> {
     }
 
     /// Returns the sections that took any steps, with their steps.
-    fn charged(&self, costs: &Costs) -> impl Iterator<Item = (SectionId, u64)> {
+    fn charged(&self, costs: &StepCosts) -> impl Iterator<Item = (SectionId, u64)> {
         (0..)
             .map(SectionId)
             .zip(costs.steps.iter().copied())
@@ -172,7 +172,7 @@ impl<'a> Nesting<'a> {
 
     /// Returns the total steps of each origin, largest first. Definitions that took no steps are
     /// omitted.
-    pub(crate) fn by_definition(&self, costs: &Costs) -> Vec<Charge<&str>> {
+    pub(crate) fn by_definition(&self, costs: &StepCosts) -> Vec<Charge<&str>> {
         let mut totals: IndexMap<_, _> = self.labels.keys().map(|&origin| (origin, 0)).collect();
         self.charged(costs)
             .for_each(|(id, steps)| totals[self.origin(id)] += steps);
@@ -189,7 +189,7 @@ impl<'a> Nesting<'a> {
 
     /// Returns the steps of each stack of origins. A stack comes after the one that it extends. The
     /// driver does not count as enclosing the program.
-    pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Nested<'_>>> {
+    pub(crate) fn by_nesting(&self, costs: &StepCosts) -> Vec<Charge<Nested<'_>>> {
         let mut totals = IndexMap::<Nested, u64>::new();
         // For each section, the index of its stack in `totals`.
         let mut indices = Vec::new();

@@ -3,17 +3,17 @@
 
 use std::collections::BTreeMap;
 
-use crate::corpus::{Input, NamedTerm, Terms};
+use crate::corpus::{StudyInput, NamedTerm, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::harness::StudyError;
-use crate::harness::parallel::{Pool, WINDOW};
+use crate::harness::parallel::{WorkerPool, WINDOW};
 use crate::harness::queue::Ticket;
-use crate::harness::sieve::{PassedOver, Sieve};
+use crate::harness::sieve::{SkippedTerms, TermFilter};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
 
 /// The result of comparing two machines on one term.
-pub(crate) struct Walk {
+pub(crate) struct LockstepResult {
     /// The number of transitions on which the machines agreed.
     pub(crate) steps: u64,
     /// How the runs ended if the machines agreed throughout, and otherwise their first difference.
@@ -85,7 +85,7 @@ impl Transition {
 
 /// Runs both machines on `term` until they differ, finish or reach a limit. A stuck machine counts
 /// as a difference, even if both are stuck.
-pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> Walk {
+pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> LockstepResult {
     // Each machine gets half of the memory.
     let options = &Options {
         max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,
@@ -119,19 +119,19 @@ pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> W
         Ok(Ok(Status::StepLimit))
     };
     let end = attempt().unwrap_or_else(|why: Unfinished| Ok(why.status));
-    Walk { steps, end }
+    LockstepResult { steps, end }
 }
 
 /// The summary of a comparison on many terms.
 #[derive(Default)]
-pub(crate) struct Totals {
+pub(crate) struct LockstepTotals {
     /// The number of terms with each status, among those on which the machines did not differ.
     pub(crate) ends: BTreeMap<Status, u64>,
     /// The number of terms on which they differed.
     pub(crate) differences: u64,
     /// The total number of transitions on which they agreed.
     pub(crate) steps: u64,
-    pub(crate) passed_over: Option<PassedOver>,
+    pub(crate) passed_over: Option<SkippedTerms>,
 }
 
 /// Compares the machines on all `terms` in parallel. Calls `report` for each unreadable term and
@@ -141,12 +141,12 @@ pub(crate) fn walk_all<E: From<String>>(
     terms: Terms,
     (options, threads): (Options, usize),
     mut report: impl FnMut(StudyError) -> Result<(), E>,
-) -> Result<Totals, E> {
+) -> Result<LockstepTotals, E> {
     let pair = machines.clone();
     let compare = move |NamedTerm { name, entry, .. }| match entry {
         Err(error) => (0, Err(StudyError::Unreadable(error))),
         Ok(entry) => {
-            let Walk { steps, end } = walk(&pair, &entry.term, &options);
+            let LockstepResult { steps, end } = walk(&pair, &entry.term, &options);
             let cause = |it| {
                 format!(
                     "{}: after {steps} steps, {it}",
@@ -162,17 +162,17 @@ pub(crate) fn walk_all<E: From<String>>(
             )
         }
     };
-    let sieve = Sieve::default();
+    let sieve = TermFilter::default();
     let named_terms = sieve.clone().sift(terms.inputs, machines.to_vec());
-    let named_terms = named_terms.flat_map(Input::into_named_terms);
+    let named_terms = named_terms.flat_map(StudyInput::into_named_terms);
     let jobs = named_terms.map(|named_term| Ticket {
         nodes: named_term.nodes(),
         span: 1,
         series: None,
         job: named_term,
     });
-    let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
-    let mut totals = Totals::default();
+    let mut pool = WorkerPool::start(threads, jobs, compare, Halt::default())?;
+    let mut totals = LockstepTotals::default();
     // Results that arrive out of order wait here, by index, until `next` reaches them.
     let mut waiting = BTreeMap::new();
     let mut next = 0;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::{Backend, Budget, Detail, Lap, Packed, Policy, Run, Tiered};
+use crate::engine::{Backend, Budget, Detail, FirstRun, Packed, Policy, Run, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam::Kam};
 use crate::machine::strong::{exam::Exam, pools, rknl::Rknl};
 use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
@@ -51,7 +51,7 @@ fn observe<M: Packed>(
         {
             machine.approximant(&mut |shape| digest.push(shape));
         }
-        let lap = Lap {
+        let lap = FirstRun {
             max_steps,
             steps: figures.steps,
         };
@@ -154,8 +154,8 @@ fn agree(machine: u8, case: Case) {
 /// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
 /// It gives the number of terms or rows that it has checked.
 pub fn readers_hold(bytes: &[u8]) -> usize {
-    use crate::corpus::Format;
-    use crate::syntax::lam::{Dialect, Home, Reader};
+    use crate::corpus::TermFormat;
+    use crate::syntax::lam::{Dialect, TextOrigin, Reader};
     use crate::syntax::lines::Lines;
     use crate::syntax::only;
     use crate::term::print::Notation;
@@ -163,7 +163,7 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
     let Some((&choice, bytes)) = bytes.split_first() else {
         return 0;
     };
-    let format = Format::ALL.get(usize::from(choice % 16)).copied();
+    let format = TermFormat::ALL.get(usize::from(choice % 16)).copied();
     let [letters, indices, long] = [16, 32, 64].map(|bit| choice & bit != 0);
     let dialect = Dialect {
         letters,
@@ -181,11 +181,11 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
             .count();
     }
     let mut terms = 0;
-    for item in Format::items(
+    for item in TermFormat::items(
         format,
         Box::new(std::io::Cursor::new(bytes.to_vec())),
         &dialect,
-        Home::Nowhere,
+        TextOrigin::Nowhere,
     )
     .take(8)
     {
@@ -203,7 +203,7 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
                             long: !indices,
                             ..Dialect::default()
                         },
-                        Home::Nowhere,
+                        TextOrigin::Nowhere,
                     ))
                 };
                 assert_eq!(

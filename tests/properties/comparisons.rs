@@ -7,14 +7,14 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::engine::Answer;
-use crate::harness::measure::Measured;
-use crate::report::comparison::{Cost, Group, MAX_PAIRED, Outcome, Tally};
+use crate::harness::measure::MeasuredRow;
+use crate::report::comparison::{CostKind, TermGroup, MAX_PAIRED, PairOutcome, Tally};
 use crate::report::data::dataset::{Dataset, MachineId};
 use crate::report::data::observation::Metric;
-use crate::report::plot::charts::{self, View};
-use crate::report::plot::json::{Shared, describe};
-use crate::report::tables::{answer, pairs::Pairs};
-use crate::report::terminal::conclusion::Conclusion;
+use crate::report::plot::charts::{self, DatasetView};
+use crate::report::plot::json::{SharedPlotData, describe};
+use crate::report::tables::{answer, pairs::MachinePairs};
+use crate::report::terminal::conclusion::StudySummary;
 use crate::report::text::sentences;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -98,8 +98,8 @@ fn machine(data: &Dataset, name: &str) -> MachineId {
     data.base(Some(name)).unwrap().unwrap()
 }
 
-fn tally(data: &Dataset, pair: [&str; 2], cost: Cost) -> Tally {
-    let standings = Group::all(data).standings();
+fn tally(data: &Dataset, pair: [&str; 2], cost: CostKind) -> Tally {
+    let standings = TermGroup::all(data).standings();
     standings.tally(pair.map(|name| machine(data, name)), cost)
 }
 
@@ -115,8 +115,8 @@ fn lines(table: Table, columns: [&str; 2], pair: &[String; 2]) -> BTreeSet<Vec<S
 /// The points and the omissions of the first machine in a trade-off against the second.
 fn points(data: &Dataset, pair: [&str; 2], cost: Metric) -> BTreeSet<String> {
     let [ours, base] = pair.map(|name| machine(data, name));
-    let chart = charts::trade_off(&View::of(data), [cost, Metric::Space], base);
-    let Some(plot) = describe(&chart, &mut Shared::default()) else {
+    let chart = charts::trade_off(&DatasetView::of(data), [cost, Metric::Space], base);
+    let Some(plot) = describe(&chart, &mut SharedPlotData::default()) else {
         panic!("the plot has no description");
     };
     let own = |part: &str| {
@@ -171,7 +171,7 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
         );
         let labels = pair.map(|name| two.runner(machine(&two, name)).label());
 
-        for cost in Cost::ALL {
+        for cost in CostKind::ALL {
             let expected = tally(&two, pair, cost);
             assert_eq!(tally(&many, pair, cost), expected, "{seed}");
             assert_eq!(
@@ -181,26 +181,26 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
             );
             outcomes.insert(expected.outcome());
             // The winner of all wins against each machine alone, or cannot be compared with it.
-            let leader = Group::all(&many).standings().leader(cost, &many.labels());
-            if let Some(leader) = leader.filter(|it| it.verdict() == Outcome::Wins) {
+            let leader = TermGroup::all(&many).standings().leader(cost, &many.labels());
+            if let Some(leader) = leader.filter(|it| it.verdict() == PairOutcome::Wins) {
                 let winner = &many.runner(leader.machine).machine[..];
                 for &other in names.iter().filter(|&&it| it != winner) {
                     let alone = dataset([winner, other].iter().flat_map(|it| results[it].clone()));
                     let outcome = tally(&alone, [winner, other], cost).outcome();
                     assert!(
-                        matches!(outcome, Outcome::Wins | Outcome::NotCompared),
+                        matches!(outcome, PairOutcome::Wins | PairOutcome::NotCompared),
                         "{seed}"
                     );
                 }
             }
         }
         for table in [
-            |it: Pairs| it.summary(Digits::Bare),
-            |it: Pairs| it.left_out(),
+            |it: MachinePairs| it.summary(Digits::Bare),
+            |it: MachinePairs| it.left_out(),
         ] {
             let of = |data| {
                 lines(
-                    table(Pairs::new(data, None)),
+                    table(MachinePairs::new(data, None)),
                     ["machine", "against"],
                     &labels,
                 )
@@ -233,11 +233,11 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
 
 fn terminal(names: &[&str], results: &BTreeMap<&str, Vec<Row>>) -> String {
     let machines: Vec<Machine> = names.iter().map(|name| name.parse().unwrap()).collect();
-    let mut conclusion = Conclusion::new(names.iter().map(|&it| it.into()).collect(), &machines);
+    let mut conclusion = StudySummary::new(names.iter().map(|&it| it.into()).collect(), &machines);
     for (term, _) in results["kam"].iter().enumerate() {
         let rows = names
             .iter()
-            .map(|name| Measured::from(results[name][term].clone()));
+            .map(|name| MeasuredRow::from(results[name][term].clone()));
         conclusion.add(&Vec::from_iter(rows));
     }
     conclusion.render(String::new(), None, None)
@@ -251,7 +251,7 @@ fn the_terminal_says_of_each_pair_what_the_report_of_those_two_says() {
         let printed = terminal(&names, &results);
         let tallies = |pair: [&str; 2]| {
             let two = dataset(pair.iter().flat_map(|name| results[name].clone()));
-            Cost::ALL.map(|cost| tally(&two, pair, cost))
+            CostKind::ALL.map(|cost| tally(&two, pair, cost))
         };
         let mut known = BTreeSet::new();
         for (&one, &other) in names
@@ -302,9 +302,9 @@ fn the_winner_of_many_machines_is_found_without_comparing_all_pairs() {
             steps: Some(steps.into()),
             ..Row::default()
         }));
-        let standings = Group::all(&data).standings();
-        let leader = standings.leader(Cost::Steps, &data.labels()).unwrap();
-        assert!(!standings.has_all_pairs() && leader.verdict() == Outcome::Wins);
+        let standings = TermGroup::all(&data).standings();
+        let leader = standings.leader(CostKind::Steps, &data.labels()).unwrap();
+        assert!(!standings.has_all_pairs() && leader.verdict() == PairOutcome::Wins);
         assert_eq!(*leader.machine.of(&steps), 1);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::engine::parts::{Closures, Moves, Token};
 use crate::engine::{
-    Answer, Backend, Detail, Heap, Memory, Packed, Parts, Policy, Run, Site, Tiered, View, Words,
+    Answer, Backend, Detail, HeapKind, Memory, Packed, Parts, Policy, Run, Site, Tiered, StateView, Words,
     rules,
 };
 
@@ -15,7 +15,7 @@ macro_rules! plan {
 
         impl Packed for Faulty {
             type Rule = OnlyRule;
-            const PARTS: Parts = Parts::of(Heap::$heap);
+            const PARTS: Parts = Parts::of(HeapKind::$heap);
 
             fn step($m: &mut impl Words<Rule = OnlyRule>) -> Option<OnlyRule> {
                 ($m.site() == Site::App).then_some(())?;
@@ -32,8 +32,8 @@ macro_rules! plan {
                 crate::machine::environment::kam::Kam::census(state)
             }
 
-            fn view(state: &Memory, width: usize) -> View {
-                View::of_token(state, width, Vec::new())
+            fn view(state: &Memory, width: usize) -> StateView {
+                StateView::of_token(state, width, Vec::new())
             }
         }
 

@@ -9,8 +9,8 @@ use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure, unjudged};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
-    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run,
-    Tiered, Traffic,
+    Backend, Budget, Detail, FirstRun, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run,
+    Tiered, EventCounts,
 };
 use crate::machine::environment::kam::Kam;
 use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};
@@ -65,7 +65,7 @@ fn repeats<M: Packed>(term: &Term, policy: Policy, max_steps: u64) {
     run.advance(max_steps, &mut budget()).unwrap();
     let (steps, once) = (run.figures().steps, run.traffic());
     run.settle(&budget());
-    run.repeat(3, Lap { max_steps, steps }, &mut budget())
+    run.repeat(3, FirstRun { max_steps, steps }, &mut budget())
         .unwrap();
     let thrice = run.traffic();
     assert_eq!(
@@ -149,7 +149,7 @@ fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
     run.traffic();
     run.advance(max_steps, &mut budget()).unwrap();
     let (
-        Traffic {
+        EventCounts {
             interpreted,
             commits,
             ..

@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 
 use super::theorems::{budget, config, options, terms};
 use crate::engine::Backend;
-use crate::evaluator::{Compiling, Event, Readback, Settings};
+use crate::evaluator::{CompilePolicy, ReadbackEvent, Readback, Settings};
 use crate::syntax::program::Io;
 use crate::term::Builder;
 use crate::{Machine, Term};
@@ -70,7 +70,7 @@ pub(super) fn programs() -> impl Strategy<Value = Term> {
 }
 
 /// With an input, the term is applied to its bits, which come one at a time.
-fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
+fn evaluated(term: &Term, input: Option<&[u8]>, compiling: CompilePolicy) -> Term {
     let settings = Settings {
         memory: 64 << 20,
         compiling,
@@ -81,12 +81,12 @@ fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
     let read = Builder::collect(|out| {
         for _ in 0..2_000_000 {
             match readback.next(&mut budget()).unwrap() {
-                Event::Node(shape) => out(shape),
-                Event::ListPart(part) => part.nodes(out),
-                Event::NeedsInput if let Some(bit) = rest.next() => readback.feed(bit),
-                Event::NeedsInput => readback.close(),
-                Event::Busy => {}
-                Event::Done => return,
+                ReadbackEvent::Node(shape) => out(shape),
+                ReadbackEvent::ListPart(part) => part.nodes(out),
+                ReadbackEvent::NeedsInput if let Some(bit) = rest.next() => readback.feed(bit),
+                ReadbackEvent::NeedsInput => readback.close(),
+                ReadbackEvent::Busy => {}
+                ReadbackEvent::Done => return,
             }
         }
         panic!("the evaluator does not end on {term}");
@@ -118,9 +118,9 @@ fn agrees(term: &Term, input: Option<&[u8]>, choice: u32) -> bool {
         Backend::Interpreted
     };
     for compiling in [
-        Compiling::Never,
-        Compiling::After(1 + choice % 3, backend),
-        Compiling::Meanwhile(20),
+        CompilePolicy::Never,
+        CompilePolicy::After(1 + choice % 3, backend),
+        CompilePolicy::Meanwhile(20),
     ] {
         let ours = evaluated(term, input, compiling);
         assert_eq!(ours, expected, "{term} with {compiling:?}");
@@ -179,7 +179,7 @@ fn a_substitution_is_a_let() {
         .parse()
         .unwrap();
     assert_eq!(
-        evaluated(&term, None, Compiling::Never),
+        evaluated(&term, None, CompilePolicy::Never),
         r"\b c.c b".parse().unwrap()
     );
 }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::evaluator::programs;
 use super::theorems::{config, options, terms};
-use crate::term::{Kind, NodeId};
+use crate::term::{NodeKind, NodeId};
 use crate::{Machine, Outcome, Status, Term};
 
 fn betas(outcome: &Outcome) -> u64 {
@@ -35,9 +35,9 @@ enum Node {
 impl Labelled {
     fn of(term: &Term, id: NodeId) -> Self {
         let node = match term[id].kind {
-            Kind::Var(binder) => Node::Index(term.de_bruijn(id, binder)),
-            Kind::Lam(_) => Node::Lam(Self::of(term, id.child())),
-            Kind::App(_) => Node::App(
+            NodeKind::Var(binder) => Node::Index(term.de_bruijn(id, binder)),
+            NodeKind::Lam(_) => Node::Lam(Self::of(term, id.child())),
+            NodeKind::App(_) => Node::App(
                 Self::of(term, id.child()),
                 Self::of(term, term.argument(id)),
             ),

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::engine::reachable;
 use super::theorems::{budget, config, options, pure};
-use crate::engine::parts::{ClosureReader, Frame, JobReader, PreorderReader};
+use crate::engine::parts::{ClosureReader, ClosureWords, JobReader, PreorderReader};
 use crate::engine::{Detail, HOLE, Memory, Packed, Policy, Register, Run, Tiered};
 use crate::machine::strong::exam::Exam;
 use crate::machine::strong::pools::{Fair, Level, Set};
@@ -14,7 +14,7 @@ use crate::{Machine, Options};
 /// The term that a closure stands for, under `extra` abstractions more than its hole.
 fn read_closure(
     state: &Memory,
-    closure: Frame,
+    closure: ClosureWords,
     index: &dyn Fn(u32) -> u32,
     extra: u32,
     out: &mut dyn FnMut(Shape),
@@ -72,7 +72,7 @@ fn read_back(state: &Memory) -> (Term, u64) {
 /// The same for the leftmost pool. The first hole is the running job's, and the others follow down
 /// the stack.
 fn read_back_leftmost(state: &Memory) -> (Term, u64) {
-    let running = state.node().map(|_| Frame {
+    let running = state.node().map(|_| ClosureWords {
         code: state.place(),
         word: 0,
         list: state.get(Register::List) as u32,

@@ -9,7 +9,7 @@ use super::agreement::{engines_agree, readers_hold};
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
 use crate::engine::{Budget, Direction, Run};
-use crate::term::{Builder, Kind, NodeId, Shape};
+use crate::term::{Builder, NodeKind, NodeId, Shape};
 use crate::watch::lockstep::walk;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term};
 
@@ -162,7 +162,7 @@ fn occurrences(name: &str, term: &Term) -> Vec<NodeId> {
         let (node, direction) = run.position().unwrap();
         seen.extend(
             (direction == Direction::Down
-                && matches!(term[node].kind, Kind::Var(_) | Kind::Free(_)))
+                && matches!(term[node].kind, NodeKind::Var(_) | NodeKind::Free(_)))
             .then_some(node),
         );
         if seen.len() == 60 || run.step(&mut budget).unwrap().is_none() {

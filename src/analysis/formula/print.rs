@@ -12,7 +12,7 @@ use super::polynomial::{Polynomial, common_denominator};
 use super::{Formula, Summand};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Style {
+enum FormulaStyle {
     Plain,
     Latex,
 }
@@ -34,7 +34,7 @@ fn sum(summands: impl IntoIterator<Item = Signed>) -> String {
     if text.is_empty() { "0".into() } else { text }
 }
 
-impl Style {
+impl FormulaStyle {
     fn power(self, base: &str, exponent: &str) -> String {
         match self {
             Self::Latex => format!("{base}^{{{exponent}}}"),
@@ -141,7 +141,7 @@ impl Style {
 
 impl Formula {
     /// Writes the recurrence and its initial values.
-    fn recurrence(&self, style: Style) -> String {
+    fn recurrence(&self, style: FormulaStyle) -> String {
         // A root 1 can be replaced by a constant summand, which is shorter to read.
         let shorter = self
             .characteristic
@@ -164,7 +164,7 @@ impl Formula {
         let first = (0..).zip(&self.first[..coefficients.len() - 1]);
         let first = first
             .map(|(at, value): (u64, _)| format!("a({}) = {value}", self.from + at * self.stride));
-        let between = if style == Style::Latex {
+        let between = if style == FormulaStyle::Latex {
             ";\\allowbreak\\ "
         } else {
             "; "
@@ -172,7 +172,7 @@ impl Formula {
         Vec::from_iter([rule].into_iter().chain(first)).join(between)
     }
 
-    fn text(&self, style: Style) -> String {
+    fn text(&self, style: FormulaStyle) -> String {
         match self.closed_form() {
             Some(summands) => style.closed_form(summands),
             None => self.recurrence(style),
@@ -181,7 +181,7 @@ impl Formula {
 
     /// Returns the formula for LaTeX's math mode.
     pub fn latex(&self) -> String {
-        self.text(Style::Latex)
+        self.text(FormulaStyle::Latex)
     }
 
     /// Describes the members on which the formula was confirmed, as in `n = 2..26 by 2`.
@@ -195,6 +195,6 @@ impl Formula {
 
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(&self.text(Style::Plain))
+        f.pad(&self.text(FormulaStyle::Plain))
     }
 }

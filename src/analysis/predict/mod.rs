@@ -17,8 +17,8 @@ use crate::machine::strong::exam::ExamRule;
 use crate::machine::token::{iam::IamRule, jam::JamRule};
 use crate::term::{NodeId, Term};
 use need::evaluate;
-use number::{Approximate, Counter, Int};
-use span::{Exam, Iam, Jam, Kam, Uncounted};
+use number::{Approximate, TransitionCount, Int};
+use span::{ExamSpan, IamSpan, JamSpan, KamSpan, Uncounted};
 
 /// A predicted count. It is approximate only if that was asked for, and it does not fit in 64 bits.
 #[derive(Clone, Debug, PartialEq)]
@@ -96,7 +96,7 @@ fn abstraction(answer: Option<&Answer>) -> Option<NodeId> {
 
 /// Builds a forecast from the `counts` of the rules, in the order of `R::ALL`, and from the `peaks`
 /// of cells and space.
-fn forecast<R: Rule, N: Counter>(
+fn forecast<R: Rule, N: TransitionCount>(
     answer: Option<Answer>,
     counts: &[&N],
     peaks: Option<[Int; 2]>,
@@ -128,7 +128,7 @@ fn forecast<R: Rule, N: Counter>(
 /// Each of those four rules has a partner that fires equally often, except that `dot2` falls short
 /// of `dot1` by the arguments left on the stack. So the steps are twice the sums, less those
 /// arguments.
-fn iam<N: Counter>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
+fn iam<N: TransitionCount>((span, answer): (IamSpan<N>, Option<Answer>)) -> Forecast {
     let half = span.dots.clone().plus(&span.moves);
     let peaks = Some([span.cells, span.space]);
     let (Estimate::Exact(dots), Estimate::Exact(moves)) =
@@ -157,17 +157,17 @@ fn iam<N: Counter>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
 }
 
 /// Predicts `model` with counts of type `N`.
-fn predict_with<N: Counter>(
+fn predict_with<N: TransitionCount>(
     model: Model,
     term: &Term,
     max_steps: u64,
     budget: &mut Budget,
 ) -> Result<Forecast, Limit> {
     Ok(match model {
-        Model::Iam => iam(evaluate::<Iam<N>>(term, max_steps, budget)?),
+        Model::Iam => iam(evaluate::<IamSpan<N>>(term, max_steps, budget)?),
         Model::Jam => {
             let (
-                Jam::<N> {
+                JamSpan::<N> {
                     kam,
                     ups,
                     jmp,
@@ -184,12 +184,12 @@ fn predict_with<N: Counter>(
             )
         }
         Model::Kam => {
-            let (Kam::<N> { sea, beta, sub }, answer) = evaluate(term, max_steps, budget)?;
+            let (KamSpan::<N> { sea, beta, sub }, answer) = evaluate(term, max_steps, budget)?;
             forecast::<KamRule, N>(answer, &[&sea, &beta, &sub], None)
         }
         Model::Exam => {
             let (
-                Exam::<N> {
+                ExamSpan::<N> {
                     kam,
                     sea_lam,
                     sea_var,

@@ -27,7 +27,7 @@ use std::mem::{replace, take};
 use super::number::take_usage;
 use super::span::Span;
 use crate::engine::{Answer, Budget, Chunks, Limit};
-use crate::term::{Kind, NodeId, Term};
+use crate::term::{NodeKind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// A list of cells, as the index of its first cell. Cell 0 is a dummy that stands for the empty
@@ -40,7 +40,7 @@ const NIL: List = List(0);
 
 /// The contents of a cell, or the evaluator's current focus. Each goes with an environment.
 #[derive(Clone, Copy, Default)]
-enum State {
+enum CellState {
     /// A subterm that is not evaluated yet.
     Code(NodeId),
     /// An abstraction. In a strong run, its environment starts with its memo cell.
@@ -54,7 +54,7 @@ enum State {
 /// An entry of an environment, or a memo cell.
 #[derive(Default)]
 struct Cell<S> {
-    state: State,
+    state: CellState,
     /// The environment of `state`.
     inner: List,
     /// The rest of the list, or of the free list.
@@ -67,7 +67,7 @@ struct Cell<S> {
 
 /// The kind of a stack frame. Each frame also holds a [`List`].
 #[derive(Clone, Copy)]
-enum Frame {
+enum FrameKind {
     /// An argument. The list is its environment.
     Argument(NodeId),
     /// Updates the list's first cell with its value, or a memo cell with the cost of normalising.
@@ -79,7 +79,7 @@ enum Frame {
 
 /// The evaluator's stack.
 struct Stack<S> {
-    frames: Vec<(Frame, List)>,
+    frames: Vec<(FrameKind, List)>,
     /// `spans[i]` runs up to the push of `frames[i]`, from the push of the frame below. The last
     /// span runs up to the present.
     spans: Vec<S>,
@@ -95,7 +95,7 @@ impl<S: Span> Stack<S> {
     }
 
     #[inline(always)]
-    fn push(&mut self, frame: Frame, list: List) {
+    fn push(&mut self, frame: FrameKind, list: List) {
         self.frames.push((frame, list));
         self.spans.resize_with(self.frames.len() + 1, S::default);
     }
@@ -139,7 +139,7 @@ impl<S: Span> Heap<S> {
 
     /// Returns a new cell with one reference. It takes over the references to `inner` and `next`.
     #[inline(always)]
-    fn allocate(&mut self, state: State, inner: List, next: List, span: S) -> List {
+    fn allocate(&mut self, state: CellState, inner: List, next: List, span: S) -> List {
         let list = self.free;
         let cell = Cell {
             state,
@@ -207,7 +207,7 @@ pub(super) fn evaluate<S: Span>(
         spans: vec![S::default()],
         x,
     };
-    let (mut state, mut list) = (State::Code(NodeId::ROOT), NIL);
+    let (mut state, mut list) = (CellState::Code(NodeId::ROOT), NIL);
     // For the result: the last free variable in head position, the abstraction at which a strong
     // run's weak evaluation ended, and the number of arguments left over.
     let mut head = NodeId::ROOT;
@@ -228,20 +228,20 @@ pub(super) fn evaluate<S: Span>(
             return Err(Limit::Steps);
         }
         state = match state {
-            State::Code(node) => match term[node].kind {
-                Kind::App(argument) => {
+            CellState::Code(node) => match term[node].kind {
+                NodeKind::App(argument) => {
                     steps += 1;
                     stack.append(&S::sea());
-                    stack.push(Frame::Argument(argument), heap.retain(list));
-                    State::Code(node.child())
+                    stack.push(FrameKind::Argument(argument), heap.retain(list));
+                    CellState::Code(node.child())
                 }
-                Kind::Var(binder) => {
+                NodeKind::Var(binder) => {
                     steps += 1;
                     budget.spend(term.de_bruijn(node, binder).into())?;
                     let entry = (0..term.de_bruijn(node, binder))
                         .fold(list, |entry, _| heap.at(entry).next);
                     let Cell { state, inner, .. } = *heap.at(entry);
-                    if let State::Code(_) = state {
+                    if let CellState::Code(_) = state {
                         heap.at(entry).inner = NIL;
                         heap.retain(entry);
                         heap.release(replace(&mut list, inner));
@@ -249,7 +249,7 @@ pub(super) fn evaluate<S: Span>(
                         // needs no update.
                         let is_shared = heap.at(entry).references > 1;
                         if is_shared {
-                            stack.push(Frame::Update, entry);
+                            stack.push(FrameKind::Update, entry);
                         }
                         stack.append(&heap.at(entry).span);
                         if !is_shared {
@@ -262,21 +262,21 @@ pub(super) fn evaluate<S: Span>(
                     }
                     state
                 }
-                Kind::Lam(_) => {
+                NodeKind::Lam(_) => {
                     if S::IS_STRONG {
-                        list = heap.allocate(State::Code(node), NIL, list, S::default());
+                        list = heap.allocate(CellState::Code(node), NIL, list, S::default());
                     }
-                    State::Abstraction(node)
+                    CellState::Abstraction(node)
                 }
-                Kind::Free(_) | Kind::Sub(_) => {
+                NodeKind::Free(_) | NodeKind::Sub(_) => {
                     heap.release(take(&mut list));
                     stack.append(&S::sea_var());
                     head = node;
-                    State::Neutral
+                    CellState::Neutral
                 }
             },
             value => match (value, stack.frames.last().copied()) {
-                (_, Some((Frame::Update, held))) => {
+                (_, Some((FrameKind::Update, held))) => {
                     let inner = heap.retain(list);
                     let cell = heap.at(held);
                     cell.state = value;
@@ -286,31 +286,31 @@ pub(super) fn evaluate<S: Span>(
                     stack.pop();
                     value
                 }
-                (State::Abstraction(node), Some((Frame::Argument(code), held))) => {
+                (CellState::Abstraction(node), Some((FrameKind::Argument(code), held))) => {
                     steps += 1;
                     if S::IS_STRONG {
                         let environment = heap.at(list).next;
                         let environment = heap.retain(environment);
                         heap.release(replace(&mut list, environment));
                     }
-                    list = heap.allocate(State::Code(code), held, list, stack.span().sub(x));
+                    list = heap.allocate(CellState::Code(code), held, list, stack.span().sub(x));
                     stack.pop();
                     stack.append(&S::beta());
-                    State::Code(node.child())
+                    CellState::Code(node.child())
                 }
-                (_, Some((Frame::Argument(code), held))) => {
+                (_, Some((FrameKind::Argument(code), held))) => {
                     stack.pop();
                     if S::IS_STRONG {
                         // The argument of a neutral value is normalised as a job of its own.
-                        stack.push(Frame::Job, NIL);
+                        stack.push(FrameKind::Job, NIL);
                         list = held;
-                        State::Code(code)
+                        CellState::Code(code)
                     } else {
                         arguments += 1;
                         value
                     }
                 }
-                (State::Abstraction(node), frame) if S::IS_STRONG => {
+                (CellState::Abstraction(node), frame) if S::IS_STRONG => {
                     // An abstraction with no argument: reuse the cost in its memo cell, or
                     // normalise its body with its variable bound to a neutral value.
                     if frame.is_none() {
@@ -321,25 +321,25 @@ pub(super) fn evaluate<S: Span>(
                         next: environment,
                         ..
                     } = *heap.at(list);
-                    if let State::Neutral = known {
+                    if let CellState::Neutral = known {
                         stack.append(&heap.at(list).span);
                         heap.release(take(&mut list));
-                        State::Neutral
+                        CellState::Neutral
                     } else {
                         steps += 1;
-                        stack.push(Frame::Update, list);
+                        stack.push(FrameKind::Update, list);
                         stack.append(&S::sea_lam());
-                        stack.push(Frame::Job, NIL);
+                        stack.push(FrameKind::Job, NIL);
                         let environment = heap.retain(environment);
-                        list = heap.allocate(State::Neutral, NIL, environment, S::sea_var());
-                        State::Code(node.child())
+                        list = heap.allocate(CellState::Neutral, NIL, environment, S::sea_var());
+                        CellState::Code(node.child())
                     }
                 }
-                (_, Some((Frame::Job, _))) => {
+                (_, Some((FrameKind::Job, _))) => {
                     stack.pop();
                     value
                 }
-                (State::Abstraction(node), None) => {
+                (CellState::Abstraction(node), None) => {
                     return Ok((take(stack.span()), Answer::weak(term, node, 0)));
                 }
                 (_, None) => {

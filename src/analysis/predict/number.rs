@@ -36,7 +36,7 @@ impl Drop for Long {
 }
 
 /// A count of transitions. It is only ever added to, so rounding errors are never amplified.
-pub(super) trait Counter: Clone + Default + From<u8> {
+pub(super) trait TransitionCount: Clone + Default + From<u8> {
     fn add(&mut self, other: &Self);
 
     #[inline(always)]
@@ -151,7 +151,7 @@ impl Int {
     }
 }
 
-impl Counter for Int {
+impl TransitionCount for Int {
     #[inline(always)]
     fn add(&mut self, other: &Self) {
         match (&mut *self, other) {
@@ -219,7 +219,7 @@ impl Approximate {
     }
 }
 
-impl Counter for Approximate {
+impl TransitionCount for Approximate {
     #[inline(always)]
     fn add(&mut self, other: &Self) {
         match self.word.checked_add(other.word) {

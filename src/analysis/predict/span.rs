@@ -24,7 +24,7 @@
 //!   `N`, are approximate.
 //! - The formulas are tested against the machines, but not proved.
 
-use super::number::{Counter, Int};
+use super::number::{TransitionCount, Int};
 
 /// The cost of some consecutive steps. In all methods, `x` is the number of bits in a pointer.
 pub(super) trait Span: Clone + Default {
@@ -79,13 +79,13 @@ impl<const IS_STRONG: bool> Span for Uncounted<IS_STRONG> {
 
 /// The KAM's span: the count of each of its rules.
 #[derive(Clone, Default)]
-pub(super) struct Kam<N> {
+pub(super) struct KamSpan<N> {
     pub(super) sea: N,
     pub(super) beta: N,
     pub(super) sub: N,
 }
 
-impl<N: Counter> Span for Kam<N> {
+impl<N: TransitionCount> Span for KamSpan<N> {
     #[inline(always)]
     fn sea() -> Self {
         Self {
@@ -120,25 +120,25 @@ impl<N: Counter> Span for Kam<N> {
 
 /// The EXAM's span: the counts of the KAM's rules, and of its own two.
 #[derive(Clone, Default)]
-pub(super) struct Exam<N> {
-    pub(super) kam: Kam<N>,
+pub(super) struct ExamSpan<N> {
+    pub(super) kam: KamSpan<N>,
     pub(super) sea_lam: N,
     pub(super) sea_var: N,
 }
 
-impl<N: Counter> Span for Exam<N> {
+impl<N: TransitionCount> Span for ExamSpan<N> {
     const IS_STRONG: bool = true;
 
     fn sea() -> Self {
         Self {
-            kam: Kam::sea(),
+            kam: KamSpan::sea(),
             ..Self::default()
         }
     }
 
     fn beta() -> Self {
         Self {
-            kam: Kam::beta(),
+            kam: KamSpan::beta(),
             ..Self::default()
         }
     }
@@ -174,8 +174,8 @@ impl<N: Counter> Span for Exam<N> {
 
 /// The JAM's span.
 #[derive(Clone, Default)]
-pub(super) struct Jam<N> {
-    pub(super) kam: Kam<N>,
+pub(super) struct JamSpan<N> {
+    pub(super) kam: KamSpan<N>,
     /// The count of `dot3`, which equals that of `dot4`.
     pub(super) ups: N,
     pub(super) jmp: N,
@@ -188,10 +188,10 @@ pub(super) struct Jam<N> {
     pub(super) space: Int,
 }
 
-impl<N: Counter> Span for Jam<N> {
+impl<N: TransitionCount> Span for JamSpan<N> {
     fn sea() -> Self {
         Self {
-            kam: Kam::sea(),
+            kam: KamSpan::sea(),
             height: 1.into(),
             peak_height: 1.into(),
             space: 1.into(),
@@ -201,7 +201,7 @@ impl<N: Counter> Span for Jam<N> {
 
     fn beta() -> Self {
         Self {
-            kam: Kam::beta(),
+            kam: KamSpan::beta(),
             height: Int::Small(-1),
             ..Self::default()
         }
@@ -247,7 +247,7 @@ impl<N: Counter> Span for Jam<N> {
 /// Running backwards swaps `dot1` with `dot3`, and `var` with `bt1`. So the span keeps the sum of
 /// each pair, which is often a long integer, and the difference, which seldom is.
 #[derive(Clone, Default)]
-pub(super) struct Iam<N> {
+pub(super) struct IamSpan<N> {
     /// `dot1 + dot3`.
     pub(super) dots: N,
     /// `dot1 − dot3`. It is maintained only while `dots` is exact.
@@ -264,7 +264,7 @@ pub(super) struct Iam<N> {
     pub(super) space: Int,
 }
 
-impl<N: Counter> Span for Iam<N> {
+impl<N: TransitionCount> Span for IamSpan<N> {
     #[inline(always)]
     fn sea() -> Self {
         Self {

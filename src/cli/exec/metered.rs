@@ -2,7 +2,7 @@
 //!
 //! A machine cannot read input on demand: the input must be part of its term. To stay interactive,
 //! [`run`] applies the program to the input that has arrived so far, as a list with an *open* end.
-//! If the program inspects that end, the run stops with [`Stop::NeedsInput`], and is repeated from
+//! If the program inspects that end, the run stops with [`OutputStop::NeedsInput`], and is repeated from
 //! the start with more input. A program is deterministic, so each run repeats the output of the
 //! previous one, and that prefix is skipped.
 //!
@@ -15,8 +15,8 @@ use std::time::Duration;
 
 use super::Invocation;
 use super::streams::ProgramOutput;
-use crate::cli::Failure;
-use crate::run::{Machine, Options, Stop, exec};
+use crate::cli::CommandFailure;
+use crate::run::{Machine, Options, OutputStop, exec};
 use crate::syntax::program::{MAX_INPUT, read_input};
 
 /// Reads standard input on another thread, so that waiting for it can time out. The input may come
@@ -53,7 +53,7 @@ impl StdinReader {
         text: &mut Vec<u8>,
         mut timeout: Duration,
         max_bytes: usize,
-    ) -> Result<bool, Failure> {
+    ) -> Result<bool, CommandFailure> {
         let start = text.len();
         while text.len() - start < max_bytes && text.len() as u64 <= MAX_INPUT {
             match self
@@ -69,13 +69,13 @@ impl StdinReader {
 }
 
 /// Runs the program on `machine`, writes its output, and returns why it stopped. The result is
-/// never [`Stop::NeedsInput`].
+/// never [`OutputStop::NeedsInput`].
 pub(super) fn run(
     invocation: &Invocation,
     machine: &Machine,
     options: &Options,
     output: &mut ProgramOutput,
-) -> Result<Stop, Failure> {
+) -> Result<OutputStop, CommandFailure> {
     let (io, mut text) = (invocation.io, invocation.first_input.clone());
     let is_stdin = invocation
         .more_input
@@ -111,7 +111,7 @@ pub(super) fn run(
             output.write(&elements[skipped as usize..])
         };
         match exec(machine, &term, (io, invocation.take), options, write)? {
-            Stop::NeedsInput => timeout = Duration::MAX,
+            OutputStop::NeedsInput => timeout = Duration::MAX,
             stop => return Ok(stop),
         }
     }

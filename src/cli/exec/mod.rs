@@ -19,11 +19,11 @@ use streams::{InputPath, LazyStreams, ProgramOutput};
 
 use super::flags::{LimitFlags, MachineFlags};
 use super::input::{ProgramFlags, SEVERAL_TERMS, SyntaxFlags};
-use super::{Exit, Failure, Verdict, console, values};
+use super::{CommandResult, CommandFailure, Verdict, console, values};
 use crate::corpus::{NO_TERM, NamedTerm};
 use crate::harness::host;
-use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, evaluate, obtainable_limit};
-use crate::syntax::program::{Feed, Io};
+use crate::run::{Machine, Options, Purpose, Status, OutputStop, Strength, evaluate, obtainable_limit};
+use crate::syntax::program::{IoOptions, Io};
 use crate::term::Term;
 
 /// Run a program on standard input, and write its output as it comes
@@ -71,13 +71,13 @@ struct Invocation {
 
 impl Invocation {
     /// Reads the program, and merges its file's directives with the flags, which take precedence.
-    fn read(args: &Args) -> Result<Self, Failure> {
+    fn read(args: &Args) -> Result<Self, CommandFailure> {
         let terms = args
             .syntax
             .read(args.syntax.find(std::slice::from_ref(&args.file))?, None);
         let mut terms = terms.filter(|term| args.pick.is_none_or(|pick| pick == term.number()));
         let NamedTerm { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
-        let mut entry = entry.map_err(Failure::Input)?;
+        let mut entry = entry.map_err(CommandFailure::Input)?;
         if let Some(other) = terms.next() {
             // Several terms are accepted if they are all equal, as when a family runs one program
             // on several inputs. Of their directives, only `@io` is then kept.
@@ -87,9 +87,9 @@ impl Invocation {
             {
                 return Err(SEVERAL_TERMS.to_owned().into());
             }
-            entry.feed = Feed {
+            entry.feed = IoOptions {
                 io: entry.feed.io,
-                ..Feed::default()
+                ..IoOptions::default()
             };
         }
         let flags = &args.program;
@@ -111,7 +111,7 @@ impl Invocation {
     }
 
     /// Returns a failure whose message starts with the program's name.
-    fn error(&self, cause: String) -> Failure {
+    fn error(&self, cause: String) -> CommandFailure {
         format!("{}: {cause}", self.name).into()
     }
 }
@@ -119,7 +119,7 @@ impl Invocation {
 /// Returns the machine to run on, or `None` for the evaluator. Only a machine counts steps, so
 /// `--max-steps` implies the EXAM. Fails for a weak machine, which does not compute the whole
 /// output.
-fn chosen_machine(args: &Args) -> Result<Option<Machine>, Failure> {
+fn chosen_machine(args: &Args) -> Result<Option<Machine>, CommandFailure> {
     let counting = args.settings.limits.max_steps.map(|_| Machine::EXAM);
     let is_strong = |machine: &Machine| machine.spec().strength == Strength::Strong;
     match args.machine.clone().or(counting) {
@@ -175,7 +175,7 @@ fn out_of_memory(cut: &str, limit: u64, limits: &LimitFlags) -> Verdict {
     cut_short(message, limits.requested_memory() == Some(limit))
 }
 
-pub(super) fn run(mut args: Args) -> Exit {
+pub(super) fn run(mut args: Args) -> CommandResult {
     let machine = chosen_machine(&args)?;
     let limits @ LimitFlags {
         max_steps, timeout, ..
@@ -190,7 +190,7 @@ pub(super) fn run(mut args: Args) -> Exit {
     args.syntax.is_program = args.pick.is_none();
     args.syntax.memory = machine.is_none().then(|| options.room_for_results());
     let invocation = match Invocation::read(&args) {
-        Err(Failure::Input(error)) if error.is_past_memory() => {
+        Err(CommandFailure::Input(error)) if error.is_past_memory() => {
             return Ok(out_of_memory(
                 &error.to_string(),
                 options.max_memory,
@@ -216,24 +216,24 @@ pub(super) fn run(mut args: Args) -> Exit {
         invocation.io.name()
     );
     Ok(match stop {
-        Stop::Done | Stop::NeedsInput => Verdict::Passed,
-        Stop::Stuck(cause) => console::stuck(
+        OutputStop::Done | OutputStop::NeedsInput => Verdict::Passed,
+        OutputStop::Stuck(cause) => console::stuck(
             &invocation.name,
             &machine.expect("only rules get stuck"),
             &cause,
         ),
-        Stop::Wrong(cause) => return Err(invocation.error(cause)),
-        Stop::Endless => cut_short(
+        OutputStop::Wrong(cause) => return Err(invocation.error(cause)),
+        OutputStop::Endless => cut_short(
             format!("{cut}: the program never ends, as a value depends on itself"),
             timeout.is_some(),
         ),
-        Stop::Unfinished(why) if why.status == Status::Unsupported => {
+        OutputStop::Unfinished(why) if why.status == Status::Unsupported => {
             return Err(invocation.error(why.to_string()));
         }
-        Stop::Unfinished(why) if why.status == Status::MemoryLimit => {
+        OutputStop::Unfinished(why) if why.status == Status::MemoryLimit => {
             out_of_memory(&cut, options.max_memory, limits)
         }
         // Steps and time have no default limit here, so the user has set this one.
-        Stop::Unfinished(why) => cut_short(format!("{cut}: {why}"), true),
+        OutputStop::Unfinished(why) => cut_short(format!("{cut}: {why}"), true),
     })
 }

@@ -10,8 +10,8 @@ use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
 use super::Invocation;
-use crate::cli::Failure;
-use crate::run::Streams;
+use crate::cli::CommandFailure;
+use crate::run::ProgramStreams;
 
 /// The maximum number of bytes in one read.
 const CHUNK: usize = 1 << 16;
@@ -33,7 +33,7 @@ impl InputPath {
     }
 
     /// Returns a failure whose message starts with the input's name.
-    pub(super) fn error(&self, cause: impl Display) -> Failure {
+    pub(super) fn error(&self, cause: impl Display) -> CommandFailure {
         let name = if self.is_stdin() {
             "<stdin>".into()
         } else {
@@ -77,7 +77,7 @@ impl<'a> LazyStreams<'a> {
     pub(super) fn new(
         invocation: &'a Invocation,
         output: &'a mut ProgramOutput,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, CommandFailure> {
         let first = invocation
             .io
             .elements(invocation.first_input.clone())
@@ -94,10 +94,10 @@ impl<'a> LazyStreams<'a> {
     }
 }
 
-impl Streams for LazyStreams<'_> {
-    type Error = Failure;
+impl ProgramStreams for LazyStreams<'_> {
+    type Error = CommandFailure;
 
-    fn read(&mut self) -> Result<Option<Vec<u8>>, Failure> {
+    fn read(&mut self) -> Result<Option<Vec<u8>>, CommandFailure> {
         // Return `first` if it is still there. After that, having no reader means the end of the
         // input.
         let (None, Some(source), Some(reader)) =
@@ -120,7 +120,7 @@ impl Streams for LazyStreams<'_> {
             .map_err(|cause| source.error(cause))
     }
 
-    fn write(&mut self, elements: &[u8]) -> Result<(), Failure> {
+    fn write(&mut self, elements: &[u8]) -> Result<(), CommandFailure> {
         Ok(self.output.write(elements)?)
     }
 }

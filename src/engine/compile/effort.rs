@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 /// The totals for one run.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Effort {
+pub(crate) struct CompileEffort {
     /// Time spent recording samples. Sampling takes steps of the run, so it counts as running time
     /// and not as compile time.
     pub(crate) sampling: Duration,

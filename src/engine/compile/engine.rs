@@ -3,23 +3,23 @@
 //!
 //! # Invariants
 //!
-//! - An engine takes steps only within the *room* that [`Engine::reserve`] has granted. Compiled
+//! - An engine takes steps only within the *room* that [`TieredEngine::reserve`] has granted. Compiled
 //!   code gets that room as its fuel.
 //! - Compiled code only counts how often each trace is taken, so the figures and the traffic are
-//!   out of date until [`Engine::tally`] is called.
+//!   out of date until [`TieredEngine::tally`] is called.
 
-use super::effort::Effort;
+use super::effort::CompileEffort;
 use super::plan::Plan;
 use super::tracer::Tracer;
-use super::traffic::{Costs, Traffic};
-use crate::engine::place::{Pc, Spot};
+use super::traffic::{CostModel, EventCounts};
+use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::Watcher;
 use crate::engine::{Budget, Limit};
 
 /// A machine's state, with its interpreter and any code that has been compiled for it.
-pub(crate) trait Engine {
+pub(crate) trait TieredEngine {
     type Tracer: Tracer;
-    const COSTS: Costs;
+    const COSTS: CostModel;
 
     /// Returns a tracer for a new plan. It `is_blind` if the run has not taken a step yet.
     fn tracer(&self, is_blind: bool) -> Self::Tracer;
@@ -29,7 +29,7 @@ pub(crate) trait Engine {
         true
     }
     /// Returns what the interpreter has observed at each place, indexed by [`Pc`].
-    fn spots(&self) -> &[Spot];
+    fn spots(&self) -> &[PlaceRow];
     /// Returns the place of the initial state.
     fn first_place(&self) -> Pc;
     /// Returns the place of the current state.
@@ -49,8 +49,8 @@ pub(crate) trait Engine {
 
     /// Brings the figures and the traffic up to date with what compiled code has done.
     fn tally(&mut self);
-    fn traffic(&self) -> Traffic;
-    fn traffic_mut(&mut self) -> &mut Traffic;
+    fn traffic(&self) -> EventCounts;
+    fn traffic_mut(&mut self) -> &mut EventCounts;
 
     fn has_code(&self) -> bool;
     /// Compiles and installs the trees of `plan` that are due. With `meanwhile`, another thread
@@ -63,7 +63,7 @@ pub(crate) trait Engine {
     /// Installs the other thread's code if it is ready, and returns true if that thread is still
     /// at work. After an error the plan must be dropped.
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
-    fn effort(&mut self) -> &mut Effort;
+    fn effort(&mut self) -> &mut CompileEffort;
 
     /// Returns the maximum number of steps between two checks of the limits.
     ///

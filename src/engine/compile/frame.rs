@@ -29,8 +29,8 @@ entity_impl!(SlotId, "slot");
 
 /// A kind of heap record, which determines its free list.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Sort(u32);
-entity_impl!(Sort, "sort");
+pub(crate) struct RecordSort(u32);
+entity_impl!(RecordSort, "sort");
 
 /// How compiled code tracks the peak of one measure, cells or space.
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ pub(crate) struct RecordLayout {
     /// The offset at which a free record holds the next free record.
     pub(crate) link: i32,
     /// For each sort, the slot with the head of its free list. Sorts may share a list.
-    pub(crate) free_lists: PrimaryMap<Sort, SlotId>,
+    pub(crate) free_lists: PrimaryMap<RecordSort, SlotId>,
     /// `None` if the free lists always have enough records for the fuel.
     pub(crate) refill: Option<Refill>,
 }

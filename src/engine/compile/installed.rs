@@ -1,5 +1,5 @@
 //! Owns a run's compiled code and its frame: compiles a plan's trees, links them into the frame's
-//! code table, and enters them. Each [`Engine`](super::engine::Engine) holds one [`Installed`].
+//! code table, and enters them. Each [`TieredEngine`](super::engine::TieredEngine) holds one [`InstalledCode`].
 //!
 //! # Model
 //!
@@ -14,7 +14,7 @@
 //!   element of `commits`.
 //! - Every address in the code table belongs to the runtime or to a batch in `code`. Batches are
 //!   therefore freed only all together, with the frame.
-//! - The places in `entries` are exactly those whose [`Spot::COMPILED`] bit is set.
+//! - The places in `entries` are exactly those whose [`PlaceRow::COMPILED`] bit is set.
 //! - A batch with a load ahead of its guard is never installed.
 
 use std::cell::RefCell;
@@ -25,14 +25,14 @@ use std::thread::JoinHandle;
 use cranelift_entity::EntityRef;
 use goibench_jit::{Bounds, Code, Error, Function, Region, prefer_huge_pages};
 
-use super::effort::{Effort, timed};
-use super::emit::{Counter, Emitted, emit};
+use super::effort::{CompileEffort, timed};
+use super::emit::{CounterInfo, EmittedBatch, emit};
 use super::frame::SlotId;
 use super::plan::Plan;
 use super::runtime::{FALLBACK, Runtime};
 use super::tracer::Tracer;
 use crate::engine::Deadline;
-use crate::engine::place::{Pc, Spot};
+use crate::engine::place::{Pc, PlaceRow};
 
 /// What executes the emitted IR. A run must keep to one backend, because native and interpreted
 /// code cannot call each other.
@@ -147,10 +147,10 @@ pub(crate) fn warn(cause: &Error) {
     }
 }
 
-type Compiled<C> = Result<(Code, Emitted<C>), Error>;
+type Compiled<C> = Result<(Code, EmittedBatch<C>), Error>;
 
 /// Compiles a batch, unless it has a load ahead of its guard. This may run on another thread.
-fn compile_batch<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
+fn compile_batch<C>(mut emitted: EmittedBatch<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
     #[cfg(test)]
     emitted
         .unguarded
@@ -166,7 +166,7 @@ fn compile_batch<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadli
 }
 
 /// A run's code and frame. `C` is the [tally](Tracer::Tally) of a trace.
-pub(crate) struct Installed<C> {
+pub(crate) struct InstalledCode<C> {
     pub(crate) backend: Backend,
     /// The number of slots at the start of the frame.
     slots: usize,
@@ -178,13 +178,13 @@ pub(crate) struct Installed<C> {
     /// The places that have a tree. A place occurs once for each version of its tree.
     entries: Vec<Pc>,
     /// What each of the frame's counters counts.
-    commits: Vec<Counter<C>>,
+    commits: Vec<CounterInfo<C>>,
     /// The batch that another thread is compiling.
     pending: Option<JoinHandle<Compiled<C>>>,
-    pub(crate) effort: Effort,
+    pub(crate) effort: CompileEffort,
 }
 
-impl<C: Send + 'static> Installed<C> {
+impl<C: Send + 'static> InstalledCode<C> {
     pub(crate) fn new(backend: Backend, slots: usize) -> Self {
         let (runtime, code, frame, entries, commits) = Default::default();
         Self {
@@ -196,7 +196,7 @@ impl<C: Send + 'static> Installed<C> {
             entries,
             commits,
             pending: None,
-            effort: Effort::default(),
+            effort: CompileEffort::default(),
         }
     }
 
@@ -243,10 +243,10 @@ impl<C: Send + 'static> Installed<C> {
 
     /// Drops all trees and the frame. The caller must have called [`Self::take_counts`] first, or
     /// those counts are lost.
-    pub(crate) fn clear(&mut self, spots: &[Spot]) {
+    pub(crate) fn clear(&mut self, spots: &[PlaceRow]) {
         self.entries
             .iter()
-            .for_each(|place| spots[place.index()].clear(Spot::COMPILED));
+            .for_each(|place| spots[place.index()].clear(PlaceRow::COMPILED));
         self.code.clear();
         self.frame.clear();
         self.entries.clear();
@@ -258,13 +258,13 @@ impl<C: Send + 'static> Installed<C> {
     fn install(
         &mut self,
         code: Code,
-        Emitted {
+        EmittedBatch {
             places,
             commits,
             earlier_commits,
             ..
-        }: Emitted<C>,
-        spots: &[Spot],
+        }: EmittedBatch<C>,
+        spots: &[PlaceRow],
     ) {
         if earlier_commits.is_none() {
             self.clear(spots);
@@ -278,7 +278,7 @@ impl<C: Send + 'static> Installed<C> {
         );
         for (function, place) in places.into_iter().enumerate() {
             self.frame[self.slots + place.index()] = code.address(function);
-            spots[place.index()].set(Spot::COMPILED);
+            spots[place.index()].set(PlaceRow::COMPILED);
             self.entries.push(place);
         }
         self.frame.resize(self.frame.len() + commits.len(), 0);
@@ -295,7 +295,7 @@ impl<C: Send + 'static> Installed<C> {
         &mut self,
         plan: &mut Plan<impl Tracer<Tally = C>>,
         meanwhile: bool,
-        spots: &[Spot],
+        spots: &[PlaceRow],
     ) -> Result<(), Error> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
@@ -326,7 +326,7 @@ impl<C: Send + 'static> Installed<C> {
 
     /// Installs the batch of the other thread if it is ready, and returns true if that thread is
     /// still at work. After an error the plan no longer matches the code, and must be dropped.
-    pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> Result<bool, Error> {
+    pub(crate) fn is_compiling(&mut self, spots: &[PlaceRow]) -> Result<bool, Error> {
         if let Some(thread) = self.pending.take_if(|thread| thread.is_finished()) {
             let (code, emitted) = thread.join().map_err(|_| Error::Interrupted)??;
             self.install(code, emitted, spots);

@@ -46,7 +46,7 @@ pub(crate) mod tiers;
 pub(crate) mod tracer;
 pub(crate) mod traffic;
 
-pub(crate) use effort::Effort;
+pub(crate) use effort::CompileEffort;
 pub(crate) use installed::Backend;
 pub(crate) use packed::Tiered;
 pub(crate) use policy::Policy;
@@ -54,4 +54,4 @@ pub(crate) use policy::Policy;
 pub(crate) use tracer::MAX_COST;
 pub(crate) use tracer::MAX_TRACE;
 #[cfg(any(test, fuzzing))]
-pub(crate) use traffic::Traffic;
+pub(crate) use traffic::EventCounts;

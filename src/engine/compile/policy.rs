@@ -5,7 +5,7 @@
 //! modelled times; see [`super::traffic`].
 
 use super::traffic::MS;
-use crate::engine::Economy;
+use crate::engine::ShortcutPolicy;
 
 /// When a run is compiled. The policy affects only speed, never the counts or the peaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,10 +58,10 @@ pub(super) struct Tuning {
 impl Policy {
     /// Returns what the layout of list entries should save. A watched run is repeated in the same
     /// memory and pays for its pages only once, so it can afford larger entries.
-    pub(super) fn economy(self) -> Economy {
+    pub(super) fn economy(self) -> ShortcutPolicy {
         match self.tuning().watched {
-            Some(_) => Economy::Time,
-            None => Economy::Memory,
+            Some(_) => ShortcutPolicy::Time,
+            None => ShortcutPolicy::Memory,
         }
     }
 

@@ -4,14 +4,14 @@
 //! # Model
 //!
 //! During a run, code is compiled if the time that it would save in the rest of the run exceeds the
-//! time to compile it. A [`Forecast`] predicts how long that rest is, and a replay of recent
+//! time to compile it. A [`RunProjection`] predicts how long that rest is, and a replay of recent
 //! samples over the plan predicts the saving. For timed runs compile time does not count, so
 //! [`plan_timed_runs`] includes everything whose absence would slow them noticeably.
 //!
 //! An *entry* is a place that gets a tree. All times are modelled; see [`super::traffic`]. The
 //! constants here affect only speed, and the steps at which a run is compiled.
 
-use super::engine::Engine;
+use super::engine::TieredEngine;
 use super::plan::{Plan, Thresholds};
 use super::profile::{Profile, reached};
 use super::traffic::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
@@ -42,7 +42,7 @@ const TRANSITIONS_PER_MISS: u64 = 20_000;
 
 /// A prediction about the rest of a run.
 #[derive(Clone, Copy)]
-pub(super) struct Forecast {
+pub(super) struct RunProjection {
     /// The modelled time of one transition with the current code.
     pub(super) rate: f64,
     /// The modelled time for which the run is expected to continue.
@@ -51,7 +51,7 @@ pub(super) struct Forecast {
     pub(super) discount: u64,
 }
 
-impl Forecast {
+impl RunProjection {
     /// Returns the modelled time to compile `instructions` IR instructions.
     fn cost(self, instructions: u64) -> f64 {
         (instructions * COMPILING_AN_INSTRUCTION / self.discount) as f64
@@ -68,7 +68,7 @@ impl Forecast {
 
     /// Returns true if planning is worth trying. If a run is spread over many places, code for some
     /// of them would side-exit so often that it costs more than it gains.
-    pub(super) fn is_promising<E: Engine>(self, recent: &Profile, has_code: bool) -> bool {
+    pub(super) fn is_promising<E: TieredEngine>(self, recent: &Profile, has_code: bool) -> bool {
         let least = self.break_even(recent, STEP_SIZE, E::COSTS.unfused - E::COSTS.fused);
         // The bar is lower if side exits are cheap, as they are with general code, or if the run
         // has code and so pays for them already.
@@ -91,7 +91,7 @@ impl Forecast {
 
     /// Fits `plan` to the `recent` samples. Returns true if the trees that are then due should be
     /// compiled.
-    pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
+    pub(super) fn review<E: TieredEngine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
         let thresholds = Thresholds {
             entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
             guess: self
@@ -130,13 +130,13 @@ impl Forecast {
 /// Returns how often the samples of `profile` must use a guess, however cheap compiling is. A rarer
 /// guess costs more in code size than it gains in speed, and once it is compiled it stays in later
 /// versions of its tree.
-fn min_guess_uses<E: Engine>(profile: &Profile) -> u32 {
+fn min_guess_uses<E: TieredEngine>(profile: &Profile) -> u32 {
     MIN_GUESS_USES.max((profile.transitions() / E::COSTS.rarest_guess) as u32)
 }
 
 /// Completes `plan` for timed repetitions of the run that `engine` has just made. `whole` has the
 /// samples of that run, and a guess must be right `uses` times in each repetition.
-pub(super) fn plan_timed_runs<E: Engine>(
+pub(super) fn plan_timed_runs<E: TieredEngine>(
     plan: &mut Plan<E::Tracer>,
     engine: &E,
     whole: &Profile,

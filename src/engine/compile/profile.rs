@@ -4,7 +4,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::engine::place::{Pc, Spot};
+use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::Transition;
 
 /// Consecutive transitions of a run. The first is a dummy whose `to` is the starting place.
@@ -71,7 +71,7 @@ impl Profile {
 
 /// Returns the places that the interpreter has reached and that are worth compiling, hottest first.
 /// The coldest are left out as long as their total heat is at most `allowed_exits`.
-pub(super) fn reached(spots: &[Spot], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
+pub(super) fn reached(spots: &[PlaceRow], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
     /// Code for a place with less heat than this would miss the cache each time it runs.
     const MIN_HEAT: u16 = 16;
     /// The code for this many places fits in the cache, so `MIN_HEAT` applies only beyond it.

@@ -18,7 +18,7 @@
 use super::policy::Tuning;
 use super::profile::{Profile, Sample};
 use super::tracer::MAX_COST;
-use super::traffic::{Costs, MS, Traffic};
+use super::traffic::{CostModel, MS, EventCounts};
 
 /// After an hour of modelled time the code is no longer reviewed. That is long before the clock
 /// could overflow.
@@ -74,7 +74,7 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub(super) fn new(tuning: Tuning, costs: &Costs) -> Self {
+    pub(super) fn new(tuning: Tuning, costs: &CostModel) -> Self {
         let mut schedule = Self {
             tuning,
             recent: Profile::off(),
@@ -150,9 +150,9 @@ impl Schedule {
     /// is the part of `traffic` since the last review.
     pub(super) fn tick(
         &mut self,
-        traffic: Traffic,
-        lately: Traffic,
-        costs: &Costs,
+        traffic: EventCounts,
+        lately: EventCounts,
+        costs: &CostModel,
     ) -> Option<ReviewReason> {
         let before = self.now;
         self.now = Clocks {
@@ -164,7 +164,7 @@ impl Schedule {
         if self.now.time >= self.review_due {
             return Some(ReviewReason::Doubled);
         }
-        let lost = costs.of(Traffic {
+        let lost = costs.of(EventCounts {
             commits: 0,
             compiled: 0,
             ..lately

@@ -3,7 +3,7 @@
 //!
 //! # Model
 //!
-//! [`Tiers::advance`] divides a run into *stretches*. Before each, the [`Engine`] reserves room for
+//! [`Tiers::advance`] divides a run into *stretches*. Before each, the [`TieredEngine`] reserves room for
 //! the stretch's steps. The stretch is then either interpreted and recorded as a sample, or run at
 //! full speed. After it come the limits, and perhaps a tick of the [`Schedule`], which may start a
 //! review. A review updates the run's [`Plan`], and compiles the changed trees if `pricing.rs`
@@ -24,34 +24,34 @@ use std::time::{Duration, Instant};
 
 use cranelift_entity::EntityRef;
 
-pub(crate) use super::engine::Engine;
+pub(crate) use super::engine::TieredEngine;
 
 use super::effort::timed;
 use super::plan::Plan;
 use super::policy::Policy;
-use super::pricing::{Forecast, plan_timed_runs};
+use super::pricing::{RunProjection, plan_timed_runs};
 use super::schedule::{Clocks, ReviewReason, Schedule};
 use super::tracer::MAX_COST;
-use super::traffic::{MS, Traffic};
+use super::traffic::{MS, EventCounts};
 use crate::engine::place::Pc;
-use crate::engine::real::{Noting, Transition, Unwatched, Watcher, Yielding};
+use crate::engine::real::{Profiling, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};
 
-/// Replaces [`Costs::patience`](super::traffic::Costs::patience) for a watched run. Such a run will
+/// Replaces [`CostModel::patience`](super::traffic::CostModel::patience) for a watched run. Such a run will
 /// be compiled in any case, so it should be compiled early.
 const WATCHED_PATIENCE: f64 = 8.0;
 
 /// The size limit of a blind plan, in IR instructions.
 const BLIND_SIZE: usize = 4000;
 
-/// The driver of one run. Every call must pass it the same [`Engine`].
-pub(crate) struct Tiers<E: Engine> {
+/// The driver of one run. Every call must pass it the same [`TieredEngine`].
+pub(crate) struct Tiers<E: TieredEngine> {
     pub(crate) policy: Policy,
     schedule: Schedule,
     /// The plan behind the current code, kept so that later reviews can extend it.
     plan: Option<Box<Plan<E::Tracer>>>,
     /// The run's traffic as of its last review.
-    reviewed: Traffic,
+    reviewed: EventCounts,
     /// The number of steps to reserve room for at a time. It grows with the run, so that a short
     /// run prepares little memory.
     stretch_length: u64,
@@ -60,14 +60,14 @@ pub(crate) struct Tiers<E: Engine> {
     is_blind_code_due: bool,
 }
 
-impl<E: Engine> Tiers<E> {
+impl<E: TieredEngine> Tiers<E> {
     pub(crate) fn new(policy: Policy) -> Self {
         let tuning = policy.tuning();
         Self {
             policy,
             schedule: Schedule::new(tuning, &E::COSTS),
             plan: None,
-            reviewed: Traffic::default(),
+            reviewed: EventCounts::default(),
             stretch_length: if tuning.watched.is_some() {
                 tuning.min_tick_interval
             } else {
@@ -167,7 +167,7 @@ impl<E: Engine> Tiers<E> {
             }
             None => E::COSTS.patience * time as f64,
         };
-        let forecast = Forecast {
+        let forecast = RunProjection {
             rate,
             horizon,
             discount: self.schedule.tuning.discount,
@@ -175,7 +175,7 @@ impl<E: Engine> Tiers<E> {
         // This forecast makes any code look worth compiling.
         #[cfg(any(test, fuzzing))]
         let forecast = if self.policy == Policy::Restless {
-            Forecast {
+            RunProjection {
                 rate: 1e6,
                 horizon: 1e30,
                 ..forecast
@@ -282,7 +282,7 @@ impl<E: Engine> Tiers<E> {
     /// ended.
     fn run_stretch(&mut self, engine: &mut E, spare: u32, budget: &mut Budget) -> bool {
         if self.schedule.is_watching() {
-            Self::alternate(engine, spare, &mut Noting, budget)
+            Self::alternate(engine, spare, &mut Profiling, budget)
         } else if engine.has_code() {
             Self::alternate(engine, spare, &mut Yielding, budget)
         } else {

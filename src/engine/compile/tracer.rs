@@ -20,9 +20,9 @@
 
 use super::frame::FrameLayout;
 use super::runtime::Runtime;
-use super::symbolic::{Commit, Exprs, Facts, Guard};
+use super::symbolic::{Commit, SymExprs, Facts, Guard};
 use crate::engine::chains::MAX_HOPS;
-use crate::engine::place::{Pc, Spot};
+use crate::engine::place::{Pc, PlaceRow};
 
 /// The maximum number of steps in one trace, apart from the chains that [`MAX_CHAINS`] counts.
 pub(crate) const MAX_TRACE: u32 = 128;
@@ -49,21 +49,21 @@ pub(crate) trait Tracer {
     type Tally: Send + 'static;
 
     /// Returns what the interpreter has observed at each place, indexed by [`Pc`].
-    fn spots(&self) -> &[Spot];
+    fn spots(&self) -> &[PlaceRow];
     fn layout(&self) -> &FrameLayout;
     /// Builds the support code that the trees call.
     fn runtime(&self) -> Runtime;
     /// Returns true if the length of a chain is worth guessing; see [`JumpGuess::hops`].
     fn guesses_hops(&self) -> bool;
     /// Returns an empty trace at `place`.
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Trace;
+    fn start(&self, place: Pc, exprs: &mut SymExprs) -> Self::Trace;
     /// Extends `trace` by one transition, and returns the index of the rule that fired.
     ///
     /// Returns `None` if the trace's place is unknown, no rule fires, or the transition cannot be
     /// compiled. The trace may then be half updated, and must be discarded.
-    fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
+    fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut SymExprs) -> Option<u8>;
     /// Returns the writes that turn the real state into that of `trace`, and its tally.
-    fn commit(&self, trace: &Self::Trace, exprs: &mut Exprs) -> (Commit, Self::Tally);
+    fn commit(&self, trace: &Self::Trace, exprs: &mut SymExprs) -> (Commit, Self::Tally);
 }
 
 /// A guess about a transition that [`Tracer::step`] may turn into guards. `None` guesses nothing.
@@ -77,7 +77,7 @@ pub(crate) struct JumpGuess {
 
 /// The answer to one question: choice number `given` out of `count`.
 #[derive(Clone, Copy)]
-struct Answer {
+struct ScriptAnswer {
     given: u8,
     count: u8,
 }
@@ -86,7 +86,7 @@ struct Answer {
 #[derive(Default)]
 pub(crate) struct Script {
     /// The answers to give, in order. Any further question gets the answer 0, which is appended.
-    answers: Vec<Answer>,
+    answers: Vec<ScriptAnswer>,
     /// The number of questions asked so far.
     pub(crate) asked: usize,
     pub(crate) aim: JumpGuess,
@@ -136,7 +136,7 @@ impl Script {
     /// the tree before it, so that guesses can be attached there.
     pub(crate) fn choose(&mut self, count: usize) -> usize {
         self.answers
-            .extend((self.asked == self.answers.len()).then_some(Answer {
+            .extend((self.asked == self.answers.len()).then_some(ScriptAnswer {
                 given: 0,
                 count: count as u8,
             }));
@@ -158,7 +158,7 @@ impl Script {
 
     /// Continues on the assumption that `guard` passes, with no branch for its failure. Returns
     /// false if the guard is known to fail.
-    pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
+    pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &SymExprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {
             facts.learn(guard);
@@ -168,7 +168,7 @@ impl Script {
     }
 
     /// Returns whether `guard` passes on this branch. The trace forks unless `facts` decide it.
-    pub(crate) fn ask(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
+    pub(crate) fn ask(&mut self, guard: Guard, facts: &mut Facts, exprs: &SymExprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {
             let holds = self.choose(2) == 0;

@@ -16,7 +16,7 @@ pub(super) const COMPILING_AN_INSTRUCTION: u64 = 5_000_000;
 
 /// The event counts of a run, or of a replay of samples over a plan.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Traffic {
+pub(crate) struct EventCounts {
     /// The number of traces taken.
     pub(crate) commits: u64,
     /// The number of transitions taken within traces. Links of chains are not counted.
@@ -27,7 +27,7 @@ pub(crate) struct Traffic {
     pub(crate) exits: u64,
 }
 
-impl Traffic {
+impl EventCounts {
     pub(super) fn transitions(self) -> u64 {
         self.compiled + self.interpreted
     }
@@ -43,7 +43,7 @@ impl Traffic {
     }
 }
 
-impl std::fmt::Display for Traffic {
+impl std::fmt::Display for EventCounts {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let share = |count: u64| 100.0 * count as f64 / self.transitions().max(1) as f64;
         write!(
@@ -57,7 +57,7 @@ impl std::fmt::Display for Traffic {
 }
 
 /// The cost model and the tuning constants of one kind of machine.
-pub(crate) struct Costs {
+pub(crate) struct CostModel {
     /// The cost of a transition outside a trace.
     pub(crate) unfused: u64,
     /// The cost of a transition within a trace.
@@ -76,9 +76,9 @@ pub(crate) struct Costs {
     pub(crate) has_general_code: bool,
 }
 
-impl Costs {
+impl CostModel {
     /// Returns the modelled time of `traffic`.
-    pub(super) fn of(&self, traffic: Traffic) -> u64 {
+    pub(super) fn of(&self, traffic: EventCounts) -> u64 {
         let exit = if self.has_general_code { 0 } else { EXIT };
         traffic.commits * COMMIT
             + traffic.compiled * self.fused
@@ -87,7 +87,7 @@ impl Costs {
     }
 
     /// Returns the mean modelled time of one transition of `traffic`.
-    pub(super) fn rate(&self, traffic: Traffic) -> f64 {
+    pub(super) fn rate(&self, traffic: EventCounts) -> f64 {
         self.of(traffic) as f64 / traffic.transitions().max(1) as f64
     }
 }

@@ -35,7 +35,7 @@ use super::{add_to_register, follow, is_zero, new_entry_links, take_chain};
 use crate::engine::place::Pc;
 use crate::engine::real::{ENTRY, NIL};
 use crate::engine::storage::{Field, Register, VARIABLE};
-use crate::engine::words::{By, Words};
+use crate::engine::words::{ConstantOp, Words};
 use crate::engine::{Chunks, Memory, view};
 use crate::term::NodeId;
 
@@ -52,7 +52,7 @@ pub(crate) struct Closure<W> {
 
 /// A borrowed pointer to an entry. It is valid only while the state holds a reference to the entry.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry<W>(pub(super) W);
+pub(crate) struct EntryRef<W>(pub(super) W);
 
 /// Jumps to `place`, and replaces the current environment. Takes over a reference to `environment`.
 #[inline(always)]
@@ -99,7 +99,7 @@ pub(crate) trait Closures: Words {
         let entry = follow(self, route);
         let code = self.field(entry, Field::Code);
         let end = self.field(entry, Field::Word);
-        let longer = self.compute(code, By::Add, self.chains().one_hop.into());
+        let longer = self.compute(code, ConstantOp::Add, self.chains().one_hop.into());
         let link = self.constant(Pc::LINK.0);
         Closure {
             code: self.select(code, self.chains().limit, longer, link),
@@ -127,7 +127,7 @@ pub(crate) trait Closures: Words {
 
     /// Returns the tag `kind` with a new reference to `entry`.
     #[inline(always)]
-    fn pointer_to(&mut self, kind: Pc, entry: Entry<Self::Word>) -> Closure<Self::Word> {
+    fn pointer_to(&mut self, kind: Pc, entry: EntryRef<Self::Word>) -> Closure<Self::Word> {
         Closure {
             code: self.constant(kind.0),
             word: self.constant(0),
@@ -165,7 +165,7 @@ pub(crate) trait Closures: Words {
 
     /// Continues with the closure in an entry, which keeps its contents.
     #[inline(always)]
-    fn enter(&mut self, Entry(entry): Entry<Self::Word>) {
+    fn enter(&mut self, EntryRef(entry): EntryRef<Self::Word>) {
         let code = self.field(entry, Field::Code);
         let word = self.field(entry, Field::Word);
         if Self::PARTS.has_chains {
@@ -254,19 +254,19 @@ pub(crate) trait Closures: Words {
 
     /// Returns the first entry of the environment.
     #[inline(always)]
-    fn first_entry(&mut self) -> Entry<Self::Word> {
-        Entry(self.get(Register::List))
+    fn first_entry(&mut self) -> EntryRef<Self::Word> {
+        EntryRef(self.get(Register::List))
     }
 
     /// Returns the entry of the current variable.
     #[inline(always)]
-    fn look_up(&mut self) -> Entry<Self::Word> {
-        Entry(follow(self, self.op().route()))
+    fn look_up(&mut self) -> EntryRef<Self::Word> {
+        EntryRef(follow(self, self.op().route()))
     }
 
     /// Returns the name in an entry if it stands for a variable of the normal form.
     #[inline(always)]
-    fn as_variable(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
+    fn as_variable(&mut self, EntryRef(entry): EntryRef<Self::Word>) -> Option<Self::Word> {
         let code = self.field(entry, Field::Code);
         if self.is_below(code, VARIABLE) {
             None
@@ -279,15 +279,15 @@ pub(crate) trait Closures: Words {
     /// still to be evaluated. It is only for a machine that can look up, where such places are
     /// even.
     #[inline(always)]
-    fn holds_closure(&mut self, Entry(entry): Entry<Self::Word>) -> bool {
+    fn holds_closure(&mut self, EntryRef(entry): EntryRef<Self::Word>) -> bool {
         let code = self.field(entry, Field::Code);
-        let direction = self.compute(code, By::And, 1);
+        let direction = self.compute(code, ConstantOp::And, 1);
         self.is_below(direction, 1)
     }
 
     /// Returns the entry's word, unless it is zero.
     #[inline(always)]
-    fn nonzero_word(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
+    fn nonzero_word(&mut self, EntryRef(entry): EntryRef<Self::Word>) -> Option<Self::Word> {
         let word = self.field(entry, Field::Word);
         (!self.is_below(word, 1)).then_some(word)
     }
@@ -296,7 +296,7 @@ pub(crate) trait Closures: Words {
     /// do so. It must not have entered this entry, and must not read it again before
     /// [`Self::fill`].
     #[inline(always)]
-    fn take_contents(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
+    fn take_contents(&mut self, EntryRef(entry): EntryRef<Self::Word>) -> Closure<Self::Word> {
         debug_assert!(!Self::PARTS.has_chains, "a chain may copy from the entry");
         let (nothing, nil) = (self.constant(Pc::BOTTOM.0), self.constant(0));
         let code = self.field(entry, Field::Code);
@@ -335,13 +335,13 @@ impl<M: Words> Closures for M {}
 
 /// The three words of a [`Closure`], as read from a frame or an entry. It owns no reference.
 #[derive(Clone, Copy)]
-pub(crate) struct Frame {
+pub(crate) struct ClosureWords {
     pub(crate) code: Pc,
     pub(crate) word: u32,
     pub(crate) list: u32,
 }
 
-impl Frame {
+impl ClosureWords {
     /// Returns the name of the variable of the normal form that this stands for, if any.
     pub(crate) fn variable(self) -> Option<u32> {
         (self.code.0 == VARIABLE).then_some(self.word)
@@ -355,13 +355,13 @@ pub(crate) struct ClosureReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl ClosureReader<'_> {
     /// Yields the frames of the stack, from the bottom up.
-    pub(crate) fn frames(self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
+    pub(crate) fn frames(self) -> impl DoubleEndedIterator<Item = ClosureWords> + Clone {
         self.0
             .stack_words()
             .as_chunks()
             .0
             .iter()
-            .map(|&[code, word, list]| Frame {
+            .map(|&[code, word, list]| ClosureWords {
                 code: Pc(code),
                 word,
                 list,
@@ -369,7 +369,7 @@ impl ClosureReader<'_> {
     }
 
     /// Yields the offset and the contents of each entry of `list`.
-    pub(crate) fn entries(self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
+    pub(crate) fn entries(self, list: u32) -> impl Iterator<Item = (u32, ClosureWords)> {
         let next = move |&entry: &u32| Some(self.0.field(entry, Field::Next));
         std::iter::successors(Some(list), next)
             .take_while(|&entry| entry != NIL)
@@ -378,7 +378,7 @@ impl ClosureReader<'_> {
                     [Field::Code, Field::Word, Field::List].map(|field| self.0.field(entry, field));
                 (
                     entry,
-                    Frame {
+                    ClosureWords {
                         code: Pc(code),
                         word,
                         list,
@@ -391,7 +391,7 @@ impl ClosureReader<'_> {
     pub(crate) fn for_each_reachable(
         self,
         lists: impl IntoIterator<Item = u32>,
-        mut visit: impl FnMut(Frame),
+        mut visit: impl FnMut(ClosureWords),
     ) {
         let mut is_seen = vec![false; self.0.heap.words().len() / ENTRY + 1];
         let (mut lists, mut pending) = (lists.into_iter(), Chunks::default());
@@ -414,7 +414,7 @@ impl ClosureReader<'_> {
     }
 
     /// Returns the node of a closure's code, or `None` if `frame` is not a closure of the term.
-    pub(crate) fn node(self, frame: Frame) -> Option<NodeId> {
+    pub(crate) fn node(self, frame: ClosureWords) -> Option<NodeId> {
         let position = frame
             .variable()
             .is_none()
@@ -422,7 +422,7 @@ impl ClosureReader<'_> {
         position.flatten().map(|(node, _)| node)
     }
 
-    pub(super) fn show_closure(self, frame: Frame, width: usize) -> String {
+    pub(super) fn show_closure(self, frame: ClosureWords, width: usize) -> String {
         let term = self.0.program.term;
         let environment = |width| self.show_list(frame.list, width);
         match frame.variable() {
@@ -433,7 +433,7 @@ impl ClosureReader<'_> {
 
     pub(crate) fn show_closures(
         self,
-        closures: impl Iterator<Item = Frame>,
+        closures: impl Iterator<Item = ClosureWords>,
         width: usize,
     ) -> String {
         view::list(closures, width, |frame, width| {

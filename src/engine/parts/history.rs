@@ -24,7 +24,7 @@
 use super::{add_to_register, follow, is_zero, new_entry_links, take_chain};
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, Register};
-use crate::engine::words::{By, Words};
+use crate::engine::words::{ConstantOp, Words};
 use crate::engine::{Answer, Direction, Memory, view};
 use crate::term::NodeId;
 
@@ -95,9 +95,9 @@ pub(crate) trait History: Words {
             // If the position is a link, extend the chain of the last entry. If that code cannot be
             // extended, the position stays `Pc::LINK`, and starts a new chain.
             let end = self.get(Register::Free);
-            let last = self.compute(end, By::Add, -WORDS);
+            let last = self.compute(end, ConstantOp::Add, -WORDS);
             let before = self.field(last, Field::Code);
-            let longer = self.compute(before, By::Add, self.chains().one_hop.into());
+            let longer = self.compute(before, ConstantOp::Add, self.chains().one_hop.into());
             let link = self.constant(Pc::LINK.0 / 2);
             let chain = self.select(before, self.chains().limit, longer, link);
             code = self.select(code, Pc::LINK.0 / 2 + 1, chain, code);
@@ -113,8 +113,8 @@ pub(crate) trait History: Words {
         let entry = self.get(Register::List);
         let code = self.field(entry, Field::Code);
         let [position, hops] = take_chain(self, code);
-        let before = self.compute(entry, By::Add, -WORDS);
-        let passed = self.compute(hops, By::Mul, WORDS);
+        let before = self.compute(entry, ConstantOp::Add, -WORDS);
+        let passed = self.compute(hops, ConstantOp::Mul, WORDS);
         let entry = self.subtract(before, passed);
         self.set(Register::List, entry);
         self.jump(position, true);

@@ -23,12 +23,12 @@
 //! - Names are indices into the output, so draining never discards any of it.
 //! - A list of arguments has only one reference, that of its job.
 
-use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
+use super::closures::{Closure, ClosureReader, Closures, EntryRef, ClosureWords};
 use super::is_zero;
 use super::normal_form::{BOUND, FREE, Preorder};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
-use crate::engine::words::By;
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
+use crate::engine::words::ConstantOp;
 use crate::engine::{HOLE, Memory, view};
 use crate::term::Shape;
 
@@ -58,7 +58,7 @@ pub(crate) trait Jobs: Closures + Preorder {
 
     /// Continues with the closure in `entry`, and keeps the job's hole.
     #[inline(always)]
-    fn substitute(&mut self, entry: Entry<Self::Word>) {
+    fn substitute(&mut self, entry: EntryRef<Self::Word>) {
         // `enter` overwrites `Register::Hand`, which is the register `NAME`.
         let hole = self.get(NAME);
         self.enter(entry);
@@ -71,7 +71,7 @@ pub(crate) trait Jobs: Closures + Preorder {
     fn plug_abstraction(&mut self) -> Self::Word {
         let (hole, offset) = (self.get(NAME), self.get(Register::Written));
         let name = self.write_abstraction();
-        let body = self.compute(offset, By::Add, 1);
+        let body = self.compute(offset, ConstantOp::Add, 1);
         self.write_words([hole]);
         self.set(NAME, body);
         name
@@ -94,7 +94,7 @@ pub(crate) trait Jobs: Closures + Preorder {
     /// Returns the job to the pool after a step, so that another may run if the template says so.
     #[inline(always)]
     fn drop_back(&mut self) {
-        if Self::PARTS.pool != Some(Template::Level) && !is_zero(self, WAITING) {
+        if Self::PARTS.pool != Some(PoolTemplate::Level) && !is_zero(self, WAITING) {
             self.switch(false);
         }
     }
@@ -106,7 +106,7 @@ impl<M: Closures> Jobs for M {}
 #[derive(Clone, Copy)]
 pub(crate) struct Job {
     /// The job's place and environment. The frame's `word` is the name of its hole.
-    pub(crate) closure: Frame,
+    pub(crate) closure: ClosureWords,
     /// The job's list of arguments.
     pub(crate) arguments: u32,
 }
@@ -147,7 +147,7 @@ impl JobReader<'_> {
             .into_iter()
             .chain(queue.as_chunks::<JOB>().0.iter().copied());
         jobs.map(|[code, list, arguments, word]| Job {
-            closure: Frame {
+            closure: ClosureWords {
                 code: Pc(code),
                 word,
                 list,

@@ -15,12 +15,12 @@
 //! So these operations never hold or release a reference, and must not be mixed with those of
 //! [`Closures`] that do.
 
-use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
+use super::closures::{Closure, ClosureReader, Closures, EntryRef, ClosureWords};
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, Register};
 use crate::engine::words::Words;
 use crate::engine::{Memory, view};
-use crate::term::Kind;
+use crate::term::NodeKind;
 
 /// The operations of the boring JAM's three rules.
 pub(crate) trait LoggedClosures: Closures {
@@ -46,7 +46,7 @@ pub(crate) trait LoggedClosures: Closures {
     /// Wraps the top closure in the current variable and environment, and continues with the
     /// closure in an entry.
     #[inline(always)]
-    fn wrap_and_enter(&mut self, Entry(entry): Entry<Self::Word>) {
+    fn wrap_and_enter(&mut self, EntryRef(entry): EntryRef<Self::Word>) {
         let target = self.field(entry, Field::Code);
         let environment = self.field(entry, Field::Word);
         let (Closure { code, word, list }, none) = (self.pop(), self.constant(0));
@@ -69,7 +69,7 @@ pub(crate) struct LoggedClosureReader<'a>(pub(crate) &'a Memory<'a>);
 impl LoggedClosureReader<'_> {
     /// Renders a closure within its wrappers. Each is shown as a logged position, whose log is the
     /// environment's entries before the variable's own, followed by what it wraps.
-    fn show_wrapped(self, closure: Frame, width: usize) -> String {
+    fn show_wrapped(self, closure: ClosureWords, width: usize) -> String {
         let term = self.0.program.term;
         let mut wrappers = ClosureReader(self.0).entries(closure.list);
         let contents = |list| {
@@ -86,10 +86,10 @@ impl LoggedClosureReader<'_> {
             return view::closure(term, self.0.program.node(closure.code), width, environment);
         };
         let occurrence = self.0.program.node(wrapper.code);
-        let Kind::Var(binder) = term[occurrence].kind else {
+        let NodeKind::Var(binder) = term[occurrence].kind else {
             unreachable!("only a variable is logged")
         };
-        let inner = Frame {
+        let inner = ClosureWords {
             list: wrappers.next().map_or(0, |(entry, _)| entry),
             ..closure
         };
@@ -105,7 +105,7 @@ impl LoggedClosureReader<'_> {
         let environment = view::list(entries, width, |(_, closure), width| {
             self.show_wrapped(closure, width)
         });
-        let bottom = Frame {
+        let bottom = ClosureWords {
             code: Pc::BOTTOM,
             word: 0,
             list: self.0.stack.words()[2],

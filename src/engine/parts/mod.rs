@@ -20,7 +20,7 @@ mod shared_form;
 mod token;
 
 pub(crate) use boring_token::{BoringToken, Mark, show_boring_token};
-pub(crate) use closures::{ClosureReader, Closures, Frame};
+pub(crate) use closures::{ClosureReader, Closures, ClosureWords};
 pub(crate) use history::{History, HistoryReader};
 pub(crate) use jobs::{JobReader, Jobs, drain_jobs};
 pub(crate) use logged_closures::{LoggedClosureReader, LoggedClosures};
@@ -32,7 +32,7 @@ pub(crate) use token::{Token, TokenReader};
 
 use super::place::Route;
 use super::storage::{Field, Register};
-use super::words::{By, Words};
+use super::words::{ConstantOp, Words};
 
 /// The moves from one node of the term to another.
 pub(crate) trait Moves: Words {
@@ -65,7 +65,7 @@ impl<M: Words> Moves for M {}
 #[inline(always)]
 fn add_to_register<M: Words + ?Sized>(m: &mut M, register: Register, by: i64) {
     let count = m.get(register);
-    let count = m.compute(count, By::Add, by);
+    let count = m.compute(count, ConstantOp::Add, by);
     m.set(register, count);
 }
 
@@ -123,7 +123,7 @@ fn take_chain<M: Words + ?Sized>(m: &mut M, code: M::Word) -> [M::Word; 2] {
     }
     let code = m.decide(code);
     let chains = m.chains();
-    let hops = m.compute(code, By::Shr, chains.shift.into());
+    let hops = m.compute(code, ConstantOp::Shr, chains.shift.into());
     m.hop(hops);
-    [m.compute(code, By::And, (chains.one_hop - 1).into()), hops]
+    [m.compute(code, ConstantOp::And, (chains.one_hop - 1).into()), hops]
 }

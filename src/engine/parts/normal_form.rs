@@ -17,7 +17,7 @@
 use crate::engine::place::Pc;
 use crate::engine::real::OutputCursor;
 use crate::engine::storage::Register;
-use crate::engine::words::{By, Words};
+use crate::engine::words::{ConstantOp, Words};
 use crate::engine::{HOLE, Memory};
 use crate::term::{NodeId, Shape};
 
@@ -34,8 +34,8 @@ pub(crate) trait Preorder: Words {
         let offset = self.get(Register::Written);
         let place = self.constant(self.place().0);
         self.write_words([place]);
-        let name = self.compute(offset, By::And, (BOUND - 1).into());
-        self.compute(name, By::Add, BOUND.into())
+        let name = self.compute(offset, ConstantOp::And, (BOUND - 1).into());
+        self.compute(name, ConstantOp::Add, BOUND.into())
     }
 
     /// Returns the name of the current free variable.

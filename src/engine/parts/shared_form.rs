@@ -32,7 +32,7 @@ use xxhash_rust::xxh64::xxh64;
 use crate::engine::place::Pc;
 use crate::engine::real::ListsMut;
 use crate::engine::storage::Register;
-use crate::engine::words::{By, Words};
+use crate::engine::words::{ConstantOp, Words};
 use crate::engine::{Answer, Budget, Count, Limit, Memory};
 use crate::term::Shape;
 
@@ -51,7 +51,7 @@ const FIRST: u32 = 2;
 fn record<M: Words + ?Sized>(m: &mut M, words: [M::Word; 2]) -> M::Word {
     let offset = m.get(Register::Written);
     m.write_words(words);
-    m.compute(offset, By::Add, FIRST.into())
+    m.compute(offset, ConstantOp::Add, FIRST.into())
 }
 
 /// The constructors of shared terms.
@@ -76,7 +76,7 @@ pub(crate) trait SharedForm: Words {
 
     #[inline(always)]
     fn abstraction(&mut self, variable: Self::Word, body: Self::Word) -> Self::Word {
-        let binder = self.compute(variable, By::Add, BINDS.into());
+        let binder = self.compute(variable, ConstantOp::Add, BINDS.into());
         record(self, [binder, body])
     }
 }

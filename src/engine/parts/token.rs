@@ -6,14 +6,14 @@
 //! them. The tape is the stack, and `real/token.rs` describes the rest of the representation.
 
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT, Tag};
-use crate::engine::program::Program;
+use crate::engine::program::PackedProgram;
 use crate::engine::words::Words;
-use crate::engine::{Census, Chunks, Memory, Object, view};
-use crate::term::{Kind, NodeId};
+use crate::engine::{Census, Chunks, Memory, ObjectKey, view};
+use crate::term::{NodeKind, NodeId};
 
 /// A logged position that a rule has in hand. It must be put on the tape or the log, or restored.
 #[must_use]
-pub(crate) struct Logged<W>(W);
+pub(crate) struct LoggedPosition<W>(W);
 
 /// The operations on the IAM's token. A pop must follow a test of the tape's top.
 pub(crate) trait Token: Words {
@@ -46,44 +46,44 @@ pub(crate) trait Token: Words {
 
     /// Pushes a logged position on the tape.
     #[inline(always)]
-    fn push(&mut self, Logged(position): Logged<Self::Word>) {
+    fn push(&mut self, LoggedPosition(position): LoggedPosition<Self::Word>) {
         self.push_words([position]);
     }
 
     /// Pops a logged position from the tape.
     #[inline(always)]
-    fn pop(&mut self) -> Logged<Self::Word> {
+    fn pop(&mut self) -> LoggedPosition<Self::Word> {
         let [position] = self.peek_words();
         self.drop_words(1);
-        Logged(position)
+        LoggedPosition(position)
     }
 
     /// Returns a new logged position for the current variable. It takes from the log one entry for
     /// each argument between the variable and its binder.
     #[inline(always)]
-    fn lift(&mut self) -> Logged<Self::Word> {
+    fn lift(&mut self) -> LoggedPosition<Self::Word> {
         self.grow(1, 0);
-        Logged(self.pack())
+        LoggedPosition(self.pack())
     }
 
     /// Undoes [`Self::lift`]: moves the position's entries back to the log, and goes to look up
     /// from its occurrence.
     #[inline(always)]
-    fn restore(&mut self, Logged(position): Logged<Self::Word>) {
+    fn restore(&mut self, LoggedPosition(position): LoggedPosition<Self::Word>) {
         self.grow(-1, 0);
         self.unpack(position);
     }
 
     /// Pushes a logged position on the log, on entering an argument.
     #[inline(always)]
-    fn log(&mut self, Logged(position): Logged<Self::Word>) {
+    fn log(&mut self, LoggedPosition(position): LoggedPosition<Self::Word>) {
         self.push_log(position);
     }
 
     /// Pops a logged position from the log, on leaving an argument.
     #[inline(always)]
-    fn unlog(&mut self) -> Logged<Self::Word> {
-        Logged(self.pop_log())
+    fn unlog(&mut self) -> LoggedPosition<Self::Word> {
+        LoggedPosition(self.pop_log())
     }
 }
 
@@ -110,12 +110,12 @@ impl TokenReader<'_> {
 
     /// Returns the occurrence and the log of the logged position `word`, or `None` for a ◇.
     fn open(self, word: u32) -> Option<(NodeId, impl Iterator<Item = u32>)> {
-        let Program { term, layout, .. } = &*self.0.program;
+        let PackedProgram { term, layout, .. } = &*self.0.program;
         let heap = self.0.heap.words();
         let tag = Tag(heap[word as usize]);
         let node = self.0.program.node(tag.pc());
         let binder = match term[node].kind {
-            Kind::Var(binder) if tag != Tag::QUESTION => binder,
+            NodeKind::Var(binder) if tag != Tag::QUESTION => binder,
             _ => return None,
         };
         let mut left = layout.lifted(term, node);
@@ -147,13 +147,13 @@ impl TokenReader<'_> {
             while let Some(word) = pending.pop() {
                 match self.open(word) {
                     Some((node, log)) => {
-                        census.add_cell(Object::of(part).made_by(maker(node)).naming(node));
+                        census.add_cell(ObjectKey::of(part).made_by(maker(node)).naming(node));
                         log.for_each(|word| _ = pending.push(word));
                     }
                     // The boring IAM's ◇ is a mark, whereas that of `iam-nf` carries a number, and
                     // is a cell.
-                    None if word == DIAMOND => census.add_marks(Object::of(part), 1u8),
-                    None => census.add_cell(Object::of(part)),
+                    None if word == DIAMOND => census.add_marks(ObjectKey::of(part), 1u8),
+                    None => census.add_cell(ObjectKey::of(part)),
                 }
             }
         }

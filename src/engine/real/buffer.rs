@@ -48,14 +48,14 @@ const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
 /// that much more memory without any array having to be copied.
 pub(crate) const SLACK: usize = 1 << 20;
 
-enum Storage {
+enum Allocation {
     Small(Vec<u32>),
     Mapped(MmapMut),
 }
 
 /// An array of words: a header, followed by words that are initially zero.
 pub(crate) struct Buffer {
-    storage: Storage,
+    storage: Allocation,
     pager: Option<Box<Pager>>,
     /// The number of words that are reserved, including the header. The storage may be longer.
     len: usize,
@@ -74,9 +74,9 @@ impl Drop for Buffer {
     #[inline]
     fn drop(&mut self) {
         self.pager = None;
-        match std::mem::replace(&mut self.storage, Storage::Small(Vec::new())) {
-            Storage::Mapped(mapping) => spare::keep(mapping, 4 * self.longest),
-            Storage::Small(words) => spare::keep_small(words),
+        match std::mem::replace(&mut self.storage, Allocation::Small(Vec::new())) {
+            Allocation::Mapped(mapping) => spare::keep(mapping, 4 * self.longest),
+            Allocation::Small(words) => spare::keep_small(words),
         }
     }
 }
@@ -90,7 +90,7 @@ impl Default for Buffer {
 impl Clone for Buffer {
     fn clone(&self) -> Self {
         Self {
-            storage: Storage::Small(self.words().to_vec()),
+            storage: Allocation::Small(self.words().to_vec()),
             pager: None,
             ..*self
         }
@@ -113,7 +113,7 @@ impl Buffer {
             record_words: 0,
             used: len,
             longest: len,
-            storage: Storage::Small(words),
+            storage: Allocation::Small(words),
             pager: None,
         }
     }
@@ -133,16 +133,16 @@ impl Buffer {
     #[inline]
     pub(crate) fn words(&self) -> &[u32] {
         match &self.storage {
-            Storage::Small(words) => &words[..self.len],
-            Storage::Mapped(bytes) => bytemuck::cast_slice(&bytes[..4 * self.len]),
+            Allocation::Small(words) => &words[..self.len],
+            Allocation::Mapped(bytes) => bytemuck::cast_slice(&bytes[..4 * self.len]),
         }
     }
 
     #[inline]
     pub(crate) fn words_mut(&mut self) -> &mut [u32] {
         match &mut self.storage {
-            Storage::Small(words) => &mut words[..self.len],
-            Storage::Mapped(bytes) => bytemuck::cast_slice_mut(&mut bytes[..4 * self.len]),
+            Allocation::Small(words) => &mut words[..self.len],
+            Allocation::Mapped(bytes) => bytemuck::cast_slice_mut(&mut bytes[..4 * self.len]),
         }
     }
 
@@ -170,7 +170,7 @@ impl Buffer {
     #[inline]
     fn grow(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
         // The fast path, for a tiny run that stays within the initial storage.
-        if matches!(&self.storage, Storage::Small(words) if len <= words.len())
+        if matches!(&self.storage, Allocation::Small(words) if len <= words.len())
             && 4 * (len - self.header) as u64 <= limit
         {
             (self.len, self.longest) = (len, self.longest.max(len));
@@ -185,8 +185,8 @@ impl Buffer {
         let most = (self.header as u64 + limit / 4).min(MAX_WORDS as u64) as usize;
         match &mut self.storage {
             _ if len > most => return Err(Limit::Memory),
-            Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
-            Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
+            Allocation::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
+            Allocation::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
                 let whole_pages = |words: usize| (4 * words + SLACK).next_multiple_of(HUGE_PAGE);
                 let map = |words| {
@@ -217,10 +217,10 @@ impl Buffer {
                 let _ = bytes.advise(memmap2::Advice::HugePage);
                 bytes[..4 * self.len].copy_from_slice(bytemuck::cast_slice(self.words()));
                 self.pager = None;
-                self.storage = Storage::Mapped(bytes);
+                self.storage = Allocation::Mapped(bytes);
             }
         }
-        if let Storage::Mapped(bytes) = &self.storage
+        if let Allocation::Mapped(bytes) = &self.storage
             && 4 * len >= Pager::MIN_BYTES
             && len > self.longest
             && has_spare_core()

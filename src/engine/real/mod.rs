@@ -7,7 +7,7 @@
 //! # Model
 //!
 //! The state has three arrays, each a [`Buffer`] that starts with a fixed header. Their use depends
-//! on the machine's kind of [`Heap`]:
+//! on the machine's kind of [`HeapKind`]:
 //!
 //! | Kind | Header of the heap | Records of the heap | Header of the stack |
 //! |---|---|---|---|
@@ -41,18 +41,18 @@ pub(crate) use interpreter::Interpretable;
 pub(super) use interpreter::interpret;
 pub(super) use lists::{ENTRY, ListsMut, NIL};
 pub(super) use meter::{Meter, Size};
-pub(crate) use pager::{Working, has_spare_core};
-pub(super) use pool::Draws;
+pub(crate) use pager::{BusyGuard, has_spare_core};
+pub(super) use pool::RandomBuffer;
 pub(crate) use token::replace_bottom;
-pub(crate) use watcher::{Noting, Transition, Unwatched, Watcher, Yielding};
+pub(crate) use watcher::{Profiling, Transition, Unwatched, Watcher, Yielding};
 
 use std::rc::Rc;
 
 use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
 use super::place::Pc;
-use super::program::{Detail, Economy, Program};
-use super::storage::{Field, Heap, JOB, Parts, Register, Template, WAITING};
+use super::program::{Detail, ShortcutPolicy, PackedProgram};
+use super::storage::{Field, HeapKind, JOB, Parts, Register, PoolTemplate, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
 pub(crate) use buffer::{Buffer, SLACK};
@@ -60,7 +60,7 @@ pub(crate) use buffer::{Buffer, SLACK};
 /// The state of a packed machine between two transitions, with its counts of rules and its meter.
 #[derive(Clone)]
 pub(crate) struct Memory<'t> {
-    pub(crate) program: Rc<Program<'t>>,
+    pub(crate) program: Rc<PackedProgram<'t>>,
     /// The value of `--depth`: the number of marks • on the tape of the initial state.
     pub(super) depth: u32,
     /// The current place.
@@ -76,7 +76,7 @@ pub(crate) struct Memory<'t> {
     /// How far the output has been drained, once draining has begun.
     pub(super) cursor: Option<OutputCursor>,
     /// The random numbers by which a pool chooses its jobs.
-    pub(super) draws: Draws,
+    pub(super) draws: RandomBuffer,
     /// The registers, indexed by [`Register`].
     pub(super) registers: [i64; 6],
     pub(super) meter: Meter,
@@ -95,17 +95,17 @@ impl<'t> Memory<'t> {
         parts: Parts,
         depth: u32,
         detail: Detail,
-        economy: Economy,
+        economy: ShortcutPolicy,
     ) -> Self {
-        let program = Rc::new(Program::new(term, parts, detail, economy));
+        let program = Rc::new(PackedProgram::new(term, parts, detail, economy));
         let entry = ENTRY + usize::from(program.has_shortcuts);
         let (heap, stack) = match parts.heap {
-            Heap::Lists => (
+            HeapKind::Lists => (
                 Buffer::of_records(&[0; ENTRY + 1][..entry], entry),
                 Buffer::new(&[Pc::BOTTOM.0, NIL, NIL]),
             ),
-            Heap::History => (Buffer::new(&[0; 3]), Buffer::new(&[])),
-            Heap::Token => (
+            HeapKind::History => (Buffer::new(&[0; 3]), Buffer::new(&[])),
+            HeapKind::Token => (
                 Buffer::of_records(&program.layout.header(term, parts), 2),
                 Buffer::new(&[BOTTOM]),
             ),
@@ -126,7 +126,7 @@ impl<'t> Memory<'t> {
             output,
             drained: 0,
             cursor: None,
-            draws: Draws::default(),
+            draws: RandomBuffer::default(),
             registers,
             meter,
             counts,
@@ -156,9 +156,9 @@ impl<'t> Memory<'t> {
         self.owed = 0;
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
-            Heap::Lists => self.heap.shrink_if_long(),
-            Heap::History => self.registers[Register::Below as usize] = marks as i64,
-            Heap::Token => {
+            HeapKind::Lists => self.heap.shrink_if_long(),
+            HeapKind::History => self.registers[Register::Below as usize] = marks as i64,
+            HeapKind::Token => {
                 self.heap.shrink_if_long();
                 self.stack
                     .reserve(1 + marks, 4 * marks as u64)
@@ -182,14 +182,14 @@ impl<'t> Memory<'t> {
         let (parts, marks) = (self.program.parts, self.initial_marks());
         self.draws.rewind();
         match parts.heap {
-            Heap::Lists => {
+            HeapKind::Lists => {
                 self.heap.clear_records();
                 // `LoggedClosures` may have wrapped the sentinel frame.
                 self.stack.words_mut()[2] = NIL;
                 self.pin_nil();
             }
-            Heap::History => {}
-            Heap::Token => {
+            HeapKind::History => {}
+            HeapKind::Token => {
                 self.heap.clear_records();
                 self.stack.words_mut()[1..][..marks].fill(if parts.logs_binders {
                     DIAMOND
@@ -231,15 +231,15 @@ impl<'t> Memory<'t> {
         let share = |state: &Self, own: &Buffer| limit.saturating_sub(state.bytes() - own.bytes());
         let heap = share(self, &self.heap);
         match parts.heap {
-            Heap::Lists => {
+            HeapKind::Lists => {
                 self.pin_nil();
                 self.heap.reserve_records(steps, heap)
             }
-            Heap::History => self
+            HeapKind::History => self
                 .heap
                 .reserve(self.get(Register::Free) as usize + 3 * steps, heap),
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
-            Heap::Token => self
+            HeapKind::Token => self
                 .heap
                 .reserve_records(steps + self.program.layout.slots() as usize, heap),
         }?;
@@ -248,7 +248,7 @@ impl<'t> Memory<'t> {
         if let Some(template) = parts.pool {
             self.rewind_queue();
             self.draws
-                .reserve(if template == Template::Set { steps } else { 0 });
+                .reserve(if template == PoolTemplate::Set { steps } else { 0 });
             // Any entry may be an argument, which becomes a job with a word of output for its hole.
             let jobs = self.heap.used() / self.heap.record_words() + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);
@@ -305,9 +305,9 @@ impl<'t> Memory<'t> {
     /// Estimates the most bytes of the arrays that the run has used, as opposed to reserved.
     fn peak_bytes(&mut self) -> u64 {
         let heap = match self.program.parts.heap {
-            Heap::Lists => self.heap.used(),
-            Heap::History => self.get(Register::Free) as usize,
-            Heap::Token => self.heap.used() + self.program.layout.slots() as usize,
+            HeapKind::Lists => self.heap.used(),
+            HeapKind::History => self.get(Register::Free) as usize,
+            HeapKind::Token => self.heap.used() + self.program.layout.slots() as usize,
         };
         let stack = self.stack.high_water().max(self.top as usize);
         4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64

@@ -17,16 +17,16 @@ pub(super) const HUGE_PAGE: usize = 2 << 20;
 static WORKERS: AtomicUsize = AtomicUsize::new(0);
 
 /// A guard that counts its thread as busy, for [`has_spare_core`], until it is dropped.
-pub(crate) struct Working(());
+pub(crate) struct BusyGuard(());
 
-impl Working {
+impl BusyGuard {
     pub(crate) fn start() -> Self {
         WORKERS.fetch_add(1, Relaxed);
         Self(())
     }
 }
 
-impl Drop for Working {
+impl Drop for BusyGuard {
     fn drop(&mut self) {
         WORKERS.fetch_sub(1, Relaxed);
     }

@@ -16,11 +16,11 @@ use rand_pcg::Pcg64;
 use super::buffer::record;
 use super::lists::{ENTRY, NIL};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
 
 /// A buffer of random numbers. They are drawn in advance, so that compiled code only reads them.
 #[derive(Clone, Default)]
-pub(crate) struct Draws {
+pub(crate) struct RandomBuffer {
     /// The first word is the index of the next unused number, and the rest are the numbers.
     pub(crate) words: Vec<u64>,
     seed: u64,
@@ -31,7 +31,7 @@ pub(crate) struct Draws {
     has_discarded: bool,
 }
 
-impl Draws {
+impl RandomBuffer {
     pub(crate) fn new(seed: u64) -> Self {
         Self {
             seed,
@@ -131,10 +131,10 @@ impl Pool<'_> {
         }
     }
 
-    /// Implements [`crate::engine::words::Control::switch`] for a running job that stands at
+    /// Implements [`crate::engine::words::ControlOps::switch`] for a running job that stands at
     /// `place`. Returns the place of the next job, or [`Pc::BOTTOM`] if there is none.
     #[inline(always)]
-    pub(super) fn switch(&mut self, template: Template, place: Pc, has_ended: bool) -> Pc {
+    pub(super) fn switch(&mut self, template: PoolTemplate, place: Pc, has_ended: bool) -> Pc {
         let mut job = [
             place.0,
             self.get(Register::List),
@@ -144,14 +144,14 @@ impl Pool<'_> {
         if has_ended {
             self.spawn(job[2]);
             job = [Pc::BOTTOM.0, NIL, NIL, 0];
-        } else if template == Template::Fair {
+        } else if template == PoolTemplate::Fair {
             self.push(job);
         }
-        if (has_ended || template == Template::Fair) && self.get(WAITING) > 0 {
+        if (has_ended || template == PoolTemplate::Fair) && self.get(WAITING) > 0 {
             job = *self.waiting(0);
             self.registers[WAITING as usize] -= 1;
         }
-        if template == Template::Set && self.get(WAITING) > 0 {
+        if template == PoolTemplate::Set && self.get(WAITING) > 0 {
             let drawn = self.draws[self.draws[0] as usize];
             self.draws[0] += 1;
             // Scales the number to `0..=WAITING`, where 0 keeps the job that is about to run.

@@ -6,7 +6,7 @@
 use goibench_jit::Region;
 
 use super::{Memory, Register};
-use crate::engine::storage::{Field, Heap};
+use crate::engine::storage::{Field, HeapKind};
 
 impl Memory<'_> {
     /// Returns the regions of this state's arrays. Compiled code keeps the registers and the
@@ -15,8 +15,8 @@ impl Memory<'_> {
     pub(crate) fn regions(&mut self, registers: &[i64], top: usize) -> Vec<Region> {
         let free = registers[Register::Free as usize] as usize;
         let used = match self.program.parts.heap {
-            Heap::Lists | Heap::Token => self.heap.used(),
-            Heap::History => free,
+            HeapKind::Lists | HeapKind::Token => self.heap.used(),
+            HeapKind::History => free,
         };
         // The free list ends with the records that were never used, which do not count as freed.
         let is_used = |record: &u32| (*record as usize) < used;

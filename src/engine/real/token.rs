@@ -29,15 +29,15 @@
 use super::Memory;
 use super::buffer::record;
 use crate::engine::layout::{DOT, Tag};
-use crate::engine::place::{Op, Pc, Site};
-use crate::engine::program::Program;
+use crate::engine::place::{PlaceOp, Pc, Site};
+use crate::engine::program::PackedProgram;
 use crate::engine::storage::Register;
 
-impl Program<'_> {
+impl PackedProgram<'_> {
     /// Returns the slot of the log's entry that `op` pushes or pops, and whether that entry shares
     /// the slot with earlier ones.
     #[inline(always)]
-    pub(crate) fn log_slot(&self, op: Op) -> (u32, bool) {
+    pub(crate) fn log_slot(&self, op: PlaceOp) -> (u32, bool) {
         // A substituted variable pushes the entry of its substituted term, whose slot is recorded
         // at the place that looks up from that term.
         let [slot, joins] = if op.site == Site::SubstitutedVar {
@@ -51,7 +51,7 @@ impl Program<'_> {
 
     /// Returns the lowest slot that `op` packs or unpacks.
     #[inline(always)]
-    pub(crate) fn low_slot(&self, op: Op) -> u32 {
+    pub(crate) fn low_slot(&self, op: PlaceOp) -> u32 {
         if op.site == Site::Substituted {
             self.op(op.target)
         } else {
@@ -66,7 +66,7 @@ pub(super) struct TokenHeap<'a> {
     pub(super) words: &'a mut [u32],
     /// The head of the free list.
     pub(super) free: &'a mut i64,
-    pub(super) program: &'a Program<'a>,
+    pub(super) program: &'a PackedProgram<'a>,
 }
 
 impl TokenHeap<'_> {
@@ -93,7 +93,7 @@ impl TokenHeap<'_> {
 
     /// Returns the logged position of the variable of `op`, with the slots above its binder's.
     #[inline(always)]
-    pub(super) fn pack(&mut self, op: Op) -> u32 {
+    pub(super) fn pack(&mut self, op: PlaceOp) -> u32 {
         let (low, tag) = (op.operands[0], Tag(op.operands[1]));
         if let Some(position) = tag.constant() {
             return position;
@@ -108,7 +108,7 @@ impl TokenHeap<'_> {
     /// Moves the log of `position` back into the slots, and returns the place that looks up from
     /// its occurrence.
     #[inline(always)]
-    pub(super) fn unpack(&mut self, position: u32, op: Op) -> Pc {
+    pub(super) fn unpack(&mut self, position: u32, op: PlaceOp) -> Pc {
         let low = self.program.low_slot(op);
         let tag = Tag(self.words[position as usize]);
         if tag.constant().is_none() {
@@ -125,7 +125,7 @@ impl TokenHeap<'_> {
 
     /// Pushes `position` on the log.
     #[inline(always)]
-    pub(super) fn log(&mut self, position: u32, op: Op) {
+    pub(super) fn log(&mut self, position: u32, op: PlaceOp) {
         let (slot, joins) = self.program.log_slot(op);
         self.words[slot as usize] = if joins {
             self.pair(position, self.words[slot as usize])
@@ -136,7 +136,7 @@ impl TokenHeap<'_> {
 
     /// Pops the log's innermost entry.
     #[inline(always)]
-    pub(super) fn unlog(&mut self, op: Op) -> u32 {
+    pub(super) fn unlog(&mut self, op: PlaceOp) -> u32 {
         let (slot, joins) = self.program.log_slot(op);
         let mut position = self.words[slot as usize];
         if joins {

@@ -3,7 +3,7 @@
 //! The interpreter is generic over its [`Watcher`], so each kind gets a loop of its own, and pays
 //! only for what it uses. `compile/tiers.rs` chooses the watcher for each stretch of a run.
 
-use crate::engine::place::{Pc, Spot};
+use crate::engine::place::{Pc, PlaceRow};
 
 /// The record of one transition, together with any chain that followed it.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +21,7 @@ pub(crate) struct Transition {
 
 /// Hooks and options of the interpreter's loop.
 pub(crate) trait Watcher {
-    /// Whether the interpreter records in each [`Spot`] the rules that fire there, and calls the
+    /// Whether the interpreter records in each [`PlaceRow`] the rules that fire there, and calls the
     /// two hooks below.
     const NOTES: bool = true;
     /// Whether the interpreter stops when it reaches a place that has compiled code.
@@ -33,7 +33,7 @@ pub(crate) trait Watcher {
 
     /// Is called with the target of each jump.
     #[inline(always)]
-    fn arrive(&mut self, spot: &Spot) {
+    fn arrive(&mut self, spot: &PlaceRow) {
         spot.warm();
     }
 }
@@ -54,14 +54,14 @@ impl Watcher for Yielding {
 }
 
 /// Stops at a place that has compiled code, and profiles the places that have none.
-pub(crate) struct Noting;
+pub(crate) struct Profiling;
 
-impl Watcher for Noting {
+impl Watcher for Profiling {
     const YIELDS: bool = true;
 
     #[inline(always)]
-    fn arrive(&mut self, spot: &Spot) {
-        if !spot.has(Spot::COMPILED) {
+    fn arrive(&mut self, spot: &PlaceRow) {
+        if !spot.has(PlaceRow::COMPILED) {
             spot.warm();
         }
     }

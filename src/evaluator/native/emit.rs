@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! A function takes the registers as [`Parameters`]. It tests its *root* site's question against
+//! A function takes the registers as [`NativeParameters`]. It tests its *root* site's question against
 //! each branch that exists so far, and inlines the sites that frequent branches lead to, so its
 //! body is a tree of paths. A [`NativeTrace`] holds the symbolic state along one path. A path ends
 //! by looping to the root, or by a tail call through the table of sites. Where no branch fits, it
@@ -20,8 +20,8 @@
 
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Operand::Const, Width};
 
-use super::trace::{LazyWord, NativeTrace, Parameters};
-use crate::evaluator::code::{Branch, Code, OTHER, Question};
+use super::trace::{LazyWord, NativeTrace, NativeParameters};
+use crate::evaluator::code::{Branch, GeneratedCode, OTHER, Question};
 use crate::evaluator::memory::{ControlWord, Header, Memory, Regions, SLACK, SiteId, frame};
 
 /// No more sites are inlined into a function that has this many instructions.
@@ -74,7 +74,7 @@ pub(super) fn entrance(regions: &Regions) -> Function {
     let callee = table_entry(&mut f, regions, base, site);
     f.call(
         callee,
-        &Parameters {
+        &NativeParameters {
             base,
             top,
             frame,
@@ -91,14 +91,14 @@ pub(super) fn entrance(regions: &Regions) -> Function {
 /// other known predecessor, which therefore need no function of their own.
 pub(super) fn function(
     site: SiteId,
-    code: &Code,
+    code: &GeneratedCode,
     memory: &Memory,
     inlined: &mut Vec<SiteId>,
 ) -> Function {
-    let (mut f, initial) = Function::new(Parameters::COUNT);
-    let again = f.label(Parameters::COUNT - 1);
+    let (mut f, initial) = Function::new(NativeParameters::COUNT);
+    let again = f.label(NativeParameters::COUNT - 1);
     f.jump(again, &initial[1..]);
-    let initial = Parameters::new(&[&initial[..1], &f.begin(again)].concat());
+    let initial = NativeParameters::new(&[&initial[..1], &f.begin(again)].concat());
     let mut emitter = Emitter {
         f,
         code,
@@ -122,7 +122,7 @@ pub(super) fn function(
 /// The state of the translation of one function.
 struct Emitter<'a> {
     f: Function,
-    code: &'a Code,
+    code: &'a GeneratedCode,
     memory: &'a Memory,
     /// The site that the function belongs to.
     root: SiteId,
@@ -145,12 +145,12 @@ impl Emitter<'_> {
         self.f.begin(label);
     }
 
-    fn load(&mut self, regs: Parameters, address: Operand, offset: i32) -> Operand {
+    fn load(&mut self, regs: NativeParameters, address: Operand, offset: i32) -> Operand {
         self.f.load(Width::U32, regs.at(address, offset))
     }
 
     /// Stores the registers and returns to the interpreter. The site has already been stored.
-    fn exit_to_interpreter(&mut self, regs: Parameters) {
+    fn exit_to_interpreter(&mut self, regs: NativeParameters) {
         let cells = [
             ControlWord::Top,
             ControlWord::Frame,
@@ -169,7 +169,7 @@ impl Emitter<'_> {
 
     /// Continues at `site` by a tail call of the table's entry for `via`. That is either `site`, or
     /// [`SiteId::STOP`] to force a return to the interpreter.
-    fn jump_via_table(&mut self, regs: Parameters, site: Operand, via: Operand) {
+    fn jump_via_table(&mut self, regs: NativeParameters, site: Operand, via: Operand) {
         if !matches!(via, Const(known) if self.code[SiteId(known as u32)].is_native) {
             self.f
                 .store(Width::U32, control_word(regs.base, ControlWord::Site), site);
@@ -178,7 +178,7 @@ impl Emitter<'_> {
         self.f.tail_call(callee, &regs.list());
     }
 
-    fn jump(&mut self, regs: Parameters, site: SiteId) {
+    fn jump(&mut self, regs: NativeParameters, site: SiteId) {
         if site == self.root {
             return self.f.jump(self.again, &regs.list()[1..]);
         }
@@ -186,7 +186,7 @@ impl Emitter<'_> {
     }
 
     /// Continues at the site in `header`.
-    fn jump_by_header(&mut self, regs: Parameters, header: Operand) {
+    fn jump_by_header(&mut self, regs: NativeParameters, header: Operand) {
         let site = self
             .f
             .binary(BinOp::Shr, header, Const(Header::SITE_SHIFT.into()));
@@ -206,13 +206,13 @@ impl Emitter<'_> {
     }
 
     /// Pushes a frame that returns to `site`, and enters the thunk in the head, which has `header`.
-    fn evaluate_thunk(&mut self, regs: Parameters, site: SiteId, header: Operand) {
+    fn evaluate_thunk(&mut self, regs: NativeParameters, site: SiteId, header: Operand) {
         for (offset, word) in (0..).zip([Const(site.0.into()), regs.head, regs.frame]) {
             self.f.store(Width::U32, regs.at(regs.top, offset), word);
         }
         let top = self.f.add(regs.top, frame::WORDS.into());
         self.jump_by_header(
-            Parameters {
+            NativeParameters {
                 top,
                 frame: top,
                 ..regs
@@ -222,7 +222,7 @@ impl Emitter<'_> {
     }
 
     /// Emits the equivalent of `memory::update`, and then a jump to `done`.
-    fn update(&mut self, regs: Parameters, thunk: Operand, value: Operand, done: Label) {
+    fn update(&mut self, regs: NativeParameters, thunk: Operand, value: Operand, done: Label) {
         self.f.store(
             Width::U32,
             regs.at(thunk, 0),
@@ -250,7 +250,7 @@ impl Emitter<'_> {
     }
 
     /// Emits the code of [`SiteId::RETURN`].
-    fn return_to_frame(&mut self, regs: Parameters) {
+    fn return_to_frame(&mut self, regs: NativeParameters) {
         let done = self.f.label(0);
         let thunk = self.load(regs, regs.frame, -(frame::THUNK as i32));
         self.update(regs, thunk, regs.head, done);
@@ -261,14 +261,14 @@ impl Emitter<'_> {
             .binary(BinOp::And, site, Const((!frame::SCANNED).into()));
         let top = self.f.add(regs.frame, -i64::from(frame::WORDS));
         let frame = self.load(regs, regs.frame, -(frame::OUTER as i32));
-        self.jump_via_table(Parameters { top, frame, ..regs }, site, site);
+        self.jump_via_table(NativeParameters { top, frame, ..regs }, site, site);
     }
 
     /// Begins a loop that skips indirections from `head`. Returns the loop's block, the current
     /// object and its header.
     fn begin_indirection_loop(
         &mut self,
-        regs: Parameters,
+        regs: NativeParameters,
         head: Operand,
     ) -> (Label, Operand, Operand) {
         let again = self.f.label(1);
@@ -280,7 +280,7 @@ impl Emitter<'_> {
     /// Closes that loop: repeats it if the object is an indirection, and otherwise falls through.
     fn loop_if_indirection(
         &mut self,
-        regs: Parameters,
+        regs: NativeParameters,
         (again, head, header): (Label, Operand, Operand),
     ) {
         let other = self.require(header, Cond::Eq, Const(Header::INDIRECTION.0.into()));
@@ -291,9 +291,9 @@ impl Emitter<'_> {
 
     /// Emits the code of [`SiteId::ENTER`]. `has_arguments` says whether there are arguments above
     /// the top frame, if that is known.
-    fn enter(&mut self, regs: Parameters, has_arguments: Option<bool>) {
+    fn enter(&mut self, regs: NativeParameters, has_arguments: Option<bool>) {
         let indirection_loop @ (_, head, header) = self.begin_indirection_loop(regs, regs.head);
-        let regs = Parameters { head, ..regs };
+        let regs = NativeParameters { head, ..regs };
         self.loop_if_indirection(regs, indirection_loop);
         let direct = self.f.label(0);
         if has_arguments != Some(false) {
@@ -313,7 +313,7 @@ impl Emitter<'_> {
     }
 
     /// Emits the check of the nursery's limit, and then the root site.
-    fn root(&mut self, initial: Parameters) {
+    fn root(&mut self, initial: NativeParameters) {
         let trace = NativeTrace::new(initial, self.code[self.root].slots);
         let limit = self.f.load(
             Width::U32,

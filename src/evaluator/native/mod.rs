@@ -24,13 +24,13 @@ use std::thread::JoinHandle;
 use cranelift_entity::EntityRef;
 use goibench_jit::{Bounds, Error, Function};
 
-use super::code::Code;
+use super::code::GeneratedCode;
 use super::memory::{Memory, Registers, SiteId};
 use crate::engine::{Backend, Budget};
 
 /// The policy for compiling sites to native code.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Compiling {
+pub(crate) enum CompilePolicy {
     Never,
     /// Compile a site once it has been interpreted more than this many times, while the run waits.
     After(u32, Backend),
@@ -46,7 +46,7 @@ const BATCH_BYTES: u64 = 8 << 10;
 const INSTRUCTION_BYTES: u64 = 8;
 
 /// A batch that is being compiled in the background.
-struct Batch {
+struct PendingBatch {
     /// The site of each function after the entry point.
     sites: Vec<SiteId>,
     thread: JoinHandle<Result<goibench_jit::Code, Error>>,
@@ -54,10 +54,10 @@ struct Batch {
 
 /// The native code of one evaluation, and the queue of sites to compile.
 pub(super) struct Native {
-    compiling: Compiling,
+    compiling: CompilePolicy,
     /// The batches that have been installed.
     batches: Vec<goibench_jit::Code>,
-    pending: Option<Batch>,
+    pending: Option<PendingBatch>,
     /// The hot sites that wait for the next background batch.
     requested: Vec<SiteId>,
     /// The number of sites that have an entry in the table.
@@ -73,7 +73,7 @@ fn set_entry(memory: &mut Memory, site: usize, address: i64) {
 }
 
 impl Native {
-    pub(super) fn new(compiling: Compiling) -> Self {
+    pub(super) fn new(compiling: CompilePolicy) -> Self {
         Self {
             compiling,
             batches: Vec::new(),
@@ -87,8 +87,8 @@ impl Native {
     /// Returns the heat above which a site should be [requested](Self::request).
     pub(super) fn threshold(&self) -> u32 {
         match self.compiling {
-            Compiling::Never => u32::MAX,
-            Compiling::After(heat, _) | Compiling::Meanwhile(heat) => heat,
+            CompilePolicy::Never => u32::MAX,
+            CompilePolicy::After(heat, _) | CompilePolicy::Meanwhile(heat) => heat,
         }
     }
 
@@ -100,15 +100,15 @@ impl Native {
     pub(super) fn request(
         &mut self,
         site: SiteId,
-        code: &mut Code,
+        code: &mut GeneratedCode,
         memory: &mut Memory,
         budget: &Budget,
     ) {
         code.sort(site);
         match self.compiling {
-            Compiling::Never => {}
-            Compiling::Meanwhile(_) => self.requested.push(site),
-            Compiling::After(_, backend) => {
+            CompilePolicy::Never => {}
+            CompilePolicy::Meanwhile(_) => self.requested.push(site),
+            CompilePolicy::After(_, backend) => {
                 let (sites, functions) = self.emit(vec![site], code, memory);
                 self.install(
                     &sites,
@@ -122,8 +122,8 @@ impl Native {
 
     /// Installs the background batch if it is finished, and then starts the next with the hottest
     /// of the requested sites.
-    pub(super) fn poll(&mut self, code: &mut Code, memory: &mut Memory, budget: &Budget) {
-        if let Some(Batch { sites, thread }) =
+    pub(super) fn poll(&mut self, code: &mut GeneratedCode, memory: &mut Memory, budget: &Budget) {
+        if let Some(PendingBatch { sites, thread }) =
             self.pending.take_if(|batch| batch.thread.is_finished())
             && let Ok(compiled) = thread.join()
         {
@@ -142,7 +142,7 @@ impl Native {
         let deadline = budget.deadline();
         let thread = std::thread::Builder::new()
             .spawn(move || Backend::Cranelift.compile(functions, &deadline));
-        self.pending = thread.ok().map(|thread| Batch { sites, thread });
+        self.pending = thread.ok().map(|thread| PendingBatch { sites, thread });
     }
 
     /// Generates a batch for the `wanted` sites. Returns the site of each function after the entry
@@ -150,7 +150,7 @@ impl Native {
     fn emit(
         &mut self,
         mut wanted: Vec<SiteId>,
-        code: &mut Code,
+        code: &mut GeneratedCode,
         memory: &Memory,
     ) -> (Vec<SiteId>, Vec<Function>) {
         // In order of id, a site follows the first site that led to it, which may inline it.
@@ -184,7 +184,7 @@ impl Native {
         &mut self,
         sites: &[SiteId],
         compiled: Result<goibench_jit::Code, Error>,
-        code: &mut Code,
+        code: &mut GeneratedCode,
         memory: &mut Memory,
     ) {
         let compiled = match compiled {
@@ -194,7 +194,7 @@ impl Native {
             Err(Error::Interrupted) => {
                 return sites.iter().for_each(|&site| code[site].has_changed = true);
             }
-            Err(_) => return self.compiling = Compiling::Never,
+            Err(_) => return self.compiling = CompilePolicy::Never,
         };
         debug_assert!(!self.batches.is_empty() || sites[0] == SiteId::STOP);
         self.batches.push(compiled);
@@ -213,7 +213,7 @@ impl Native {
 
     /// Points the table entry of each new site to the exit function.
     #[inline]
-    fn fill_table(&mut self, code: &Code, memory: &mut Memory) {
+    fn fill_table(&mut self, code: &GeneratedCode, memory: &mut Memory) {
         (self.table_len..code.sites.len())
             .for_each(|site| set_entry(memory, site, self.batches[0].address(1)));
         self.table_len = code.sites.len();
@@ -221,7 +221,7 @@ impl Native {
 
     /// Runs native code from the site in `regs`, which must have some, until it exits.
     #[inline]
-    pub(super) fn run(&mut self, code: &Code, memory: &mut Memory, regs: &mut Registers) {
+    pub(super) fn run(&mut self, code: &GeneratedCode, memory: &mut Memory, regs: &mut Registers) {
         debug_assert!(code[regs.site].is_native);
         debug_assert!(regs.frame + code[regs.site].slots <= regs.top);
         self.fill_table(code, memory);

@@ -24,7 +24,7 @@ use crate::evaluator::memory::{STACK_PER_WORD, SiteId, frame};
 /// The parameters of every native function. `base` is the machine address of the array, and the
 /// others are the [`Registers`](crate::evaluator::memory::Registers) of the same names.
 #[derive(Clone, Copy)]
-pub(super) struct Parameters {
+pub(super) struct NativeParameters {
     pub(super) base: Operand,
     pub(super) top: Operand,
     pub(super) frame: Operand,
@@ -32,7 +32,7 @@ pub(super) struct Parameters {
     pub(super) head: Operand,
 }
 
-impl Parameters {
+impl NativeParameters {
     pub(super) const COUNT: usize = 5;
 
     pub(super) fn new(all: &[Operand]) -> Self {
@@ -77,7 +77,7 @@ pub(super) enum LazyWord {
 #[derive(Clone)]
 pub(super) struct NativeTrace {
     /// The registers on entry to the function.
-    pub(super) initial: Parameters,
+    pub(super) initial: NativeParameters,
     pub(super) head: LazyWord,
     /// The offset of the current top of the stack.
     pub(super) top: i32,
@@ -97,7 +97,7 @@ pub(super) struct NativeTrace {
 
 impl NativeTrace {
     /// Starts a path at a site that has `slots` slots on the stack.
-    pub(super) fn new(initial: Parameters, slots: u32) -> Self {
+    pub(super) fn new(initial: NativeParameters, slots: u32) -> Self {
         Self {
             initial,
             head: LazyWord::Ready(initial.head),
@@ -158,7 +158,7 @@ impl NativeTrace {
     }
 
     /// Applies `branch`: emits the stores of its objects, and records its effect on the stack and
-    /// the head. `words` is `Code::words`.
+    /// the head. `words` is `GeneratedCode::words`.
     pub(super) fn take(&mut self, f: &mut Function, branch: &Branch, words: &[Word]) {
         let mut all = Vec::new();
         for &word in &words[branch.start as usize..]
@@ -208,7 +208,7 @@ impl NativeTrace {
     }
 
     /// Ends the path: emits the pending writes to the stack, and returns the new registers.
-    pub(super) fn finish(mut self, f: &mut Function) -> Parameters {
+    pub(super) fn finish(mut self, f: &mut Function) -> NativeParameters {
         while !self.unwritten.is_empty() {
             // Prefer to write a word that no deferred load reads, because that needs no register.
             let is_read = |at: i32| {
@@ -236,7 +236,7 @@ impl NativeTrace {
             .max((self.popped.max(self.top.max(0) as u32) + frame::WORDS).div_ceil(STACK_PER_WORD));
         let spent = if self.sites.is_empty() { 0 } else { spent };
         let top = f.add(self.initial.top, self.top.into());
-        Parameters {
+        NativeParameters {
             top,
             head,
             free: f.add(self.initial.free, spent.into()),

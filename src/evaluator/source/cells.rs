@@ -15,14 +15,14 @@
 //! # Invariants
 //!
 //! The list from the innermost cell around a variable's occurrence contains that variable's cell,
-//! if it has one. [`Cell::length`] is the exact length of a list at run time, because a [`Route`]
+//! if it has one. [`CellPosition::length`] is the exact length of a list at run time, because a [`Route`]
 //! identifies cells by it.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::{LANDMARK, is_landmark};
-use crate::term::{Kind, NodeId, Role, Term};
+use crate::term::{NodeKind, NodeId, NodeRole, Term};
 
 /// A subterm is *crowded* if it has more free variables than this.
 pub(super) const CROWDED_ABOVE: usize = 64;
@@ -34,7 +34,7 @@ const BASE_CAPTURES: u64 = 1 << 18;
 
 /// The position of a binder's cell in its list.
 #[derive(Clone, Copy)]
-pub(in crate::evaluator) struct Cell {
+pub(in crate::evaluator) struct CellPosition {
     /// The binder whose cell comes next. The list ends here if this binder's subterm uses no outer
     /// variable that has a cell.
     pub(in crate::evaluator) next: Option<NodeId>,
@@ -42,7 +42,7 @@ pub(in crate::evaluator) struct Cell {
     pub(in crate::evaluator) length: u32,
 }
 
-/// A path along a list of cells. Its first and last cell are given by their [`Cell::length`].
+/// A path along a list of cells. Its first and last cell are given by their [`CellPosition::length`].
 #[derive(Clone, Copy)]
 pub(in crate::evaluator) struct Route {
     pub(in crate::evaluator) from: u32,
@@ -52,7 +52,7 @@ pub(in crate::evaluator) struct Route {
 /// The binders of a term that have cells. For most programs there are none.
 #[derive(Default)]
 pub(super) struct Cells {
-    cells: FxHashMap<NodeId, Cell>,
+    cells: FxHashMap<NodeId, CellPosition>,
     /// For each node, the innermost enclosing binder that has a cell. Empty if no binder has one.
     innermost: Vec<Option<NodeId>>,
 }
@@ -69,14 +69,14 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
     for node in term.ids() {
         while ancestors.pop_if(|above| term[*above].end <= node).is_some() {}
         match term[node].kind {
-            Kind::Var(binder) if !has_cell[binder.index()] => {
+            NodeKind::Var(binder) if !has_cell[binder.index()] => {
                 let before = std::mem::replace(&mut last[binder.index()], node);
                 let common_ancestor =
                     ancestors[ancestors.partition_point(|&above| above <= before) - 1];
                 counts[node.index()] += 1;
                 counts[common_ancestor.index()] -= 1;
             }
-            Kind::Var(_) | Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+            NodeKind::Var(_) | NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
                 ancestors.push(node)
             }
         }
@@ -96,9 +96,9 @@ fn is_overcrowded(term: &Term, counts: &[i32]) -> bool {
         .map(|node| {
             let count = counts[node.index()] as u64;
             let is_closure = match term.role(node) {
-                Role::Argument(_) | Role::Substituted(_) => true,
-                Role::Body(_) => matches!(term[node].kind, Kind::Lam(_)),
-                Role::Root | Role::Function(_) | Role::Scope(_) => false,
+                NodeRole::Argument(_) | NodeRole::Substituted(_) => true,
+                NodeRole::Body(_) => matches!(term[node].kind, NodeKind::Lam(_)),
+                NodeRole::Root | NodeRole::Function(_) | NodeRole::Scope(_) => false,
             };
             if is_closure {
                 count
@@ -121,10 +121,10 @@ fn assign_cells(
     for node in term.ids() {
         while crowded.pop_if(|above| term[*above].end <= node).is_some() {}
         match term[node].kind {
-            Kind::Var(binder) => {
+            NodeKind::Var(binder) => {
                 has_cell[binder.index()] |= crowded.last() > Some(&binder) && eligible(binder)
             }
-            Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+            NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
                 crowded.extend((counts[node.index()] > CROWDED_ABOVE as i32).then_some(node))
             }
         }
@@ -135,7 +135,7 @@ fn assign_cells(
 fn uses_outer_cell(term: &Term, has_cell: &[bool]) -> Vec<bool> {
     let mut outermost: Vec<_> = term.ids().collect();
     for node in term.ids().rev() {
-        if let Kind::Var(binder) = term[node].kind
+        if let NodeKind::Var(binder) = term[node].kind
             && has_cell[binder.index()]
         {
             outermost[node.index()] = binder;
@@ -161,8 +161,8 @@ impl Cells {
                 break;
             }
             let is_definition = |binder: NodeId| {
-                matches!(term[binder].kind, Kind::Sub(_))
-                    || matches!(term.role(binder), Role::Function(_))
+                matches!(term[binder].kind, NodeKind::Sub(_))
+                    || matches!(term.role(binder), NodeRole::Function(_))
             };
             assign_cells(
                 term,
@@ -184,8 +184,8 @@ impl Cells {
         let mut all = Self::default();
         for node in term.ids() {
             let innermost = match term.role(node) {
-                Role::Root => None,
-                Role::Body(binder) | Role::Scope(binder) if has_cell[binder.index()] => {
+                NodeRole::Root => None,
+                NodeRole::Body(binder) | NodeRole::Scope(binder) if has_cell[binder.index()] => {
                     Some(binder)
                 }
                 _ => all.innermost[term[node].parent.index()],
@@ -194,13 +194,13 @@ impl Cells {
             if has_cell[node.index()] {
                 let next = innermost.filter(|_| uses_outer_cell[node.index()]);
                 let length = 1 + next.map_or(0, |next| all.cells[&next].length);
-                all.cells.insert(node, Cell { next, length });
+                all.cells.insert(node, CellPosition { next, length });
             }
         }
         all
     }
 
-    pub(super) fn get(&self, binder: NodeId) -> Option<Cell> {
+    pub(super) fn get(&self, binder: NodeId) -> Option<CellPosition> {
         self.cells.get(&binder).copied()
     }
 
@@ -213,7 +213,7 @@ impl Cells {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (size_of_val(&self.innermost[..]) + self.cells.capacity() * size_of::<(NodeId, Cell)>())
+        (size_of_val(&self.innermost[..]) + self.cells.capacity() * size_of::<(NodeId, CellPosition)>())
             as u64
     }
 }

@@ -22,9 +22,9 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use crate::term::{Kind, Name, NodeId, Term};
+use crate::term::{NodeKind, NameId, NodeId, Term};
 pub(super) use cells::Route;
-use cells::{CROWDED_ABOVE, Cell, Cells};
+use cells::{CROWDED_ABOVE, CellPosition, Cells};
 
 /// About one subterm in this many is a *landmark*, whose free variables are listed in advance. A
 /// search for free variables stops at landmarks, so no node is read often.
@@ -42,7 +42,7 @@ const MAX_SEQUENCE: u32 = 64;
 /// which no `x` occurs, to one of its parameters. Bits, pairs and Scott-encoded constructors are
 /// data. All data of one shape shares its code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Data {
+pub(super) struct DataShape {
     /// The number of parameters, n.
     pub(super) arity: u32,
     /// The index from 0 of the parameter that is applied. It is `None` after a partial application
@@ -55,7 +55,7 @@ pub(super) struct Data {
     pub(super) names: Option<NodeId>,
 }
 
-impl Data {
+impl DataShape {
     pub(super) const PAIR: Self = Self {
         arity: 1,
         chosen: Some(0),
@@ -81,7 +81,7 @@ impl Data {
 struct LambdaPrefix {
     /// The number of abstractions, up to [`MAX_SEQUENCE`].
     length: u32,
-    /// If the inner abstractions form [`Data`], the number of abstractions before those.
+    /// If the inner abstractions form [`DataShape`], the number of abstractions before those.
     before_data: Option<u32>,
 }
 
@@ -104,7 +104,7 @@ pub(super) struct SourceInfo<'t> {
     cells: Cells,
     /// For each sequence of binder names, the first node that was seen to start it. This is `None`
     /// unless names are kept.
-    prefixes_by_names: Option<FxHashMap<Vec<Name>, NodeId>>,
+    prefixes_by_names: Option<FxHashMap<Vec<NameId>, NodeId>>,
 }
 
 /// Computes [`SourceInfo::is_closed`].
@@ -114,10 +114,10 @@ fn closed_subterms(term: &Term) -> Vec<bool> {
     let mut outermost = Vec::new();
     for node in term.ids().rev() {
         let (own, parts) = match term[node].kind {
-            Kind::Var(binder) => (binder, 0),
-            Kind::Free(_) => (node, 0),
-            Kind::Lam(_) => (node, 1),
-            Kind::App(_) | Kind::Sub(_) => (node, 2),
+            NodeKind::Var(binder) => (binder, 0),
+            NodeKind::Free(_) => (node, 0),
+            NodeKind::Lam(_) => (node, 1),
+            NodeKind::App(_) | NodeKind::Sub(_) => (node, 2),
         };
         let binder = outermost
             .drain(outermost.len() - parts..)
@@ -160,7 +160,7 @@ impl<'t> SourceInfo<'t> {
         };
         if is_cramped && term.size().is_multiple_of(2) {
             let has_cell = |node: NodeId| {
-                matches!(term[node].kind, Kind::Lam(_) | Kind::Sub(_)) && node.0 % 5 < 3
+                matches!(term[node].kind, NodeKind::Lam(_) | NodeKind::Sub(_)) && node.0 % 5 < 3
             };
             source.cells = Cells::for_binders(term, &term.ids().map(has_cell).collect::<Vec<_>>());
         }
@@ -207,7 +207,7 @@ impl<'t> SourceInfo<'t> {
         size(self.term, node)
     }
 
-    pub(super) fn cell(&self, binder: NodeId) -> Option<Cell> {
+    pub(super) fn cell(&self, binder: NodeId) -> Option<CellPosition> {
         self.cells.get(binder)
     }
 
@@ -219,7 +219,7 @@ impl<'t> SourceInfo<'t> {
     /// If the variable at `occurrence` has a cell, returns the route to it from the cell that a
     /// closure captures.
     pub(super) fn route(&self, occurrence: NodeId) -> Option<Route> {
-        let Kind::Var(binder) = self.term[occurrence].kind else {
+        let NodeKind::Var(binder) = self.term[occurrence].kind else {
             return None;
         };
         let to = self.cell(binder)?.length;
@@ -230,7 +230,7 @@ impl<'t> SourceInfo<'t> {
     }
 
     pub(super) fn is_abstraction(&self, node: NodeId) -> bool {
-        matches!(self.term[node].kind, Kind::Lam(_))
+        matches!(self.term[node].kind, NodeKind::Lam(_))
     }
 
     /// Returns the binders whose values a closure of `root` captures, outermost first. The walk
@@ -260,9 +260,9 @@ impl<'t> SourceInfo<'t> {
                 continue;
             }
             let needed = match self.term[node].kind {
-                Kind::Var(binder) => Some(self.needed(node, binder)),
-                Kind::Lam(_) | Kind::Sub(_) => self.cell(node).and_then(|cell| cell.next),
-                Kind::Free(_) | Kind::App(_) => None,
+                NodeKind::Var(binder) => Some(self.needed(node, binder)),
+                NodeKind::Lam(_) | NodeKind::Sub(_) => self.cell(node).and_then(|cell| cell.next),
+                NodeKind::Free(_) | NodeKind::App(_) => None,
             };
             binders
                 .extend(needed.filter(|&binder| binder < root && binders.last() != Some(&binder)));
@@ -283,8 +283,8 @@ impl<'t> SourceInfo<'t> {
     /// Returns the innermost of the binders that a closure of `node` would capture.
     fn last_binder(&mut self, node: NodeId) -> Option<NodeId> {
         match self.term[node].kind {
-            Kind::Var(binder) => Some(self.needed(node, binder)),
-            Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+            NodeKind::Var(binder) => Some(self.needed(node, binder)),
+            NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
                 self.free(node).last().copied()
             }
         }
@@ -312,10 +312,10 @@ impl<'t> SourceInfo<'t> {
     }
 
     /// Returns the outermost of the consecutive abstractions from `first` that has the form of
-    /// [`Data`], if there is one.
+    /// [`DataShape`], if there is one.
     fn data_start(&mut self, first: NodeId) -> Option<NodeId> {
         let (applications, head) = self.spine(self.body(first));
-        let Kind::Var(chosen) = self.term[head].kind else {
+        let NodeKind::Var(chosen) = self.term[head].kind else {
             return None;
         };
         let last = applications
@@ -357,12 +357,12 @@ impl<'t> SourceInfo<'t> {
             .unwrap_or(prefix.length)
     }
 
-    /// Returns [`Data::names`] for the `count` abstractions that start at `first`.
+    /// Returns [`DataShape::names`] for the `count` abstractions that start at `first`.
     pub(super) fn names(&mut self, first: NodeId, count: u32) -> Option<NodeId> {
         let named_prefixes = self.prefixes_by_names.as_mut()?;
         let name = |node| match self.term[NodeId(node)].kind {
-            Kind::Lam(name) => name,
-            Kind::Var(_) | Kind::Free(_) | Kind::App(_) | Kind::Sub(_) => {
+            NodeKind::Lam(name) => name,
+            NodeKind::Var(_) | NodeKind::Free(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
                 unreachable!("the row has that many abstractions")
             }
         };
@@ -371,10 +371,10 @@ impl<'t> SourceInfo<'t> {
     }
 
     /// If the abstraction at `node` is data, returns its shape and the nodes of its fields.
-    pub(super) fn data(&mut self, node: NodeId) -> Option<(Data, Vec<NodeId>)> {
+    pub(super) fn data(&mut self, node: NodeId) -> Option<(DataShape, Vec<NodeId>)> {
         let prefix = Some(self.prefix(node)).filter(|prefix| prefix.before_data == Some(0))?;
         let (applications, head) = self.spine(NodeId(node.0 + prefix.length));
-        let Kind::Var(binder) = self.term[head].kind else {
+        let NodeKind::Var(binder) = self.term[head].kind else {
             return None;
         };
         let fields: Vec<_> = applications
@@ -382,7 +382,7 @@ impl<'t> SourceInfo<'t> {
             .map(|it| self.term.argument(it))
             .collect();
         Some((
-            Data {
+            DataShape {
                 arity: prefix.length,
                 chosen: Some(binder.0 - node.0),
                 fields: fields.len() as u32,
@@ -400,8 +400,8 @@ impl<'t> SourceInfo<'t> {
         let (applications, head) = self.spine(body);
         // This is `Some(None)` for a variable that is bound outside the abstraction.
         let parameter_index = |node_within: NodeId| match self.term[node_within].kind {
-            Kind::Var(binder) if self.cell(binder).is_none() => Some(binder.0.checked_sub(node.0)),
-            Kind::Var(_) | Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => None,
+            NodeKind::Var(binder) if self.cell(binder).is_none() => Some(binder.0.checked_sub(node.0)),
+            NodeKind::Var(_) | NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => None,
         };
         let fits = body.0 - node.0 > 1 && head != body && parameter_index(head) == Some(None);
         fits.then(|| {
@@ -414,7 +414,7 @@ impl<'t> SourceInfo<'t> {
 
     /// Returns true if `node` is `x x`.
     fn is_self_application(&self, node: NodeId, x: NodeId) -> bool {
-        let is_x = |node: NodeId| self.term[node].kind == Kind::Var(x);
+        let is_x = |node: NodeId| self.term[node].kind == NodeKind::Var(x);
         self.term[node].kind.is_application() && is_x(node.child()) && is_x(node.child().child())
     }
 
@@ -433,7 +433,7 @@ impl<'t> SourceInfo<'t> {
         let left = Some(application.child()).filter(|&left| self.is_abstraction(left))?;
         let f = self.self_applied_function(self.term.argument(application))?;
         let is_same = |source: &Self, other: NodeId| {
-            matches!(source.term[f].kind, Kind::Var(_))
+            matches!(source.term[f].kind, NodeKind::Var(_))
                 && source.term[other].kind == source.term[f].kind
         };
         let fits = self.is_self_application(left.child(), left)

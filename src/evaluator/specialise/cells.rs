@@ -6,7 +6,7 @@
 //! becomes a thunk, which `look_up.rs` evaluates at run time.
 
 use super::Specialiser;
-use crate::evaluator::catalogue::{Form, Object, Value};
+use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue};
 use crate::evaluator::look_up::{CELL, NEXT, VALUE, look_up};
 use crate::evaluator::source::Route;
 use crate::term::NodeId;
@@ -16,12 +16,12 @@ const MAX_PASSED: u32 = 8;
 
 impl Specialiser<'_, '_> {
     /// Binds `binder` to `value`, wrapped in a new cell if the binder has one.
-    pub(super) fn bind(&mut self, binder: NodeId, mut value: Value) {
+    pub(super) fn bind(&mut self, binder: NodeId, mut value: SymbolicValue) {
         if let Some(cell) = self.catalogue.source.cell(binder) {
-            let nothing = Value::Constant(self.memory.placeholder());
+            let nothing = SymbolicValue::Constant(self.memory.placeholder());
             let next = cell.next.map_or(nothing, |next| self.environment[&next]);
             value = self.new_virtual(Object {
-                form: Form::Data(CELL),
+                form: ObjectForm::Data(CELL),
                 values: vec![value, next, nothing],
             });
         }
@@ -29,7 +29,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Returns the value of a bound variable, or a thunk that will look it up.
-    pub(super) fn variable(&mut self, occurrence: NodeId, binder: NodeId) -> Value {
+    pub(super) fn variable(&mut self, occurrence: NodeId, binder: NodeId) -> SymbolicValue {
         let source = &self.catalogue.source;
         let first = self.environment[&source.needed(occurrence, binder)];
         let Some(Route { from, to }) = source.route(occurrence) else {
@@ -38,18 +38,18 @@ impl Specialiser<'_, '_> {
         let mut cell = first;
         for from in (to..=from).rev().take(MAX_PASSED as usize) {
             match cell {
-                Value::Constant(address) => {
-                    return Value::Constant(look_up(self.memory, address, Route { from, to }));
+                SymbolicValue::Constant(address) => {
+                    return SymbolicValue::Constant(look_up(self.memory, address, Route { from, to }));
                 }
-                Value::Virtual(id) if from == to => return self[id].object.values[VALUE as usize],
-                Value::Virtual(id) => cell = self[id].object.values[NEXT as usize],
-                Value::Slot(_) | Value::Head | Value::Field(_) | Value::New(_) | Value::Itself => {
+                SymbolicValue::Virtual(id) if from == to => return self[id].object.values[VALUE as usize],
+                SymbolicValue::Virtual(id) => cell = self[id].object.values[NEXT as usize],
+                SymbolicValue::Slot(_) | SymbolicValue::Head | SymbolicValue::Field(_) | SymbolicValue::New(_) | SymbolicValue::Itself => {
                     break;
                 }
             }
         }
         self.new_virtual(Object {
-            form: Form::LookUp(occurrence),
+            form: ObjectForm::LookUp(occurrence),
             values: vec![first],
         })
     }

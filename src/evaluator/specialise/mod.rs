@@ -25,7 +25,7 @@ mod wrapper;
 
 use rustc_hash::FxHashMap;
 
-use super::catalogue::{Catalogue, Form, Meaning, Object, Value, VirtualId};
+use super::catalogue::{Catalogue, ObjectForm, SiteMeaning, Object, SymbolicValue, VirtualId};
 use super::code::{OTHER, Question, Word};
 use super::memory::{Header, Memory, SiteId};
 use crate::engine::{Budget, Chunks, Limit};
@@ -41,9 +41,9 @@ const FUEL: u32 = 24;
 struct VirtualObject {
     object: Object,
     /// The value of a thunk that [`Specialiser::evaluate_early`] has evaluated.
-    value: Option<Value>,
+    value: Option<SymbolicValue>,
     /// The `New` or `Constant` value that stands for the object once it is materialised.
-    materialised: Option<Value>,
+    materialised: Option<SymbolicValue>,
     /// The number of early evaluations that led to this object. It is set to the maximum when the
     /// object's own early evaluation is tried, so that this is tried only once.
     generation: u8,
@@ -53,13 +53,13 @@ struct VirtualObject {
 
 /// The state of the symbolic evaluation: a head and its known arguments.
 struct Application {
-    head: Value,
+    head: SymbolicValue,
     /// The arguments in stack order, so the first argument is the last element.
-    arguments: Vec<Value>,
+    arguments: Vec<SymbolicValue>,
 }
 
 /// The limits on the creation of one branch, which can be as large as the program.
-pub(super) struct Limits<'a> {
+pub(super) struct BranchLimits<'a> {
     pub(super) budget: &'a mut Budget,
     /// The bytes available for the catalogue and the specialiser together.
     pub(super) room: u64,
@@ -67,7 +67,7 @@ pub(super) struct Limits<'a> {
 
 /// The state of the creation of one branch.
 struct Specialiser<'a, 't> {
-    limits: Limits<'a>,
+    limits: BranchLimits<'a>,
     catalogue: &'a mut Catalogue<'t>,
     memory: &'a mut Memory,
     /// The virtual objects in order of creation, indexed by [`VirtualId`].
@@ -75,8 +75,8 @@ struct Specialiser<'a, 't> {
     /// The total number of values in `objects`, for the estimate of memory.
     values: usize,
     /// The value of each binder in scope at the current node. Other entries are stale.
-    environment: FxHashMap<NodeId, Value>,
-    /// The header of [`Value::Head`], if it is known. At an object's own site, only the site in it
+    environment: FxHashMap<NodeId, SymbolicValue>,
+    /// The header of [`SymbolicValue::Head`], if it is known. At an object's own site, only the site in it
     /// is meaningful.
     header: Option<Header>,
     /// The last variable occurrence in head position, a fallback for the next state's origin.
@@ -116,7 +116,7 @@ pub(super) fn branch(
     memory: &mut Memory,
     site: SiteId,
     key: u32,
-    limits: Limits,
+    limits: BranchLimits,
 ) -> Result<(), Limit> {
     let question = catalogue.code[site].question;
     let slots = catalogue.code[site].slots;
@@ -144,17 +144,17 @@ pub(super) fn branch(
         0
     };
     specialiser.header = match meaning {
-        Meaning::Object(_) => Some(Header::new(site, 0, 0)),
-        Meaning::Fixed | Meaning::State(_) | Meaning::Unwrapper(_) => {
+        SiteMeaning::Object(_) => Some(Header::new(site, 0, 0)),
+        SiteMeaning::Fixed | SiteMeaning::State(_) | SiteMeaning::Unwrapper(_) => {
             (question == Question::Head && key != OTHER).then_some(Header(key))
         }
     };
     let next = match meaning {
-        Meaning::Object(object) if let Form::Wrapper(node) = object.form => {
+        SiteMeaning::Object(object) if let ObjectForm::Wrapper(node) = object.form => {
             specialiser.enter_wrapper(node, object.values[0])?
         }
-        Meaning::Unwrapper(node) => specialiser.unwrap(node)?,
-        Meaning::State(state) => {
+        SiteMeaning::Unwrapper(node) => specialiser.unwrap(node)?,
+        SiteMeaning::State(state) => {
             state
                 .objects
                 .iter()
@@ -169,10 +169,10 @@ pub(super) fn branch(
                 key,
             )?
         }
-        Meaning::Fixed => unreachable!("a built-in site has no branches"),
-        Meaning::Object(_) => specialiser.answer(
+        SiteMeaning::Fixed => unreachable!("a built-in site has no branches"),
+        SiteMeaning::Object(_) => specialiser.answer(
             Application {
-                head: Value::Head,
+                head: SymbolicValue::Head,
                 arguments: Vec::new(),
             },
             question,
@@ -194,7 +194,7 @@ impl Specialiser<'_, '_> {
         mut current: Application,
         question: Question,
         key: u32,
-    ) -> Result<residue::Next, Limit> {
+    ) -> Result<residue::NextSite, Limit> {
         let (taken, has_all_arguments) = match question {
             Question::Arguments(arity) => (key, key < arity),
             Question::Thunk => (0, true),
@@ -209,7 +209,7 @@ impl Specialiser<'_, '_> {
         };
         current
             .arguments
-            .extend((1..=taken as i32).rev().map(|depth| Value::Slot(-depth)));
+            .extend((1..=taken as i32).rev().map(|depth| SymbolicValue::Slot(-depth)));
         // The site's own thunk or function is always entered, whatever its size.
         if question == Question::Thunk || taken > 0 {
             self.step(&mut current)?;
@@ -218,7 +218,7 @@ impl Specialiser<'_, '_> {
         let may_ask = !(question == Question::Head && key == OTHER);
         self.next(
             current,
-            &residue::Ending {
+            &residue::BranchEnding {
                 has_all_arguments,
                 may_ask,
             },
@@ -240,7 +240,7 @@ impl Specialiser<'_, '_> {
         self.limits.budget.spend(WORK)
     }
 
-    fn new_virtual(&mut self, object: Object) -> Value {
+    fn new_virtual(&mut self, object: Object) -> SymbolicValue {
         self.values += object.values.len();
         self.objects.push(VirtualObject {
             object,
@@ -249,55 +249,55 @@ impl Specialiser<'_, '_> {
             generation: self.generation,
             visit: 0,
         });
-        Value::Virtual(VirtualId(self.objects.len() as u32 - 1))
+        SymbolicValue::Virtual(VirtualId(self.objects.len() as u32 - 1))
     }
 
     /// Replaces an evaluated thunk by its value. For a constant thunk this is done only if the
     /// value is a constant too, because any other value may move or be collected.
-    fn resolved(&self, mut value: Value) -> Value {
+    fn resolved(&self, mut value: SymbolicValue) -> SymbolicValue {
         loop {
             value = match value {
-                Value::Virtual(id) => match self[id].value {
+                SymbolicValue::Virtual(id) => match self[id].value {
                     Some(known) => known,
                     None => return value,
                 },
-                Value::Constant(thunk) if self.memory.header(thunk) == Header::INDIRECTION => {
+                SymbolicValue::Constant(thunk) if self.memory.header(thunk) == Header::INDIRECTION => {
                     let target = self.memory.skip_indirections(thunk);
                     let is_final = self.memory.regions.constants.contains(&target)
                         && !self.memory.header(target).is_thunk();
                     return if is_final {
-                        Value::Constant(target)
+                        SymbolicValue::Constant(target)
                     } else {
                         value
                     };
                 }
-                Value::Constant(_)
-                | Value::Slot(_)
-                | Value::Head
-                | Value::Field(_)
-                | Value::New(_)
-                | Value::Itself => return value,
+                SymbolicValue::Constant(_)
+                | SymbolicValue::Slot(_)
+                | SymbolicValue::Head
+                | SymbolicValue::Field(_)
+                | SymbolicValue::New(_)
+                | SymbolicValue::Itself => return value,
             }
         }
     }
 
     /// Returns the object that `value` refers to, if the branch may rely on it. It may not for a
     /// constant thunk, which may have been evaluated by the time that the branch runs.
-    fn known(&self, value: Value) -> Option<Object> {
+    fn known(&self, value: SymbolicValue) -> Option<Object> {
         let header = match value {
-            Value::Virtual(id) => return Some(self[id].object.clone()),
-            Value::Head => self.header?,
-            Value::Constant(address) => {
+            SymbolicValue::Virtual(id) => return Some(self[id].object.clone()),
+            SymbolicValue::Head => self.header?,
+            SymbolicValue::Constant(address) => {
                 Some(self.memory.header(address)).filter(|it| !it.is_thunk())?
             }
-            Value::Slot(_) | Value::Field(_) | Value::New(_) | Value::Itself => return None,
+            SymbolicValue::Slot(_) | SymbolicValue::Field(_) | SymbolicValue::New(_) | SymbolicValue::Itself => return None,
         };
-        let Meaning::Object(code) = self.catalogue.meaning(header.site()) else {
+        let SiteMeaning::Object(code) = self.catalogue.meaning(header.site()) else {
             return None;
         };
-        let own = |&held: &Value| match (held, value) {
-            (Value::Field(index), Value::Constant(address)) => {
-                Value::Constant(self.memory.field(address, index))
+        let own = |&held: &SymbolicValue| match (held, value) {
+            (SymbolicValue::Field(index), SymbolicValue::Constant(address)) => {
+                SymbolicValue::Constant(self.memory.field(address, index))
             }
             _ => held,
         };
@@ -317,8 +317,8 @@ impl Specialiser<'_, '_> {
     }
 
     /// Returns the virtual object that `value` resolves to, if it resolves to one.
-    fn as_virtual(&self, value: Value) -> Option<VirtualId> {
-        if let Value::Virtual(id) = self.resolved(value) {
+    fn as_virtual(&self, value: SymbolicValue) -> Option<VirtualId> {
+        if let SymbolicValue::Virtual(id) = self.resolved(value) {
             Some(id)
         } else {
             None
@@ -351,6 +351,6 @@ impl Specialiser<'_, '_> {
     }
 
     fn is_thunk(&self, id: VirtualId) -> bool {
-        matches!(self[id].object.form, Form::Thunk(_))
+        matches!(self[id].object.form, ObjectForm::Thunk(_))
     }
 }

@@ -18,9 +18,9 @@
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{Form, Object, Value, VirtualId};
-use crate::evaluator::source::Data;
-use crate::term::{Kind, NodeId};
+use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue, VirtualId};
+use crate::evaluator::source::DataShape;
+use crate::term::{NodeKind, NodeId};
 
 /// Data that is nested more than `MAX_NESTING` deep in the term becomes a thunk, unless it has at
 /// most `FEW_NODES` nodes.
@@ -34,7 +34,7 @@ const MAX_GENERATION: u8 = 3;
 
 impl Specialiser<'_, '_> {
     /// Creates a virtual closure that captures the free variables of `node`.
-    fn closure(&mut self, form: Form, node: NodeId) -> Value {
+    fn closure(&mut self, form: ObjectForm, node: NodeId) -> SymbolicValue {
         let values = self
             .catalogue
             .source
@@ -50,14 +50,14 @@ impl Specialiser<'_, '_> {
     ///
     /// The fields of data become thunks outside its abstractions. So each is evaluated once,
     /// however often the data is taken apart.
-    fn delay(&mut self, node: NodeId, nesting: u32) -> Result<Value, Limit> {
+    fn delay(&mut self, node: NodeId, nesting: u32) -> Result<SymbolicValue, Limit> {
         self.spend()?;
         Ok(match self.catalogue.source.term[node].kind {
-            Kind::Var(binder) => self.variable(node, binder),
-            Kind::Free(name) => {
-                Value::Constant(self.catalogue.free_variable(name, node, self.memory)?)
+            NodeKind::Var(binder) => self.variable(node, binder),
+            NodeKind::Free(name) => {
+                SymbolicValue::Constant(self.catalogue.free_variable(name, node, self.memory)?)
             }
-            Kind::Lam(_)
+            NodeKind::Lam(_)
                 if nesting < MAX_NESTING || self.catalogue.source.size(node) <= FEW_NODES =>
             {
                 match self.catalogue.source.data(node) {
@@ -67,23 +67,23 @@ impl Specialiser<'_, '_> {
                             .map(|field| self.delay(field, nesting + 1))
                             .collect::<Result<_, _>>()?;
                         self.new_virtual(Object {
-                            form: Form::Data(data),
+                            form: ObjectForm::Data(data),
                             values,
                         })
                     }
-                    None => self.closure(Form::Function(node), node),
+                    None => self.closure(ObjectForm::Function(node), node),
                 }
             }
-            Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => self.closure(Form::Thunk(node), node),
+            NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => self.closure(ObjectForm::Thunk(node), node),
         })
     }
 
     /// Binds the free variables of `node` to a closure's `values`. `itself` is that closure.
-    fn open(&mut self, node: NodeId, values: &[Value], itself: Value) {
+    fn open(&mut self, node: NodeId, values: &[SymbolicValue], itself: SymbolicValue) {
         for (&binder, &value) in self.catalogue.source.free(node).iter().zip(values) {
             self.environment.insert(
                 binder,
-                if value == Value::Itself {
+                if value == SymbolicValue::Itself {
                     itself
                 } else {
                     value
@@ -93,14 +93,14 @@ impl Specialiser<'_, '_> {
     }
 
     /// If `application` is the fixed point of a known function `\self.\x.t`, returns a closure of
-    /// `\x.t` in which `self` is [`Value::Itself`].
-    fn recursive(&mut self, application: NodeId) -> Result<Option<Value>, Limit> {
+    /// `\x.t` in which `self` is [`SymbolicValue::Itself`].
+    fn recursive(&mut self, application: NodeId) -> Result<Option<SymbolicValue>, Limit> {
         let Some(f) = self.catalogue.source.fixed_point(application) else {
             return Ok(None);
         };
         let f = self.delay(f, 0).map(|f| self.resolved(f))?;
         let Some(Object {
-            form: Form::Function(node),
+            form: ObjectForm::Function(node),
             values,
         }) = self.known(f)
         else {
@@ -112,31 +112,31 @@ impl Specialiser<'_, '_> {
             return Ok(None);
         }
         self.open(node, &values, f);
-        self.environment.insert(node, Value::Itself);
+        self.environment.insert(node, SymbolicValue::Itself);
         Ok(Some(
-            self.closure(Form::Function(node.child()), node.child()),
+            self.closure(ObjectForm::Function(node.child()), node.child()),
         ))
     }
 
     /// Walks from `node` down to its head, and returns the head's value. On the way, applications
     /// push onto `arguments` and abstractions pop from it.
-    fn descend(&mut self, mut node: NodeId, arguments: &mut Vec<Value>) -> Result<Value, Limit> {
+    fn descend(&mut self, mut node: NodeId, arguments: &mut Vec<SymbolicValue>) -> Result<SymbolicValue, Limit> {
         let term = self.catalogue.source.term;
         loop {
             match term[node].kind {
-                Kind::App(_) => match self.recursive(node)? {
+                NodeKind::App(_) => match self.recursive(node)? {
                     Some(function) => return Ok(function),
                     None => arguments.push(self.delay(term.argument(node), 0)?),
                 },
-                Kind::Lam(_) => match arguments.pop() {
+                NodeKind::Lam(_) => match arguments.pop() {
                     Some(argument) => self.bind(node, argument),
                     None => return self.delay(node, 0),
                 },
-                Kind::Sub(_) => {
+                NodeKind::Sub(_) => {
                     let value = self.delay(term.argument(node), 0)?;
                     self.bind(node, value);
                 }
-                Kind::Var(_) | Kind::Free(_) => {
+                NodeKind::Var(_) | NodeKind::Free(_) => {
                     self.origin = Some(node);
                     return self.delay(node, 0);
                 }
@@ -149,15 +149,15 @@ impl Specialiser<'_, '_> {
     /// chosen one, and the fields are pushed. With too few, it is data of a smaller arity.
     fn apply_data(
         &mut self,
-        Data {
+        DataShape {
             arity,
             chosen,
             names,
             ..
-        }: Data,
-        mut fields: Vec<Value>,
-        arguments: &mut Vec<Value>,
-    ) -> Value {
+        }: DataShape,
+        mut fields: Vec<SymbolicValue>,
+        arguments: &mut Vec<SymbolicValue>,
+    ) -> SymbolicValue {
         let given = arity.min(arguments.len() as u32);
         let taken = arguments.split_off(arguments.len() - given as usize);
         if let Some(chosen) = chosen.filter(|&chosen| chosen < given) {
@@ -166,14 +166,14 @@ impl Specialiser<'_, '_> {
         if given < arity {
             let chosen = chosen.and_then(|chosen| chosen.checked_sub(given));
             let source = &mut self.catalogue.source;
-            let data = Data {
+            let data = DataShape {
                 arity: arity - given,
                 chosen,
                 fields: fields.len() as u32,
                 names: names.and_then(|first| source.names(NodeId(first.0 + given), arity - given)),
             };
             return self.new_virtual(Object {
-                form: Form::Data(data),
+                form: ObjectForm::Data(data),
                 values: fields,
             });
         }
@@ -187,12 +187,12 @@ impl Specialiser<'_, '_> {
             .known(current.head)
             .expect("a branch knows what it enters");
         current.head = match form {
-            Form::Data(data) => self.apply_data(data, values, &mut current.arguments),
-            Form::Function(node) | Form::Thunk(node) | Form::Wrapper(node) => {
+            ObjectForm::Data(data) => self.apply_data(data, values, &mut current.arguments),
+            ObjectForm::Function(node) | ObjectForm::Thunk(node) | ObjectForm::Wrapper(node) => {
                 self.open(node, &values, current.head);
                 self.descend(node, &mut current.arguments)?
             }
-            Form::LookUp(_) => unreachable!("only the run can look so far"),
+            ObjectForm::LookUp(_) => unreachable!("only the run can look so far"),
         };
         Ok(())
     }
@@ -200,7 +200,7 @@ impl Specialiser<'_, '_> {
     /// Returns true if the head is a virtual object that nothing else refers to. Entering it then
     /// duplicates neither code nor work.
     fn is_used_once(&mut self, current: &Application) -> bool {
-        let Value::Virtual(id) = current.head else {
+        let SymbolicValue::Virtual(id) = current.head else {
             return false;
         };
         let arguments = current
@@ -219,15 +219,15 @@ impl Specialiser<'_, '_> {
                 return Ok(());
             };
             let may_enter = match object.form {
-                Form::Thunk(_) | Form::Wrapper(_) => self.is_used_once(current),
-                Form::LookUp(_) => false,
-                Form::Function(_) | Form::Data(_) if current.arguments.is_empty() => false,
-                Form::Data(_) => true,
-                Form::Function(node) => {
+                ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) => self.is_used_once(current),
+                ObjectForm::LookUp(_) => false,
+                ObjectForm::Function(_) | ObjectForm::Data(_) if current.arguments.is_empty() => false,
+                ObjectForm::Data(_) => true,
+                ObjectForm::Function(node) => {
                     // Inline a small function, a partial application or a function's only use.
                     self.catalogue.is_small(&object)
                         || current.arguments.len() < self.catalogue.source.arity(node) as usize
-                        || !object.values.contains(&Value::Itself) && self.is_used_once(current)
+                        || !object.values.contains(&SymbolicValue::Itself) && self.is_used_once(current)
                 }
             };
             match current.head {
@@ -235,7 +235,7 @@ impl Specialiser<'_, '_> {
                     self.fuel -= 1;
                     self.step(current)?;
                 }
-                Value::Virtual(id) if self.evaluate_early(id)? => {}
+                SymbolicValue::Virtual(id) if self.evaluate_early(id)? => {}
                 _ => return Ok(()),
             }
         }
@@ -257,7 +257,7 @@ impl Specialiser<'_, '_> {
         self.first_private = self.objects.len() as u32;
         self.generation = generation + 1;
         let mut current = Application {
-            head: Value::Virtual(id),
+            head: SymbolicValue::Virtual(id),
             arguments: Vec::new(),
         };
         self.step(&mut current)?;

@@ -6,7 +6,7 @@
 //! To *materialise* a virtual object is to emit the words that allocate it, or to intern it as a
 //! constant. A branch ends in one of two ways:
 //!
-//! - At a site for a symbolic [`State`], so that some objects stay virtual. The run-time values
+//! - At a site for a symbolic [`SymbolicState`], so that some objects stay virtual. The run-time values
 //!   that they refer to are pushed as that site's slots. The site asks about the head if that is
 //!   unknown, or counts the arguments if the head is a virtual function that has none yet.
 //! - Otherwise by materialising everything, pushing the arguments and entering the head.
@@ -24,7 +24,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{Form, Object, State, Value, VirtualId};
+use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicState, SymbolicValue, VirtualId};
 use crate::evaluator::code::{Base, Branch, BranchId, Question, Site, Word};
 use crate::evaluator::memory::{Header, SLACK, STACK_PER_WORD, SiteId, frame};
 
@@ -39,7 +39,7 @@ const MAX_ARGUMENTS: usize = 64;
 const MAX_SEARCHED: usize = 256;
 
 /// What is known at the end of a branch, apart from its final state.
-pub(super) struct Ending {
+pub(super) struct BranchEnding {
     /// Whether the stack is known to hold no further arguments above the top frame.
     pub(super) has_all_arguments: bool,
     /// Whether asking about the head could tell anything new. It is false in a default branch.
@@ -49,7 +49,7 @@ pub(super) struct Ending {
 /// How much of a state its site is specialised to. The levels are tried in order. A level may add a
 /// site only while the state's origin has fewer sites than the level's discriminant.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Detail {
+enum SiteDetail {
     /// As many objects as possible stay virtual, and all constants are built in.
     All = 5,
     /// Only closures that are arguments themselves stay virtual, and only the constants that have
@@ -59,24 +59,24 @@ enum Detail {
 
 /// The end of a branch: the next site, its head, and the values to push for it, none of which is
 /// virtual.
-pub(super) struct Next {
+pub(super) struct NextSite {
     pub(super) site: SiteId,
-    pub(super) head: Value,
-    pub(super) pushed: Vec<Value>,
+    pub(super) head: SymbolicValue,
+    pub(super) pushed: Vec<SymbolicValue>,
 }
 
-type Set<T> = IndexSet<T, FxBuildHasher>;
+type FxIndexSet<T> = IndexSet<T, FxBuildHasher>;
 
 impl Specialiser<'_, '_> {
     /// Returns the operand for a value that is not virtual.
-    fn word(&self, value: Value) -> Word {
+    fn word(&self, value: SymbolicValue) -> Word {
         let (base, offset) = match value {
-            Value::Constant(address) => (Base::Zero, address),
-            Value::Slot(slot) => (Base::Stack, (slot as u32).wrapping_sub(self.slots)),
-            Value::Head => (Base::Head, 0),
-            Value::Field(index) => (Base::Field, 1 + index),
-            Value::New(offset) => (Base::New, offset),
-            Value::Virtual(_) | Value::Itself => {
+            SymbolicValue::Constant(address) => (Base::Zero, address),
+            SymbolicValue::Slot(slot) => (Base::Stack, (slot as u32).wrapping_sub(self.slots)),
+            SymbolicValue::Head => (Base::Head, 0),
+            SymbolicValue::Field(index) => (Base::Field, 1 + index),
+            SymbolicValue::New(offset) => (Base::New, offset),
+            SymbolicValue::Virtual(_) | SymbolicValue::Itself => {
                 unreachable!("an object is made before what holds it")
             }
         };
@@ -84,31 +84,31 @@ impl Specialiser<'_, '_> {
     }
 
     /// Returns the run-time value of `value`, or `None` if it has not been materialised.
-    fn in_memory(&self, value: Value) -> Option<Value> {
+    fn in_memory(&self, value: SymbolicValue) -> Option<SymbolicValue> {
         match self.resolved(value) {
-            Value::Virtual(id) => self[id].materialised,
-            other @ (Value::Constant(_)
-            | Value::Slot(_)
-            | Value::Head
-            | Value::Field(_)
-            | Value::New(_)
-            | Value::Itself) => Some(other),
+            SymbolicValue::Virtual(id) => self[id].materialised,
+            other @ (SymbolicValue::Constant(_)
+            | SymbolicValue::Slot(_)
+            | SymbolicValue::Head
+            | SymbolicValue::Field(_)
+            | SymbolicValue::New(_)
+            | SymbolicValue::Itself) => Some(other),
         }
     }
 
     /// Materialises an object none of whose values is virtual. It becomes a constant if it has no
     /// fields, or is data whose fields are all constants.
-    pub(super) fn store(&mut self, object: &Object) -> Result<Value, Limit> {
+    pub(super) fn store(&mut self, object: &Object) -> Result<SymbolicValue, Limit> {
         let (header, fields) = self.catalogue.header(object)?;
-        let address = |&field: &Value| {
-            if let Value::Constant(address) = field {
+        let address = |&field: &SymbolicValue| {
+            if let SymbolicValue::Constant(address) = field {
                 Some(address)
             } else {
                 None
             }
         };
         // A closure whose constants vary would otherwise add a constant on each turn of a loop.
-        let may_be_constant = fields.is_empty() || matches!(object.form, Form::Data(_));
+        let may_be_constant = fields.is_empty() || matches!(object.form, ObjectForm::Data(_));
         if let Some(fields) = fields
             .iter()
             .map(address)
@@ -118,19 +118,19 @@ impl Specialiser<'_, '_> {
             return self
                 .catalogue
                 .constant(header, &fields, self.memory)
-                .map(Value::Constant);
+                .map(SymbolicValue::Constant);
         }
         let start = self.words.len() as u32;
         self.words.push(Word::constant(header.0));
         for field in fields {
             self.words.push(self.word(field));
         }
-        Ok(Value::New(start))
+        Ok(SymbolicValue::New(start))
     }
 
     /// Materialises `value` and everything that it refers to, and returns its run-time value. Each
     /// thunk first gets a chance to be evaluated early.
-    fn materialise(&mut self, value: Value) -> Result<Value, Limit> {
+    fn materialise(&mut self, value: SymbolicValue) -> Result<SymbolicValue, Limit> {
         let mut pending = vec![value];
         while let Some(&last) = pending.last() {
             let Some(id) = self
@@ -148,7 +148,7 @@ impl Specialiser<'_, '_> {
             pending.extend(
                 self.children(id)
                     .filter(|&held| self[held].materialised.is_none())
-                    .map(Value::Virtual),
+                    .map(SymbolicValue::Virtual),
             );
             if pending.len() == known {
                 let values = self[id]
@@ -170,7 +170,7 @@ impl Specialiser<'_, '_> {
         let is_fixed = |it: &Self, value| {
             matches!(
                 it.resolved(value),
-                Value::Constant(_) | Value::Virtual(_) | Value::Itself
+                SymbolicValue::Constant(_) | SymbolicValue::Virtual(_) | SymbolicValue::Itself
             )
         };
         let reached = self.reachable_up_to(vec![id], 0, MAX_SEARCHED);
@@ -187,11 +187,11 @@ impl Specialiser<'_, '_> {
     /// refers to, is materialised in any case.
     fn choose_virtual(
         &mut self,
-        roots: &[Value],
-        head: Option<Value>,
-        detail: Detail,
-    ) -> Set<VirtualId> {
-        let (mut kept, mut seen) = (Set::default(), Set::default());
+        roots: &[SymbolicValue],
+        head: Option<SymbolicValue>,
+        detail: SiteDetail,
+    ) -> FxIndexSet<VirtualId> {
+        let (mut kept, mut seen) = (FxIndexSet::default(), FxIndexSet::default());
         seen.extend(roots.iter().rev().filter_map(|&root| self.as_virtual(root)));
         // The first `direct` entries of `seen` are the roots themselves.
         let direct = seen.len();
@@ -199,15 +199,15 @@ impl Specialiser<'_, '_> {
         let mut at = 0;
         while let Some(&id) = seen.get_index(at) {
             let is_wanted = match self[id].object.form {
-                Form::LookUp(_) => false,
-                Form::Function(_) | Form::Thunk(_) | Form::Wrapper(_) | Form::Data(_)
+                ObjectForm::LookUp(_) => false,
+                ObjectForm::Function(_) | ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::Data(_)
                     if self[id].materialised.is_some() || kept.len() == MAX_VIRTUAL =>
                 {
                     false
                 }
-                Form::Function(_) | Form::Thunk(_) if at < direct => true,
-                Form::Function(_) | Form::Thunk(_) | Form::Wrapper(_) | Form::Data(_) => {
-                    detail == Detail::All && !self.is_closed(id)
+                ObjectForm::Function(_) | ObjectForm::Thunk(_) if at < direct => true,
+                ObjectForm::Function(_) | ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::Data(_) => {
+                    detail == SiteDetail::All && !self.is_closed(id)
                 }
             };
             if is_wanted {
@@ -218,7 +218,7 @@ impl Specialiser<'_, '_> {
             }
             at += 1;
         }
-        let materialised: Set<_> = self.reachable(materialised, 0).into_iter().collect();
+        let materialised: FxIndexSet<_> = self.reachable(materialised, 0).into_iter().collect();
         kept.retain(|id| !materialised.contains(id));
         kept
     }
@@ -230,32 +230,32 @@ impl Specialiser<'_, '_> {
     /// root is a function, and the site counts its arguments.
     fn site(
         &mut self,
-        roots: &[Value],
-        head: Option<Value>,
-        detail: Detail,
-    ) -> Result<Option<Next>, Limit> {
+        roots: &[SymbolicValue],
+        head: Option<SymbolicValue>,
+        detail: SiteDetail,
+    ) -> Result<Option<NextSite>, Limit> {
         let kept = self.choose_virtual(roots, head, detail);
         let stored_head = head.map(|head| self.materialise(head)).transpose()?;
-        let mut slots = Set::default();
+        let mut slots = FxIndexSet::default();
         // Translates a value of this branch into one of the next state, adding a slot if necessary.
         // With `may_know`, a constant is built into the state.
-        let mut generalise = |it: &mut Self, value: Value, may_know: bool| {
+        let mut generalise = |it: &mut Self, value: SymbolicValue, may_know: bool| {
             if let Some(index) = it.as_virtual(value).and_then(|id| kept.get_index_of(&id)) {
-                return Ok(Value::Virtual(VirtualId::new(index)));
+                return Ok(SymbolicValue::Virtual(VirtualId::new(index)));
             }
             Ok(match it.materialise(value)? {
-                value @ Value::Constant(_) if may_know => value,
-                Value::Itself => Value::Itself,
-                value if Some(value) == stored_head => Value::Head,
-                value @ (Value::Constant(_)
-                | Value::Slot(_)
-                | Value::Head
-                | Value::Field(_)
-                | Value::Virtual(_)
-                | Value::New(_)) => Value::Slot(slots.insert_full(value).0 as i32),
+                value @ SymbolicValue::Constant(_) if may_know => value,
+                SymbolicValue::Itself => SymbolicValue::Itself,
+                value if Some(value) == stored_head => SymbolicValue::Head,
+                value @ (SymbolicValue::Constant(_)
+                | SymbolicValue::Slot(_)
+                | SymbolicValue::Head
+                | SymbolicValue::Field(_)
+                | SymbolicValue::Virtual(_)
+                | SymbolicValue::New(_)) => SymbolicValue::Slot(slots.insert_full(value).0 as i32),
             })
         };
-        let is_exact = detail == Detail::All;
+        let is_exact = detail == SiteDetail::All;
         let mut arguments = roots
             .iter()
             .map(|&root| generalise(self, root, is_exact))
@@ -286,7 +286,7 @@ impl Specialiser<'_, '_> {
             });
         }
         let node = |object: &Object| {
-            if let Form::Function(node) | Form::Thunk(node) = object.form {
+            if let ObjectForm::Function(node) | ObjectForm::Thunk(node) = object.form {
                 Some(node)
             } else {
                 None
@@ -296,11 +296,11 @@ impl Specialiser<'_, '_> {
             return Ok(None);
         };
         let (question, own_head) = match (head, objects.first()) {
-            (Some(_), _) => (Question::Head, Value::Head),
+            (Some(_), _) => (Question::Head, SymbolicValue::Head),
             (
                 None,
                 Some(&Object {
-                    form: Form::Function(node),
+                    form: ObjectForm::Function(node),
                     ..
                 }),
             ) => (
@@ -309,7 +309,7 @@ impl Specialiser<'_, '_> {
             ),
             (None, _) => return Ok(None),
         };
-        let state = State {
+        let state = SymbolicState {
             origin,
             objects,
             head: own_head,
@@ -320,9 +320,9 @@ impl Specialiser<'_, '_> {
             Site::new(question, slots.len() as u32, 0),
             detail as u8,
         )?;
-        let head = stored_head.unwrap_or(Value::Constant(self.memory.placeholder()));
+        let head = stored_head.unwrap_or(SymbolicValue::Constant(self.memory.placeholder()));
         let pushed = slots.into_iter().collect();
-        Ok(site.map(|site| Next { site, head, pushed }))
+        Ok(site.map(|site| NextSite { site, head, pushed }))
     }
 
     /// Ends the branch: at a site for a symbolic state if the catalogue allows one, and otherwise
@@ -330,28 +330,28 @@ impl Specialiser<'_, '_> {
     pub(super) fn next(
         &mut self,
         Application { head, arguments }: Application,
-        ending: &Ending,
-    ) -> Result<Next, Limit> {
+        ending: &BranchEnding,
+    ) -> Result<NextSite, Limit> {
         let known = self
             .known(head)
-            .filter(|object| !matches!(object.form, Form::Thunk(_) | Form::LookUp(_)));
+            .filter(|object| !matches!(object.form, ObjectForm::Thunk(_) | ObjectForm::LookUp(_)));
         // Whether the head is a virtual function whose arguments may be on the stack.
         let is_waiting = match (&known, head) {
             (
                 Some(Object {
-                    form: Form::Function(_),
+                    form: ObjectForm::Function(_),
                     values,
                 }),
-                Value::Virtual(id),
+                SymbolicValue::Virtual(id),
             ) => {
                 arguments.is_empty()
                     && !ending.has_all_arguments
-                    && !values.contains(&Value::Itself)
+                    && !values.contains(&SymbolicValue::Itself)
                     && !self.is_closed(id)
             }
             _ => false,
         };
-        for detail in [Detail::All, Detail::Little] {
+        for detail in [SiteDetail::All, SiteDetail::Little] {
             let next = match known {
                 None if ending.may_ask && (1..=MAX_ARGUMENTS).contains(&arguments.len()) => {
                     self.site(&arguments, Some(head), detail)?
@@ -370,9 +370,9 @@ impl Specialiser<'_, '_> {
         let head = self.materialise(head)?;
         let header = match head {
             _ if known.is_none() => None,
-            Value::Constant(address) => Some(self.memory.header(address)),
-            Value::New(start) => Some(Header(self.words[start as usize].offset)),
-            Value::Slot(_) | Value::Head | Value::Field(_) | Value::Virtual(_) | Value::Itself => {
+            SymbolicValue::Constant(address) => Some(self.memory.header(address)),
+            SymbolicValue::New(start) => Some(Header(self.words[start as usize].offset)),
+            SymbolicValue::Slot(_) | SymbolicValue::Head | SymbolicValue::Field(_) | SymbolicValue::Virtual(_) | SymbolicValue::Itself => {
                 self.header
             }
         };
@@ -382,13 +382,13 @@ impl Specialiser<'_, '_> {
             Some(_) if pushed.is_empty() && ending.has_all_arguments => SiteId::RETURN,
             Some(header) => header.site(),
         };
-        Ok(Next { site, head, pushed })
+        Ok(NextSite { site, head, pushed })
     }
 
     /// Builds the branch for `key`, which pops its site's slots and `taken` arguments.
     pub(super) fn residue(
         mut self,
-        Next { site, head, pushed }: Next,
+        NextSite { site, head, pushed }: NextSite,
         key: u32,
         taken: u32,
     ) -> Branch {

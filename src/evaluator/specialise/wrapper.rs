@@ -16,35 +16,35 @@
 //! accept only functions for which this holds. Such a function has exactly one value.
 
 use super::Specialiser;
-use super::residue::Next;
+use super::residue::NextSite;
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{Form, Object, Value};
+use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue};
 use crate::evaluator::memory::SiteId;
-use crate::evaluator::source::Data;
+use crate::evaluator::source::DataShape;
 use crate::term::NodeId;
 
 impl Specialiser<'_, '_> {
     /// Returns the form with which `object` is materialised: `Wrapper` if it is one, and otherwise
     /// its own.
-    pub(super) fn stored_form(&self, object: &Object) -> Form {
+    pub(super) fn stored_form(&self, object: &Object) -> ObjectForm {
         match object.form {
-            Form::Function(node)
-                if object.values != [Value::Itself]
+            ObjectForm::Function(node)
+                if object.values != [SymbolicValue::Itself]
                     && self.catalogue.source.wrapper(node).is_some() =>
             {
-                Form::Wrapper(node)
+                ObjectForm::Wrapper(node)
             }
-            form @ (Form::Function(_)
-            | Form::Thunk(_)
-            | Form::Wrapper(_)
-            | Form::LookUp(_)
-            | Form::Data(_)) => form,
+            form @ (ObjectForm::Function(_)
+            | ObjectForm::Thunk(_)
+            | ObjectForm::Wrapper(_)
+            | ObjectForm::LookUp(_)
+            | ObjectForm::Data(_)) => form,
         }
     }
 
     /// Specialises a wrapper's thunk, which continues at a new unwrapper with `variable` as head.
-    pub(super) fn enter_wrapper(&mut self, node: NodeId, variable: Value) -> Result<Next, Limit> {
-        Ok(Next {
+    pub(super) fn enter_wrapper(&mut self, node: NodeId, variable: SymbolicValue) -> Result<NextSite, Limit> {
+        Ok(NextSite {
             site: self.catalogue.unwrapper(node)?,
             head: variable,
             pushed: Vec::new(),
@@ -53,14 +53,14 @@ impl Specialiser<'_, '_> {
 
     /// Specialises an unwrapper, which returns the wrapper's value. The head is the evaluated
     /// variable.
-    pub(super) fn unwrap(&mut self, node: NodeId) -> Result<Next, Limit> {
+    pub(super) fn unwrap(&mut self, node: NodeId) -> Result<NextSite, Limit> {
         let parameters = self
             .catalogue
             .source
             .wrapper(node)
             .expect("it is a wrapper");
-        let object = match self.known(Value::Head).map(|object| object.form) {
-            Some(Form::Data(Data {
+        let object = match self.known(SymbolicValue::Head).map(|object| object.form) {
+            Some(ObjectForm::Data(DataShape {
                 arity,
                 chosen: Some(chosen),
                 fields: 0,
@@ -68,7 +68,7 @@ impl Specialiser<'_, '_> {
             })) if arity as usize == parameters.len() => {
                 let arity = self.catalogue.source.arity(node);
                 Object {
-                    form: Form::Data(Data {
+                    form: ObjectForm::Data(DataShape {
                         arity,
                         chosen: Some(parameters[chosen as usize]),
                         fields: 0,
@@ -78,11 +78,11 @@ impl Specialiser<'_, '_> {
                 }
             }
             _ => Object {
-                form: Form::Function(node),
-                values: vec![Value::Head],
+                form: ObjectForm::Function(node),
+                values: vec![SymbolicValue::Head],
             },
         };
-        Ok(Next {
+        Ok(NextSite {
             site: SiteId::RETURN,
             head: self.store(&object)?,
             pushed: Vec::new(),

@@ -16,9 +16,9 @@
 use super::Check;
 use crate::explore::Refusal;
 use crate::explore::figures::{FinishedRun, check_names};
-use crate::measure::{Claim, Name, Number, Quantity, Side};
+use crate::measure::{Claim, FigureName, Number, Quantity, MachineSide};
 use crate::rules::RuleFile;
-use crate::rules::claims::{Audit, Effort};
+use crate::rules::claims::{Audit, AuditEffort};
 use crate::term::Term;
 
 /// The kind of a claim.
@@ -183,7 +183,7 @@ impl<'a> ClaimSet<'a> {
         &self,
         term: &Term,
         runs: [Option<FinishedRun>; 2],
-        effort: Option<Effort>,
+        effort: Option<AuditEffort>,
     ) -> Result<Vec<ClaimCoverage>, Refuted> {
         let mut coverages =
             vec![ClaimCoverage::default(); self.of_states.len() + self.bounds.len()];
@@ -200,9 +200,9 @@ impl<'a> ClaimSet<'a> {
                 (coverage.cases, coverage.left_out) = (count.states, count.is_given_up.into());
             }
         }
-        let figures = |name: &Name| match name.quantity {
+        let figures = |name: &FigureName| match name.quantity {
             Quantity::Size => Some(Number::from(term.size() as u64)),
-            _ => runs[usize::from(name.side == Side::Other)]
+            _ => runs[usize::from(name.side == MachineSide::Other)]
                 .as_ref()?
                 .value(&name.quantity),
         };

@@ -28,8 +28,8 @@ use super::{Check, Flaw};
 use crate::explore::draft::{Draft, DraftNode};
 use crate::explore::figures::FinishedRun;
 use crate::explore::pcf::{NUMERALS, OPERATORS, is_program};
-use crate::harness::check::{Finding, Normal};
-use crate::rules::claims::Effort;
+use crate::harness::check::{MachineResult, NormalFormSummary};
+use crate::rules::claims::AuditEffort;
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
@@ -115,7 +115,7 @@ pub(super) struct MachineRun<'m> {
     pub(super) machine: &'m Machine,
     pub(super) outcome: Outcome,
     /// The normal form, if the run gave one that is to be compared node by node.
-    normal: Option<Normal>,
+    normal: Option<NormalFormSummary>,
 }
 
 impl<'m> MachineRun<'m> {
@@ -136,7 +136,7 @@ impl<'m> MachineRun<'m> {
             let exchange = external.run(term, &options);
             return Self {
                 machine,
-                normal: Normal::of_exchange(&exchange),
+                normal: NormalFormSummary::of_exchange(&exchange),
                 outcome: exchange.outcome,
             };
         }
@@ -158,7 +158,7 @@ impl<'m> MachineRun<'m> {
             .and_then(|it| it.buildable_size());
         let normal = size
             .filter(|&size| size <= MAX_COMPARED)
-            .map(|_| Normal::of(|out| loaded.run.approximant(out)));
+            .map(|_| NormalFormSummary::of(|out| loaded.run.approximant(out)));
         Self {
             machine,
             outcome,
@@ -167,9 +167,9 @@ impl<'m> MachineRun<'m> {
     }
 
     /// Returns the result in the form that the harness compares, or `None` if there is no result.
-    fn finding(&self) -> Option<Finding<'m>> {
+    fn finding(&self) -> Option<MachineResult<'m>> {
         let answer = self.outcome.answer.clone()?;
-        Some(Finding {
+        Some(MachineResult {
             machine: self.machine,
             depth: 0,
             answer,
@@ -394,7 +394,7 @@ impl<'a> Oracle<'a> {
             ours.finished(),
             theirs.as_ref().and_then(MachineRun::finished),
         ];
-        let effort = audits.then(|| Effort::for_run_of(ours.outcome.steps, ours.has_ended()));
+        let effort = audits.then(|| AuditEffort::for_run_of(ours.outcome.steps, ours.has_ended()));
         let claims = self.claims.test(term, runs, effort).map_err(Box::new);
         let flaw = claims.is_err().then(|| {
             let theirs = theirs.unwrap_or_else(|| MachineRun::of(by_name, term, for_reference));

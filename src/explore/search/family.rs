@@ -3,7 +3,7 @@
 //!
 //! # Model
 //!
-//! A *family* has one closed term, a *member*, for each value of a parameter n. A [`Family`] is a
+//! A *family* has one closed term, a *member*, for each value of a parameter n. A [`CandidateFamily`] is a
 //! [`Core`], which grows with n, inside a fixed context. A *context* is a draft with exactly one
 //! [`HOLE`] and no other free variable. Cores are closed, so filling a hole captures nothing and
 //! shifts no index.
@@ -14,7 +14,7 @@
 //! # Invariants
 //!
 //! - The text that `Display` gives for a family must parse to the same members as
-//!   [`Family::member`] builds, because that text is what the user gets.
+//!   [`CandidateFamily::member`] builds, because that text is what the user gets.
 //! - A family depends only on the seed and its index, so threads and shards can divide the indices.
 
 use std::fmt;
@@ -108,7 +108,7 @@ impl fmt::Display for Core {
 
 /// A core inside a context.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(in crate::explore) struct Family {
+pub(in crate::explore) struct CandidateFamily {
     /// The context around the core. It may be just the hole.
     outer: Draft,
     core: Core,
@@ -140,7 +140,7 @@ fn sides(context: &Draft) -> (&[DraftNode], &[DraftNode]) {
     (&context.0[..hole], &context.0[hole + 1..])
 }
 
-impl Family {
+impl CandidateFamily {
     /// Returns the number of nodes in the family's description. The search prefers small families.
     pub(super) fn size(&self) -> usize {
         self.outer.size() + self.core.size()
@@ -193,7 +193,7 @@ impl Family {
 }
 
 /// Writes the family in the syntax of a term file, with the parameter `n`.
-impl fmt::Display for Family {
+impl fmt::Display for CandidateFamily {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let core = self.core.to_string();
         // The hole is printed as `h`, and no binder has that letter in its name.
@@ -266,7 +266,7 @@ impl FamilySequence {
 
     /// Returns the family at `index`. Once the enumeration is exhausted, random families take its
     /// place.
-    pub(in crate::explore) fn get(&self, index: u64) -> Family {
+    pub(in crate::explore) fn get(&self, index: u64) -> CandidateFamily {
         // Enumerated and random families alternate in runs. The length is prime, so that with any
         // usual number of shards, each shard gets both kinds.
         const RUN: u64 = 61;
@@ -289,7 +289,7 @@ impl FamilySequence {
 
     /// Returns a family that applies one core to another. The first ranks give each pair of
     /// [`Self::operands`], and later ranks give random pairs.
-    fn using_n_twice(&self, rank: u64) -> Family {
+    fn using_n_twice(&self, rank: u64) -> CandidateFamily {
         let (pair, count) = ((rank / Self::FORCINGS) as usize, self.operands.len());
         let random = &mut random_for(!self.seed, rank);
         let parts = match pair < count * count {
@@ -299,7 +299,7 @@ impl FamilySequence {
                 false => self.random_family(random).core,
             }),
         };
-        Family {
+        CandidateFamily {
             outer: Self::forcing_context(rank),
             core: Core::Applied(parts.into()),
         }
@@ -307,7 +307,7 @@ impl FamilySequence {
 
     /// Returns the enumerated family at `rank`, or `None` past the last. The forcing context varies
     /// fastest, then the base, and then the iterated context.
-    fn in_order(&self, rank: u64) -> Option<Family> {
+    fn in_order(&self, rank: u64) -> Option<CandidateFamily> {
         let bases = self.combinators.len() as u64;
         let context = self
             .contexts
@@ -315,7 +315,7 @@ impl FamilySequence {
             .clone();
         let base = self.combinators[(rank / Self::FORCINGS % bases) as usize].clone();
         let outer = Self::forcing_context(rank);
-        Some(Family {
+        Some(CandidateFamily {
             outer,
             core: Core::Iterated { context, base },
         })
@@ -344,7 +344,7 @@ impl FamilySequence {
     }
 
     /// Returns a numeral or a random iterated context, inside a random outer context.
-    fn random_family(&self, random: &mut Pcg64) -> Family {
+    fn random_family(&self, random: &mut Pcg64) -> CandidateFamily {
         let is_numeral = random.random_ratio(1, 3);
         let core = if is_numeral {
             Core::Numeral
@@ -363,7 +363,7 @@ impl FamilySequence {
         for _ in 0..random.random_range(0..3) + 2 * u32::from(is_numeral) {
             outer = outer.applied_to(self.random_closed_term(random));
         }
-        Family { outer, core }
+        CandidateFamily { outer, core }
     }
 }
 

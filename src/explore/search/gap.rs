@@ -15,19 +15,19 @@
 //! alike. A member counts only if the figures of both machines are known. It is *cut* if a limit
 //! stops either run, and then no later member is tried.
 //!
-//! [`Side::Own`] and index 0 stand for the first machine of the search, and [`Side::Other`] and
+//! [`MachineSide::Own`] and index 0 stand for the first machine of the search, and [`MachineSide::Other`] and
 //! index 1 for the second. In a search for unbounded growth, the second figure is the constant 1.
 
 use std::time::Duration;
 
-use super::family::Family;
+use super::family::CandidateFamily;
 use super::{Figure, Member, Order, Search};
 use crate::analysis::formula::Formula;
 use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
 use crate::explore::TimeBudget;
 use crate::explore::figures::RunFigures;
-use crate::measure::{Measure, Name, Number, Quantity, Side};
+use crate::measure::{Measure, FigureName, Number, Quantity, MachineSide};
 use crate::run::{Machine, Options, Status};
 use crate::term::Term;
 
@@ -249,15 +249,15 @@ impl GapTester<'_> {
         let run =
             |machine, side| self.run_or_predict(machine, term, max_steps, measure.quantities(side));
         let theirs = match measure.uses_other() {
-            true => Some(run(&self.search.machines[1], Side::Other)?),
+            true => Some(run(&self.search.machines[1], MachineSide::Other)?),
             false => None,
         };
-        let ours = run(machine, Side::Own)?;
-        let figures = |name: &Name| match (&name.quantity, name.side) {
+        let ours = run(machine, MachineSide::Own)?;
+        let figures = |name: &FigureName| match (&name.quantity, name.side) {
             (Quantity::Size, _) => Some(Number::from(term.size() as u64)),
             (Quantity::Param, _) => Some(n.into()),
-            (quantity, Side::Own) => ours.value(quantity),
-            (quantity, Side::Other) => theirs.as_ref()?.value(quantity),
+            (quantity, MachineSide::Own) => ours.value(quantity),
+            (quantity, MachineSide::Other) => theirs.as_ref()?.value(quantity),
         };
         let (value, [numerator, denominator]) =
             (measure.value(&figures)?, measure.fraction(&figures)?);
@@ -277,14 +277,14 @@ impl GapTester<'_> {
     /// Returns the figure of the machine `which` on the member `n`, or `None` if it is not known.
     fn member_figure(
         &self,
-        which: Side,
+        which: MachineSide,
         (n, term): (u64, &Term),
         max_steps: u64,
     ) -> Option<MemberFigure> {
         let machine = match which {
-            Side::Own => &self.search.machines[0],
-            Side::Other if self.search.unbounded => return Some(MemberFigure::one()),
-            Side::Other => &self.search.machines[1],
+            MachineSide::Own => &self.search.machines[0],
+            MachineSide::Other if self.search.unbounded => return Some(MemberFigure::one()),
+            MachineSide::Other => &self.search.machines[1],
         };
         let quantity = match &self.search.by {
             Figure::Measure(measure) => {
@@ -316,23 +316,23 @@ impl GapTester<'_> {
     }
 
     /// Returns both figures of the member `n`, or `None` if either is not known.
-    fn measure_member(&self, family: &Family, n: u64, max_steps: u64) -> Option<MeasuredMember> {
+    fn measure_member(&self, family: &CandidateFamily, n: u64, max_steps: u64) -> Option<MeasuredMember> {
         let term = family.member(n);
         // The second machine runs first, because it is expected to be the cheaper. A term that
         // never ends then costs only that run.
-        let second = self.member_figure(Side::Other, (n, &term), max_steps)?;
+        let second = self.member_figure(MachineSide::Other, (n, &term), max_steps)?;
         Some(MeasuredMember {
             n,
             size: term.size() as u64,
             figures: [
-                self.member_figure(Side::Own, (n, &term), max_steps)?,
+                self.member_figure(MachineSide::Own, (n, &term), max_steps)?,
                 second,
             ],
         })
     }
 
     /// Measures the members from 1 to `last`, and stops at the first that is cut.
-    fn measure_members(&self, family: &Family, last: u64, max_steps: u64) -> Vec<MeasuredMember> {
+    fn measure_members(&self, family: &CandidateFamily, last: u64, max_steps: u64) -> Vec<MeasuredMember> {
         (1..=last)
             .map_while(|n| self.measure_member(family, n, max_steps))
             .collect()
@@ -342,8 +342,8 @@ impl GapTester<'_> {
     /// caches those members, so that each is built at most once for both machines.
     fn screened(
         &self,
-        which: Side,
-        family: &Family,
+        which: MachineSide,
+        family: &CandidateFamily,
         terms: &mut [Option<Term>; 3],
     ) -> Option<[f64; 3]> {
         let mut figures = [0.0; 3];
@@ -357,14 +357,14 @@ impl GapTester<'_> {
 
     /// Returns true if the first figure grows, and the second either does not grow or accelerates
     /// clearly less.
-    fn passes_screen(&self, family: &Family) -> bool {
+    fn passes_screen(&self, family: &CandidateFamily) -> bool {
         let terms = &mut Default::default();
         // On most families the first figure does not grow, and the second machine need not run.
         let grows = |&[_, a1, a2]: &[f64; 3]| a2 > a1;
-        let Some([a0, a1, a2]) = self.screened(Side::Own, family, terms).filter(grows) else {
+        let Some([a0, a1, a2]) = self.screened(MachineSide::Own, family, terms).filter(grows) else {
             return false;
         };
-        let Some([b0, b1, b2]) = self.screened(Side::Other, family, terms) else {
+        let Some([b0, b1, b2]) = self.screened(MachineSide::Other, family, terms) else {
             return false;
         };
         // From one doubling of n to the next, the increase of a polynomial of degree d is
@@ -398,12 +398,12 @@ impl GapTester<'_> {
         (orders[0] > orders[1] && exceeds_pointer_growth).then_some(Gap(orders))
     }
 
-    fn suggestion_members(&self, family: &Family) -> Vec<MeasuredMember> {
+    fn suggestion_members(&self, family: &CandidateFamily) -> Vec<MeasuredMember> {
         self.measure_members(family, LAST_SUGGESTION_MEMBER, SUGGESTION_STEPS)
     }
 
     /// Runs the screen and the second test, and returns the gap that the family suggests, if any.
-    pub(super) fn suggestion(&self, family: &Family) -> Option<Gap> {
+    pub(super) fn suggestion(&self, family: &CandidateFamily) -> Option<Gap> {
         let members = self
             .passes_screen(family)
             .then(|| self.suggestion_members(family))?;
@@ -415,7 +415,7 @@ impl GapTester<'_> {
     /// `None` if they do not or the time has run out.
     pub(super) fn confirmation(
         &self,
-        family: &Family,
+        family: &CandidateFamily,
         suggested: Gap,
     ) -> Option<Vec<MeasuredMember>> {
         let mut members =

@@ -36,7 +36,7 @@ use crate::engine::Count;
 use crate::harness::host;
 use crate::measure::{Measure, Quantity};
 use crate::run::Machine;
-use family::Family;
+use family::CandidateFamily;
 pub(super) use family::FamilySequence;
 use gap::{Gap, GapTester, MeasuredMember};
 
@@ -208,7 +208,7 @@ pub struct Searched {
 #[derive(Default)]
 struct GapProgress {
     /// The smallest confirmed family so far, with the members that confirmed it.
-    best: Option<(Family, Vec<MeasuredMember>)>,
+    best: Option<(CandidateFamily, Vec<MeasuredMember>)>,
     /// The number of rounds in which the gap had candidates, and none was confirmed.
     failures: u64,
     /// The gap gets no candidates before this round. The delay is the square of `failures`, so that
@@ -221,8 +221,8 @@ struct GapProgress {
 fn shrink_and_confirm(
     tester: &GapTester,
     gap: Gap,
-    suggested: Vec<Family>,
-) -> Option<(Family, Vec<MeasuredMember>)> {
+    suggested: Vec<CandidateFamily>,
+) -> Option<(CandidateFamily, Vec<MeasuredMember>)> {
     suggested.into_iter().find_map(|family| {
         let shrunk = family
             .clone()
@@ -388,7 +388,7 @@ impl Search {
     }
 
     /// Returns the text for [`Separation::file`].
-    fn file(&self, orders: [Order; 2], family: &Family, members: &[MeasuredMember]) -> String {
+    fn file(&self, orders: [Order; 2], family: &CandidateFamily, members: &[MeasuredMember]) -> String {
         let quick = members
             .iter()
             .take_while(|member| member.is_quick())
@@ -416,10 +416,10 @@ impl Search {
 /// each. It drops a family that is no smaller than its gap's best, or whose gap is waiting for a
 /// later round.
 fn select_candidates(
-    suggestions: impl Iterator<Item = (Gap, Family)>,
+    suggestions: impl Iterator<Item = (Gap, CandidateFamily)>,
     gaps: &BTreeMap<Gap, GapProgress>,
     round: u64,
-) -> BTreeMap<Gap, Vec<Family>> {
+) -> BTreeMap<Gap, Vec<CandidateFamily>> {
     let mut candidates = BTreeMap::<_, Vec<_>>::new();
     for (gap, family) in suggestions {
         let is_wanted = |state: &GapProgress| {
@@ -434,7 +434,7 @@ fn select_candidates(
         }
     }
     for families in candidates.values_mut() {
-        families.sort_by_key(Family::size);
+        families.sort_by_key(CandidateFamily::size);
         families.truncate(CANDIDATES_PER_GAP);
     }
     candidates

@@ -8,7 +8,7 @@
 use super::kam::Kam;
 use super::kam::KamRule::{self, *};
 use crate::engine::parts::{Closures, LoggedClosureReader, LoggedClosures, Moves};
-use crate::engine::{Answer, Census, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words};
+use crate::engine::{Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words};
 
 pub(crate) struct Bjam;
 
@@ -16,7 +16,7 @@ impl Packed for Bjam {
     type Rule = KamRule;
     const PARTS: Parts = Parts {
         has_marks: true,
-        ..Parts::of(Heap::Lists)
+        ..Parts::of(HeapKind::Lists)
     };
 
     #[inline(always)]
@@ -34,8 +34,8 @@ impl Packed for Bjam {
         Kam::answer(state)
     }
 
-    fn view(state: &Memory, width: usize) -> View {
-        View::of_job(
+    fn view(state: &Memory, width: usize) -> StateView {
+        StateView::of_job(
             state.program.term,
             state.position(),
             width,
@@ -48,11 +48,11 @@ impl Packed for Bjam {
         let mut census = Census::of(&["environment", "stack", "logs"]);
         let bound = state.fired(Beta);
         let stacked = state.fired(Sea) - bound;
-        census.add_cells(Object::of("environment").made_by(Beta.name()), bound);
-        census.add_cells(Object::of("environment").made_by(Sea.name()), bound);
-        census.add_cells(Object::of("stack").made_by(Sea.name()), stacked);
-        census.add_marks(Object::of("stack").made_by(Sea.name()), stacked);
-        census.add_cells(Object::of("logs").made_by(Sub.name()), state.fired(Sub));
+        census.add_cells(ObjectKey::of("environment").made_by(Beta.name()), bound);
+        census.add_cells(ObjectKey::of("environment").made_by(Sea.name()), bound);
+        census.add_cells(ObjectKey::of("stack").made_by(Sea.name()), stacked);
+        census.add_marks(ObjectKey::of("stack").made_by(Sea.name()), stacked);
+        census.add_cells(ObjectKey::of("logs").made_by(Sub.name()), state.fired(Sub));
         census
     }
 }

@@ -15,9 +15,9 @@
 //!   binder is not before the start of that code.
 //! - The store only grows, and code that can still be copied has none of its own binders bound.
 
-use crate::engine::{Budget, Census, Chunks, Limit, Object, Rule, view};
+use crate::engine::{Budget, Census, Chunks, Limit, ObjectKey, Rule, view};
 use crate::machine::environment::kam::KamRule;
-use crate::term::{Kind, NodeId, Term};
+use crate::term::{NodeKind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The index of a node in the store. It also stands for the code that starts there.
@@ -99,7 +99,7 @@ impl<'t> GlobalEnvironment<'t> {
     /// Returns an empty environment, and the code of the whole term.
     pub(crate) fn new(term: &'t Term) -> (Self, Location) {
         let store = term.ids().map(|id| match term[id].kind {
-            Kind::Var(binder) => (id, Binding::Binder(Location(binder.0))),
+            NodeKind::Var(binder) => (id, Binding::Binder(Location(binder.0))),
             _ => (id, Binding::None),
         });
         (
@@ -167,11 +167,11 @@ impl<'t> GlobalEnvironment<'t> {
     /// parts, which the caller counts.
     pub(crate) fn census(&self, others: &[&'static str]) -> Census {
         let mut census = Census::of(&[&["environment", "copies"], others].concat());
-        let entry = Object::of("environment").made_by(KamRule::Beta.name());
+        let entry = ObjectKey::of("environment").made_by(KamRule::Beta.name());
         for &binder in self.entries.iter() {
             census.add_cell(entry.naming(self.value(binder).map(|value| self.node(value))));
         }
-        let copy = Object::of("copies").made_by(KamRule::Sub.name());
+        let copy = ObjectKey::of("copies").made_by(KamRule::Sub.name());
         self.store
             .iter()
             .skip(self.term.size())

@@ -10,7 +10,7 @@
 
 use crate::engine::parts::{ClosureReader, Closures, Moves};
 use crate::engine::{
-    Answer, Census, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words, rules,
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words, rules,
 };
 use KamRule::*;
 
@@ -22,7 +22,7 @@ impl Packed for Kam {
     type Rule = KamRule;
     const PARTS: Parts = Parts {
         has_chains: true,
-        ..Parts::of(Heap::Lists)
+        ..Parts::of(HeapKind::Lists)
     };
     const LINK: Option<KamRule> = Some(Sub);
 
@@ -45,8 +45,8 @@ impl Packed for Kam {
         )
     }
 
-    fn view(state: &Memory, width: usize) -> View {
-        View::of_job(
+    fn view(state: &Memory, width: usize) -> StateView {
+        StateView::of_job(
             state.program.term,
             state.position(),
             width,
@@ -57,11 +57,11 @@ impl Packed for Kam {
     fn census(state: &Memory) -> Census {
         let closures = ClosureReader(state);
         let mut census = Census::of(&["environment", "stack"]);
-        let argument = Object::of("stack").made_by(Sea.name());
+        let argument = ObjectKey::of("stack").made_by(Sea.name());
         closures
             .frames()
             .for_each(|it| census.add_cell(argument.naming(closures.node(it))));
-        let entry = Object::of("environment").made_by(Beta.name());
+        let entry = ObjectKey::of("environment").made_by(Beta.name());
         closures.for_each_reachable(closures.roots(), |it| {
             census.add_cell(entry.naming(closures.node(it)))
         });

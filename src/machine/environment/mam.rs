@@ -5,11 +5,11 @@
 //! the bindings, and all nodes copied so far. `global.rs` has the environment and the copying.
 
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, Stepped, View, view,
+    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, Stepped, StateView, view,
 };
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::machine::environment::kam::KamRule::{self, *};
-use crate::term::{Kind, Term};
+use crate::term::{NodeKind, Term};
 
 #[derive(Clone)]
 pub(crate) struct Mam<'t> {
@@ -50,12 +50,12 @@ impl Stepped for Mam<'_> {
     fn step(&mut self, budget: &mut Budget) -> Result<KamRule, Limit> {
         let rule;
         (rule, self.active) = match self.term[self.environment.node(self.active)].kind {
-            Kind::App(_) => {
+            NodeKind::App(_) => {
                 let (function, argument) = self.environment.split(self.active);
                 self.stack.push(argument);
                 (Sea, function)
             }
-            Kind::Var(_) => match self.environment.binding(self.active) {
+            NodeKind::Var(_) => match self.environment.binding(self.active) {
                 Binding::Value(value) => (Sub, self.environment.copy(value, budget)?),
                 _ => {
                     unreachable!("a weak machine has a value for each bound variable that it meets")
@@ -78,7 +78,7 @@ impl Stepped for Mam<'_> {
 
     fn census(&self) -> Census {
         let mut census = self.environment.census(&["stack"]);
-        let argument = Object::of("stack").made_by(Sea.name());
+        let argument = ObjectKey::of("stack").made_by(Sea.name());
         self.stack
             .iter()
             .for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
@@ -93,7 +93,7 @@ impl Stepped for Mam<'_> {
         Some((self.environment.node(self.active), Direction::Down))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let stack = view::list(self.stack.iter().rev(), width, |&code, width| {
             self.environment.show(code, width)
         });
@@ -101,6 +101,6 @@ impl Stepped for Mam<'_> {
             ("environment", self.environment.show_entries(width)),
             ("stack", stack),
         ];
-        View::of_job(self.term, self.position(), width, parts)
+        StateView::of_job(self.term, self.position(), width, parts)
     }
 }

@@ -14,9 +14,9 @@ use super::LinkKind::*;
 use super::stack::Stack;
 use super::{DirectedEdge, Net, Side};
 use crate::engine::Direction::{Down, Up};
-use crate::engine::shared::{self, Shared};
+use crate::engine::shared::{self, SharedLists};
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, rules, view,
+    Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, Stepped, StateView, rules, view,
 };
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
@@ -30,7 +30,7 @@ pub(crate) struct NetIam<'t> {
     net: Rc<Net<'t>>,
     place: DirectedEdge,
     /// The inner nodes of all signatures.
-    heap: Shared<Option<Side>>,
+    heap: SharedLists<Option<Side>>,
     /// The boxes stack B.
     boxes: Chunks<Signature>,
     stack: Stack,
@@ -43,7 +43,7 @@ impl<'t> NetIam<'t> {
         Self {
             net: Rc::new(net),
             place,
-            heap: Shared::default(),
+            heap: SharedLists::default(),
             boxes: Chunks::default(),
             stack,
         }
@@ -162,10 +162,10 @@ impl Stepped for NetIam<'_> {
     /// `signatures`.
     fn census(&self) -> Census {
         let mut census = Census::of(&["signatures", "boxes", "stack"]);
-        census.add_cells(Object::of("signatures"), self.heap.live());
-        census.add_marks(Object::of("signatures"), self.heap.live());
-        census.add_marks(Object::of("boxes"), self.boxes.len());
-        census.add_marks(Object::of("stack"), self.stack.items.len());
+        census.add_cells(ObjectKey::of("signatures"), self.heap.live());
+        census.add_marks(ObjectKey::of("signatures"), self.heap.live());
+        census.add_marks(ObjectKey::of("boxes"), self.boxes.len());
+        census.add_marks(ObjectKey::of("stack"), self.stack.items.len());
         census
     }
 
@@ -177,7 +177,7 @@ impl Stepped for NetIam<'_> {
         Some(self.net.position(self.place))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let show = |signature, width| self.show(signature, width);
         let boxes = view::list(self.boxes.iter().rev().copied(), width, show);
         self.net

@@ -18,8 +18,8 @@ use super::LinkKind::*;
 use super::stack::Stack;
 use super::{DirectedEdge, LinkId, Net};
 use crate::engine::Direction::{Down, Up};
-use crate::engine::shared::{Link as Closure, Shared};
-use crate::engine::{Answer, Budget, Census, Limit, Object, Position, Stepped, View, rules, view};
+use crate::engine::shared::{Link as Closure, SharedLists};
+use crate::engine::{Answer, Budget, Census, Limit, ObjectKey, Position, Stepped, StateView, rules, view};
 
 rules!(JumpRule {
     Ax "ax", Cut "cut", Par "par", Tensor "tensor", Setjump "setjump", Contr "contr", Pai "pai", Pax "pax",
@@ -32,7 +32,7 @@ pub(crate) struct NetJam<'t> {
     place: DirectedEdge,
     /// The closures. A cell's data is its dereliction, and `inner` is its saved B. The closure that
     /// opens the outermost box of a net by value has no dereliction.
-    heap: Shared<Option<LinkId>>,
+    heap: SharedLists<Option<LinkId>>,
     /// The boxes stack B, as a list of closures.
     boxes: Closure,
     stack: Stack,
@@ -45,7 +45,7 @@ impl<'t> NetJam<'t> {
         Self {
             net: Rc::new(net),
             place,
-            heap: Shared::default(),
+            heap: SharedLists::default(),
             boxes: None,
             stack,
         }
@@ -139,8 +139,8 @@ impl Stepped for NetJam<'_> {
 
     fn census(&self) -> Census {
         let mut census = Census::of(&["closures", "stack"]);
-        census.add_cells(Object::of("closures"), self.cells());
-        census.add_marks(Object::of("stack"), self.marks());
+        census.add_cells(ObjectKey::of("closures"), self.cells());
+        census.add_marks(ObjectKey::of("stack"), self.marks());
         census
     }
 
@@ -152,7 +152,7 @@ impl Stepped for NetJam<'_> {
         Some(self.net.position(self.place))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let stack = self.stack.show(width, |closure, width| {
             closure.map_or("□".into(), |_| self.show(closure, width))
         });

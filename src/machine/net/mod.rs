@@ -26,8 +26,8 @@ pub(crate) use jam::NetJam;
 
 use std::ops::{Index, Range};
 
-use crate::engine::{Answer, Chunks, Direction, Position, View};
-use crate::term::{Kind, NodeId, Term};
+use crate::engine::{Answer, Chunks, Direction, Position, StateView};
+use crate::term::{NodeKind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The translation of terms into nets. Each is defined by its equation for the type `O` of terms.
@@ -139,7 +139,7 @@ struct Crossing {
     /// The premise by which the token enters, if it is going down.
     side: Side,
     /// Whether the token stops before the link.
-    stop: Stop,
+    stop: StopCondition,
     /// Where the token comes out. Going up a link with two premises, this is indexed by [`Side`].
     /// Otherwise only the first counts.
     to: [DirectedEdge; 2],
@@ -147,7 +147,7 @@ struct Crossing {
 
 /// When a token stops. [`Net::stops`] compares the discriminant with the number of constants.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stop {
+enum StopCondition {
     Never = 0,
     /// It stops if its stack has no P or Q. This is an abstraction with no argument.
     WithoutConstants = 1,
@@ -185,9 +185,9 @@ impl Net<'_> {
                 (_, Up) => link.premises.map(|premise| DirectedEdge::new(premise, Up)),
             };
             let stop = match (self.link_ahead(place), link.kind, direction) {
-                (None, ..) => Stop::Always,
-                (_, LinkKind::Par, Up) => Stop::WithoutConstants,
-                _ => Stop::Never,
+                (None, ..) => StopCondition::Always,
+                (_, LinkKind::Par, Up) => StopCondition::WithoutConstants,
+                _ => StopCondition::Never,
             };
             Crossing {
                 kind: link.kind,
@@ -256,7 +256,7 @@ impl Net<'_> {
     /// variable's axiom by the output.
     fn position(&self, place: DirectedEdge) -> Position {
         let link = self.nearest_link(place);
-        let is_variable = matches!(self.term[link.node].kind, Kind::Var(_) | Kind::Free(_));
+        let is_variable = matches!(self.term[link.node].kind, NodeKind::Var(_) | NodeKind::Free(_));
         let asks = link.kind == LinkKind::Axiom
             && is_variable
             && place == DirectedEdge::new(link.conclusions[0], Direction::Up);
@@ -267,12 +267,12 @@ impl Net<'_> {
     }
 
     /// Returns a view from the rendered stacks B (`boxes`) and S (`stack`).
-    fn view(&self, place: DirectedEdge, width: usize, boxes: String, stack: String) -> View {
+    fn view(&self, place: DirectedEdge, width: usize, boxes: String, stack: String) -> StateView {
         let link = self.link_ahead(place).map_or("conclusion".into(), |id| {
             format!("{} {}", self[id].kind.symbol(), id.0)
         });
         let parts = vec![("link", link), ("boxes", boxes), ("stack", stack)];
-        View::token(
+        StateView::token(
             self.term,
             (self.nearest_link(place).node, place.direction()),
             width,

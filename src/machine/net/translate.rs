@@ -11,13 +11,13 @@ use cranelift_entity::EntityRef;
 use super::LinkKind::{self, *};
 use super::{Edge, EdgeId, Link, LinkId, Net, Translation};
 use crate::engine::{Budget, Limit};
-use crate::term::{Kind, Name, NodeId, Term};
+use crate::term::{NodeKind, NameId, NodeId, Term};
 
 /// A variable, identified by its binder or its name.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Variable {
     Bound(NodeId),
-    Free(Name),
+    Free(NameId),
 }
 
 /// The net of a subterm, by its conclusions.
@@ -55,11 +55,11 @@ impl<'t> Net<'t> {
         for node in term.ids().rev() {
             let mut child = || subnets.pop().expect("children come before their parent");
             let subnet = match term[node].kind {
-                Kind::Var(binder) => net.variable(node, Variable::Bound(binder)),
-                Kind::Free(name) => net.variable(node, Variable::Free(name)),
-                Kind::Lam(_) => net.abstraction(node, child()),
-                Kind::App(_) => net.application(node, child(), child()),
-                Kind::Sub(_) => unreachable!("the nets have no explicit substitutions"),
+                NodeKind::Var(binder) => net.variable(node, Variable::Bound(binder)),
+                NodeKind::Free(name) => net.variable(node, Variable::Free(name)),
+                NodeKind::Lam(_) => net.abstraction(node, child()),
+                NodeKind::App(_) => net.application(node, child(), child()),
+                NodeKind::Sub(_) => unreachable!("the nets have no explicit substitutions"),
             };
             budget.spend(subnet.inputs.len() as u64 + 1)?;
             subnets.push(subnet);

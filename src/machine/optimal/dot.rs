@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Optimal;
-use super::graph::{Atom, Kind, Slot};
+use super::graph::{Atom, AgentKind, PortSlot};
 use crate::term::dot::quoted;
 
 /// Writes the graph of `state`. A dot marks a principal port, and 1 or 2 an auxiliary port. The
@@ -20,14 +20,14 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
         .chain(state.jobs.last().map(|job| job.root))
         .map(|id| id.0)
         .collect();
-    let mark = |side: &str, slot: Slot| match slot {
-        Slot::Principal => format!("arrow{side}=dot"),
+    let mark = |side: &str, slot: PortSlot| match slot {
+        PortSlot::Principal => format!("arrow{side}=dot"),
         _ => format!("arrow{side}=none, {side}label={}", slot as u8),
     };
     for (id, agent) in state.graph.agents() {
         let shape = match agent.kind {
-            Kind::Fan | Kind::Bracket => "box",
-            Kind::Root => "plaintext",
+            AgentKind::Fan | AgentKind::Bracket => "box",
+            AgentKind::Root => "plaintext",
             _ => "ellipse",
         };
         let style = if path.contains(&id.0) {
@@ -41,7 +41,7 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
             id.0,
             quoted(&state.label(agent))
         )?;
-        for &slot in [Slot::Principal].iter().chain(agent.kind.auxiliary_ports()) {
+        for &slot in [PortSlot::Principal].iter().chain(agent.kind.auxiliary_ports()) {
             let tail = mark("tail", slot);
             match agent.end(slot).port() {
                 // Each wire is written only once, from the end with the smaller number.

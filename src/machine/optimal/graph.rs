@@ -4,7 +4,7 @@
 //!
 //! The nodes of the graph are *agents*, which lie in one array with a free list. An agent has one
 //! *principal* port, and up to two *auxiliary* ports. Two agents interact when a *wire* joins their
-//! principal ports. There is no separate record of a wire: each port stores the [`End`] at its
+//! principal ports. There is no separate record of a wire: each port stores the [`WireEnd`] at its
 //! other side. Variables of the normal form and erasers are not agents, but [`Atom`]s in such an
 //! end.
 //!
@@ -30,13 +30,13 @@ entity_impl!(AgentId, "agent");
 /// Selects a port of an agent. The discriminant is the index in [`Agent::ends`], and the low two
 /// bits of a [`Port`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Slot {
+pub(super) enum PortSlot {
     Principal = 0,
     First = 1,
     Second = 2,
 }
 
-impl Slot {
+impl PortSlot {
     /// Returns the other auxiliary port.
     pub(super) fn sibling(self) -> Self {
         if self == Self::First {
@@ -48,7 +48,7 @@ impl Slot {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum AgentKind {
     /// Its principal port is its value, the first is its body, and the second is its variable.
     Abstraction,
     /// Its principal port is its function, the first is its result, and the second is its argument.
@@ -67,7 +67,7 @@ pub(super) enum Kind {
     Unused,
 }
 
-impl Kind {
+impl AgentKind {
     #[inline(always)]
     pub(super) fn is_sharer(self) -> bool {
         matches!(self, Self::Fan | Self::Bracket)
@@ -75,18 +75,18 @@ impl Kind {
 
     /// Returns the auxiliary ports that an agent of this kind has.
     #[inline(always)]
-    pub(super) fn auxiliary_ports(self) -> &'static [Slot] {
+    pub(super) fn auxiliary_ports(self) -> &'static [PortSlot] {
         match self {
             Self::Root | Self::Unused => &[],
-            Self::Bracket => &[Slot::First],
-            _ => &[Slot::First, Slot::Second],
+            Self::Bracket => &[PortSlot::First],
+            _ => &[PortSlot::First, PortSlot::Second],
         }
     }
 }
 
 /// The end of a wire, packed in one word: a [`Port`] if it is below 2³¹, and otherwise an [`Atom`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct End(u32);
+pub(super) struct WireEnd(u32);
 
 /// An end of a wire that is not a port of an agent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,7 +101,7 @@ pub(super) enum Atom {
     Void,
 }
 
-impl End {
+impl WireEnd {
     /// The start of the range of words for [`Atom::Bound`].
     const BOUND: u32 = 2 << 30;
     /// The start of the range of words for [`Atom::Free`].
@@ -141,8 +141,8 @@ pub(super) struct Port(u32);
 impl AgentId {
     /// Returns this agent's port `slot`, as the end of a wire.
     #[inline(always)]
-    pub(super) fn at(self, slot: Slot) -> End {
-        End(self.0 << 2 | slot as u32)
+    pub(super) fn at(self, slot: PortSlot) -> WireEnd {
+        WireEnd(self.0 << 2 | slot as u32)
     }
 }
 
@@ -153,11 +153,11 @@ impl Port {
     }
 
     #[inline(always)]
-    pub(super) fn slot(self) -> Slot {
+    pub(super) fn slot(self) -> PortSlot {
         match self.0 & 3 {
-            0 => Slot::Principal,
-            1 => Slot::First,
-            _ => Slot::Second,
+            0 => PortSlot::Principal,
+            1 => PortSlot::First,
+            _ => PortSlot::Second,
         }
     }
 }
@@ -166,11 +166,11 @@ impl Port {
 #[derive(Clone, Copy, Debug)]
 #[repr(align(32))]
 pub(super) struct Agent {
-    /// What each port is wired to, indexed by [`Slot`].
-    pub(super) ends: [End; 3],
+    /// What each port is wired to, indexed by [`PortSlot`].
+    pub(super) ends: [WireEnd; 3],
     /// The node of the term of which the agent is a copy. For a sharer, the variable's binder.
     pub(super) origin: NodeId,
-    pub(super) kind: Kind,
+    pub(super) kind: AgentKind,
     /// Whether the agent is a sharer that is known to have no partner.
     pub(super) is_safe: bool,
     /// The level of a sharer.
@@ -183,9 +183,9 @@ pub(super) struct Agent {
 const _: () = assert!(size_of::<Agent>() == 32);
 
 impl Agent {
-    pub(super) fn new(kind: Kind, origin: NodeId) -> Self {
+    pub(super) fn new(kind: AgentKind, origin: NodeId) -> Self {
         Self {
-            ends: [End::ERASER; 3],
+            ends: [WireEnd::ERASER; 3],
             origin,
             kind,
             is_safe: kind.is_sharer(),
@@ -204,13 +204,13 @@ impl Agent {
     }
 
     #[inline(always)]
-    pub(super) fn end(&self, slot: Slot) -> End {
+    pub(super) fn end(&self, slot: PortSlot) -> WireEnd {
         self.ends[slot as usize]
     }
 
     #[inline(always)]
-    pub(super) fn offset(&mut self, slot: Slot) -> &mut i32 {
-        &mut self.offsets[usize::from(slot == Slot::Second)]
+    pub(super) fn offset(&mut self, slot: PortSlot) -> &mut i32 {
+        &mut self.offsets[usize::from(slot == PortSlot::Second)]
     }
 }
 
@@ -218,15 +218,15 @@ impl Agent {
 const MAX_AGENTS: usize = 1 << 29;
 
 const _: () = assert!(
-    4 * MAX_AGENTS as u64 <= End::BOUND as u64,
+    4 * MAX_AGENTS as u64 <= WireEnd::BOUND as u64,
     "no port is mistaken for an atom"
 );
 
 #[derive(Clone)]
 pub(super) struct Graph {
     agents: Vec<Agent>,
-    /// The head of the free list, or [`End::VOID`]. Each item has the next at its principal port.
-    unused: End,
+    /// The head of the free list, or [`WireEnd::VOID`]. Each item has the next at its principal port.
+    unused: WireEnd,
     size: u64,
     /// The ports that have been wired to an eraser. Some may have been removed or rewired since.
     pub(super) pending_erasures: Vec<Port>,
@@ -252,7 +252,7 @@ impl Graph {
     pub(super) fn new() -> Self {
         Self {
             agents: Vec::new(),
-            unused: End::VOID,
+            unused: WireEnd::VOID,
             size: 0,
             pending_erasures: Vec::new(),
         }
@@ -279,7 +279,7 @@ impl Graph {
         (0..)
             .map(AgentId)
             .zip(&self.agents)
-            .filter(|(_, agent)| agent.kind != Kind::Unused)
+            .filter(|(_, agent)| agent.kind != AgentKind::Unused)
     }
 
     /// Makes room for `more` agents, or fails if the graph and `other_bytes` would exceed the
@@ -319,7 +319,7 @@ impl Graph {
             self.agents.push(agent);
             return AgentId(self.agents.len() as u32 - 1);
         };
-        self.unused = self[id].end(Slot::Principal);
+        self.unused = self[id].end(PortSlot::Principal);
         self[id] = agent;
         id
     }
@@ -336,7 +336,7 @@ impl Graph {
             ..
         } = self[model];
         self.add(Agent {
-            ends: [End::VOID; 3],
+            ends: [WireEnd::VOID; 3],
             origin,
             kind,
             is_safe,
@@ -349,30 +349,30 @@ impl Graph {
     #[inline(always)]
     pub(super) fn remove(&mut self, id: AgentId) {
         self.size -= 1;
-        self[id].kind = Kind::Unused;
-        self[id].ends[0] = std::mem::replace(&mut self.unused, id.at(Slot::Principal));
+        self[id].kind = AgentKind::Unused;
+        self[id].ends[0] = std::mem::replace(&mut self.unused, id.at(PortSlot::Principal));
     }
 
     /// Stores `to` in the port `from`, unless that is an atom. This is one half of [`Self::wire`].
     #[inline(always)]
-    fn point(&mut self, from: End, to: End) {
+    fn point(&mut self, from: WireEnd, to: WireEnd) {
         let Ok(port) = from.port() else { return };
         self[port.agent()].ends[port.slot() as usize] = to;
-        if to == End::ERASER {
+        if to == WireEnd::ERASER {
             self.pending_erasures.push(port);
         }
     }
 
     /// Connects two ends by a wire.
     #[inline(always)]
-    pub(super) fn wire(&mut self, one: End, other: End) {
+    pub(super) fn wire(&mut self, one: WireEnd, other: WireEnd) {
         self.point(one, other);
         self.point(other, one);
     }
 
     /// Equivalent to [`Self::wire`], but faster where one end is known to be a port.
     #[inline(always)]
-    pub(super) fn wire_port(&mut self, id: AgentId, slot: Slot, other: End) {
+    pub(super) fn wire_port(&mut self, id: AgentId, slot: PortSlot, other: WireEnd) {
         self[id].ends[slot as usize] = other;
         match other.port() {
             Ok(port) => self[port.agent()].ends[port.slot() as usize] = id.at(slot),
@@ -385,7 +385,7 @@ impl Graph {
     /// place. It reads the port at the time of the call, since an earlier call may have changed it
     /// if the agent was wired to itself.
     #[inline(always)]
-    pub(super) fn rewire(&mut self, end: End, id: AgentId, slot: Slot) {
+    pub(super) fn rewire(&mut self, end: WireEnd, id: AgentId, slot: PortSlot) {
         self.wire(end, self[id].end(slot));
     }
 }

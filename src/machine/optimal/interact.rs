@@ -14,7 +14,7 @@
 use std::hint::select_unpredictable;
 
 use super::OptimalRule;
-use super::graph::{Agent, AgentId, End, Graph, Kind, Port, Slot};
+use super::graph::{Agent, AgentId, WireEnd, Graph, AgentKind, Port, PortSlot};
 use crate::engine::Limit;
 
 /// Adds two levels or offsets. An overflow is reported as running out of memory.
@@ -30,7 +30,7 @@ impl Graph {
     /// principal port or a variable.
     #[inline(always)]
     pub(super) fn interact(&mut self, upper: AgentId) -> Result<OptimalRule, Limit> {
-        let facing = self[upper].end(Slot::Principal);
+        let facing = self[upper].end(PortSlot::Principal);
         let lower = facing.port().ok().map(Port::agent);
         let kind = self[upper].kind;
         let Some(lower) = lower else {
@@ -47,7 +47,7 @@ impl Graph {
             return Ok(OptimalRule::Annihilate);
         }
         if !(kind.is_sharer() | other.is_sharer()) {
-            if other == Kind::Stuck {
+            if other == AgentKind::Stuck {
                 return Ok(self.stick(upper, facing));
             }
             self.join(upper, lower);
@@ -68,18 +68,18 @@ impl Graph {
 
     /// Takes a `stick` step on an application whose `function` is a variable or is stuck: makes its
     /// result the principal port, so that sharers can copy it.
-    fn stick(&mut self, application: AgentId, function: End) -> OptimalRule {
-        let result = self[application].end(Slot::First);
-        self[application].kind = Kind::Stuck;
-        self.wire(application.at(Slot::First), function);
-        self.wire(application.at(Slot::Principal), result);
+    fn stick(&mut self, application: AgentId, function: WireEnd) -> OptimalRule {
+        let result = self[application].end(PortSlot::First);
+        self[application].kind = AgentKind::Stuck;
+        self.wire(application.at(PortSlot::First), function);
+        self.wire(application.at(PortSlot::Principal), result);
         OptimalRule::Stick
     }
 
     /// Fires an agent that faces a variable. An application gets stuck, and a sharer is replaced by
     /// a copy of the variable on each branch.
-    fn meet_variable(&mut self, upper: AgentId, variable: End) -> OptimalRule {
-        if self[upper].kind == Kind::Application {
+    fn meet_variable(&mut self, upper: AgentId, variable: WireEnd) -> OptimalRule {
+        if self[upper].kind == AgentKind::Application {
             return self.stick(upper, variable);
         }
         self[upper]
@@ -95,9 +95,9 @@ impl Graph {
     /// both `beta` and `annihilate`.
     #[inline(always)]
     fn join(&mut self, one: AgentId, other: AgentId) {
-        self.rewire(self[one].end(Slot::First), other, Slot::First);
-        if self[one].kind != Kind::Bracket {
-            self.rewire(self[one].end(Slot::Second), other, Slot::Second);
+        self.rewire(self[one].end(PortSlot::First), other, PortSlot::First);
+        if self[one].kind != AgentKind::Bracket {
+            self.rewire(self[one].end(PortSlot::Second), other, PortSlot::Second);
         }
         self.remove(one);
         self.remove(other);
@@ -109,9 +109,9 @@ impl Graph {
     #[inline(always)]
     fn pass(&mut self, sharer: AgentId, passed: AgentId) -> Result<(), Limit> {
         match (self[sharer].kind, self[passed].kind) {
-            (Kind::Bracket, Kind::Bracket) => self.pass_with::<1, 1>(sharer, passed),
-            (Kind::Bracket, _) => self.pass_with::<1, 2>(sharer, passed),
-            (_, Kind::Bracket) => self.pass_with::<2, 1>(sharer, passed),
+            (AgentKind::Bracket, AgentKind::Bracket) => self.pass_with::<1, 1>(sharer, passed),
+            (AgentKind::Bracket, _) => self.pass_with::<1, 2>(sharer, passed),
+            (_, AgentKind::Bracket) => self.pass_with::<2, 1>(sharer, passed),
             _ => self.pass_with::<2, 2>(sharer, passed),
         }
     }
@@ -124,12 +124,12 @@ impl Graph {
         sharer: AgentId,
         passed: AgentId,
     ) -> Result<(), Limit> {
-        const AUXILIARY: [Slot; 2] = [Slot::First, Slot::Second];
-        let auxiliary_ports = |id: AgentId| [self[id].end(Slot::First), self[id].end(Slot::Second)];
+        const AUXILIARY: [PortSlot; 2] = [PortSlot::First, PortSlot::Second];
+        let auxiliary_ports = |id: AgentId| [self[id].end(PortSlot::First), self[id].end(PortSlot::Second)];
         let (moved, copied) = (auxiliary_ports(sharer), auxiliary_ports(passed));
         // Once a sharer has passed an abstraction, its copies on the body and on the variable are
         // partners, so neither is safe.
-        let is_safe = self[sharer].is_safe & (self[passed].kind != Kind::Abstraction);
+        let is_safe = self[sharer].is_safe & (self[passed].kind != AgentKind::Abstraction);
         // The level of the copy of `passed` on a branch. Only a sharer's level is shifted.
         let shifted = |branch: usize| {
             sum(
@@ -158,12 +158,12 @@ impl Graph {
         self[passed].level = levels[0];
         // Maps the old end of a wire to its new end. A wire between two auxiliary ports of the pair
         // must join the copies that take their places.
-        let outside = |end: End| match end.port() {
+        let outside = |end: WireEnd| match end.port() {
             Ok(port) if port.agent() == passed => {
-                sharers[usize::from(port.slot() == Slot::Second)].at(Slot::Principal)
+                sharers[usize::from(port.slot() == PortSlot::Second)].at(PortSlot::Principal)
             }
             Ok(port) if port.agent() == sharer => {
-                copies[usize::from(port.slot() == Slot::Second)].at(Slot::Principal)
+                copies[usize::from(port.slot() == PortSlot::Second)].at(PortSlot::Principal)
             }
             _ => end,
         };
@@ -172,10 +172,10 @@ impl Graph {
                 self[sharers[port]].ends[1 + branch] = copies[branch].at(AUXILIARY[port]);
                 self[copies[branch]].ends[1 + port] = sharers[port].at(AUXILIARY[branch]);
             }
-            self.wire_port(sharers[port], Slot::Principal, outside(copied[port]));
+            self.wire_port(sharers[port], PortSlot::Principal, outside(copied[port]));
         }
         for branch in 0..BRANCHES {
-            self.wire_port(copies[branch], Slot::Principal, outside(moved[branch]));
+            self.wire_port(copies[branch], PortSlot::Principal, outside(moved[branch]));
         }
         Ok(())
     }
@@ -201,29 +201,29 @@ impl Graph {
         };
         match (self[upper].kind, kind) {
             // A fan with one branch erased becomes a bracket.
-            (_, Kind::Fan) if self[lower].end(slot.sibling()) == End::ERASER => {
-                self[lower].kind = Kind::Bracket;
+            (_, AgentKind::Fan) if self[lower].end(slot.sibling()) == WireEnd::ERASER => {
+                self[lower].kind = AgentKind::Bracket;
                 self[lower].offsets = [offset, 0];
-                self.wire(upper.at(Slot::Principal), lower.at(Slot::First));
+                self.wire(upper.at(PortSlot::Principal), lower.at(PortSlot::First));
             }
             // A bracket with no offset does nothing.
-            (_, Kind::Bracket) if offset == 0 => {
-                self.rewire(upper.at(Slot::Principal), lower, Slot::Principal);
+            (_, AgentKind::Bracket) if offset == 0 => {
+                self.rewire(upper.at(PortSlot::Principal), lower, PortSlot::Principal);
                 self.remove(lower);
             }
             // A bracket above a sharer is absorbed into the offset of that branch.
-            (Kind::Bracket, _) if is_within(&self[upper]) => {
+            (AgentKind::Bracket, _) if is_within(&self[upper]) => {
                 *self[lower].offset(slot) = sum(offset, self[upper].offsets[0])?;
-                self.rewire(lower.at(slot), upper, Slot::First);
+                self.rewire(lower.at(slot), upper, PortSlot::First);
                 self.remove(upper);
             }
             // A fan above a bracket becomes one fan at the bracket's level.
-            (Kind::Fan, Kind::Bracket) if is_within(&self[upper]) => {
+            (AgentKind::Fan, AgentKind::Bracket) if is_within(&self[upper]) => {
                 let [first, second] = self[upper].offsets;
                 self[lower].offsets = [sum(first, offset)?, sum(second, offset)?];
-                self[lower].kind = Kind::Fan;
-                self.rewire(lower.at(Slot::First), upper, Slot::First);
-                self.rewire(lower.at(Slot::Second), upper, Slot::Second);
+                self[lower].kind = AgentKind::Fan;
+                self.rewire(lower.at(PortSlot::First), upper, PortSlot::First);
+                self.rewire(lower.at(PortSlot::Second), upper, PortSlot::Second);
                 self.remove(upper);
             }
             _ => return Ok(false),
@@ -241,38 +241,38 @@ impl Graph {
             // abstraction whose variable is unused is still needed, as is a fan with one live
             // branch.
             let is_garbage = match (self[id].kind, slot) {
-                (Kind::Unused | Kind::Root, _)
-                | (Kind::Abstraction | Kind::Bracket, Slot::Second) => false,
-                (Kind::Fan, Slot::First | Slot::Second) => {
-                    self[id].end(slot.sibling()) == End::ERASER
+                (AgentKind::Unused | AgentKind::Root, _)
+                | (AgentKind::Abstraction | AgentKind::Bracket, PortSlot::Second) => false,
+                (AgentKind::Fan, PortSlot::First | PortSlot::Second) => {
+                    self[id].end(slot.sibling()) == WireEnd::ERASER
                 }
                 _ => true,
             };
-            if !is_garbage || self[id].end(slot) != End::ERASER {
+            if !is_garbage || self[id].end(slot) != WireEnd::ERASER {
                 continue;
             }
             let kind = self[id].kind;
-            if slot != Slot::Second && kind != Kind::Bracket {
+            if slot != PortSlot::Second && kind != AgentKind::Bracket {
                 self.rewire(
-                    if kind == Kind::Abstraction {
-                        End::VOID
+                    if kind == AgentKind::Abstraction {
+                        WireEnd::VOID
                     } else {
-                        End::ERASER
+                        WireEnd::ERASER
                     },
                     id,
-                    Slot::Second,
+                    PortSlot::Second,
                 );
             }
             // The eraser came by the principal or the first port, so it goes on to the other of the
             // two. Or it came by the second port, and for a fan the first then has an eraser
             // already.
             self.rewire(
-                End::ERASER,
+                WireEnd::ERASER,
                 id,
-                if slot == Slot::Principal {
-                    Slot::First
+                if slot == PortSlot::Principal {
+                    PortSlot::First
                 } else {
-                    Slot::Principal
+                    PortSlot::Principal
                 },
             );
             self.remove(id);

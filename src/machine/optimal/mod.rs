@@ -7,7 +7,7 @@
 //!
 //! # Model
 //!
-//! Each subterm of the normal form that is still to be read is a [`Job`], and has a root agent. A
+//! Each subterm of the normal form that is still to be read is a [`ReadbackJob`], and has a root agent. A
 //! token goes down from the current job's root, and always leaves an agent by its principal port.
 //! Where that faces another principal port or a variable, the two interact, and the token steps
 //! back. So only needed pairs fire. What comes to face the root is the next node of the normal
@@ -25,10 +25,10 @@ mod graph;
 mod interact;
 mod translate;
 
-use graph::{Agent, AgentId, Atom, End, Graph, Kind, Slot};
+use graph::{Agent, AgentId, Atom, WireEnd, Graph, AgentKind, PortSlot};
 
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, Object, Position, Stepped, View, rules,
+    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, ObjectKey, Position, Stepped, StateView, rules,
     view,
 };
 use crate::term::{NodeId, Shape, Term};
@@ -40,7 +40,7 @@ rules!(OptimalRule {
 
 /// A subterm of the normal form that is still to be read.
 #[derive(Clone, Copy)]
-struct Job {
+struct ReadbackJob {
     root: AgentId,
     /// The number of abstractions around the subterm.
     depth: u32,
@@ -59,7 +59,7 @@ pub(crate) struct Optimal<'t> {
     term: &'t Term,
     graph: Graph,
     /// The unread subterms from right to left. The last is the current job.
-    jobs: Vec<Job>,
+    jobs: Vec<ReadbackJob>,
     /// The agents that the token has entered since the current job's root.
     path: Vec<AgentId>,
     /// The normal form so far, in preorder.
@@ -97,7 +97,7 @@ impl<'t> Optimal<'t> {
         Ok(Self {
             term,
             graph,
-            jobs: vec![Job { root, depth: 0 }],
+            jobs: vec![ReadbackJob { root, depth: 0 }],
             path: Vec::new(),
             output: Chunks::default(),
         })
@@ -115,12 +115,12 @@ impl<'t> Optimal<'t> {
     /// Takes a `read` step: removes what the current job's root faces, appends it to the normal
     /// form, and makes a job of each of its subterms.
     fn read(&mut self) -> Result<OptimalRule, Limit> {
-        let Job { root, depth } = *self.jobs.last().expect("the state is not final");
-        if depth == End::MAX_DEPTH {
+        let ReadbackJob { root, depth } = *self.jobs.last().expect("the state is not final");
+        if depth == WireEnd::MAX_DEPTH {
             return Err(Limit::Memory);
         }
         self.jobs.pop();
-        let id = match self.graph[root].end(Slot::Principal).port() {
+        let id = match self.graph[root].end(PortSlot::Principal).port() {
             Ok(port) => port.agent(),
             Err(atom) => {
                 self.output.push(match atom {
@@ -133,29 +133,29 @@ impl<'t> Optimal<'t> {
             }
         };
         let Agent { kind, origin, .. } = self.graph[id];
-        if kind == Kind::Abstraction {
-            self.graph.rewire(End::bound(depth), id, Slot::Second);
-            self.jobs.push(Job {
+        if kind == AgentKind::Abstraction {
+            self.graph.rewire(WireEnd::bound(depth), id, PortSlot::Second);
+            self.jobs.push(ReadbackJob {
                 root,
                 depth: depth + 1,
             });
         } else {
             assert!(
-                kind == Kind::Stuck,
+                kind == AgentKind::Stuck,
                 "a sharer meets its partner before it comes to a root"
             );
-            let argument = self.graph.add(Agent::new(Kind::Root, origin));
+            let argument = self.graph.add(Agent::new(AgentKind::Root, origin));
             self.graph
-                .rewire(argument.at(Slot::Principal), id, Slot::Second);
+                .rewire(argument.at(PortSlot::Principal), id, PortSlot::Second);
             self.jobs.extend([
-                Job {
+                ReadbackJob {
                     root: argument,
                     depth,
                 },
-                Job { root, depth },
+                ReadbackJob { root, depth },
             ]);
         }
-        self.graph.rewire(root.at(Slot::Principal), id, Slot::First);
+        self.graph.rewire(root.at(PortSlot::Principal), id, PortSlot::First);
         self.graph.remove(id);
         self.output.push(OutputNode::Copy(origin));
         Ok(OptimalRule::Read)
@@ -167,12 +167,12 @@ impl<'t> Optimal<'t> {
         let (level, [first, second]) = (agent.level, agent.offsets);
         let prime = if agent.is_safe { "" } else { "′" };
         match agent.kind {
-            Kind::Abstraction => format!("λ{}", self.term.label(agent.origin)),
-            Kind::Application => "@".into(),
-            Kind::Stuck => "stuck @".into(),
-            Kind::Fan => format!("fan{prime} {level} ({first:+}, {second:+})"),
-            Kind::Bracket => format!("bracket{prime} {level} ({first:+})"),
-            Kind::Root | Kind::Unused => "root".into(),
+            AgentKind::Abstraction => format!("λ{}", self.term.label(agent.origin)),
+            AgentKind::Application => "@".into(),
+            AgentKind::Stuck => "stuck @".into(),
+            AgentKind::Fan => format!("fan{prime} {level} ({first:+}, {second:+})"),
+            AgentKind::Bracket => format!("bracket{prime} {level} ({first:+})"),
+            AgentKind::Root | AgentKind::Unused => "root".into(),
         }
     }
 }
@@ -201,11 +201,11 @@ impl Stepped for Optimal<'_> {
         self.graph
             .reserve(Graph::GROWTH, || self.output.bytes(), budget)?;
         let mut upper = self.current_agent().expect("the state is not final");
-        while let Ok(port) = self.graph[upper].end(Slot::Principal).port()
-            && port.slot() != Slot::Principal
+        while let Ok(port) = self.graph[upper].end(PortSlot::Principal).port()
+            && port.slot() != PortSlot::Principal
         {
             if self.graph.merge(upper, port)? {
-                self.path.pop_if(|_| self.graph[upper].kind == Kind::Unused);
+                self.path.pop_if(|_| self.graph[upper].kind == AgentKind::Unused);
                 return Ok(OptimalRule::Merge);
             }
             upper = port.agent();
@@ -226,13 +226,13 @@ impl Stepped for Optimal<'_> {
 
     fn census(&self) -> Census {
         let mut census = Census::of(&["graph"]);
-        census.add_cells(Object::of("graph"), self.cells());
+        census.add_cells(ObjectKey::of("graph"), self.cells());
         census
     }
 
     fn bytes(&self) -> u64 {
         let stacks =
-            self.jobs.capacity() * size_of::<Job>() + self.path.capacity() * size_of::<AgentId>();
+            self.jobs.capacity() * size_of::<ReadbackJob>() + self.path.capacity() * size_of::<AgentId>();
         self.graph.bytes() + self.output.bytes() + stacks as u64
     }
 
@@ -241,10 +241,10 @@ impl Stepped for Optimal<'_> {
             .map(|id| (self.graph[id].origin, Direction::Down))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let faced = self
             .current_agent()
-            .and_then(|id| self.graph[id].end(Slot::Principal).port().ok());
+            .and_then(|id| self.graph[id].end(PortSlot::Principal).port().ok());
         let path = faced
             .map(graph::Port::agent)
             .into_iter()
@@ -259,7 +259,7 @@ impl Stepped for Optimal<'_> {
                 view::approximant(width, |out| self.approximant(out)),
             ),
         ];
-        View::of_job(self.term, self.position(), width, parts)
+        StateView::of_job(self.term, self.position(), width, parts)
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {

@@ -8,7 +8,7 @@
 
 use cranelift_entity::EntityRef;
 
-use super::graph::{Agent, AgentId, End, Graph, Kind, Slot};
+use super::graph::{Agent, AgentId, WireEnd, Graph, AgentKind, PortSlot};
 use crate::engine::{Budget, Limit};
 use crate::term::{self, NodeId, Term};
 
@@ -16,23 +16,23 @@ use crate::term::{self, NodeId, Term};
 pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId), Limit> {
     let mut graph = Graph::new();
     graph.reserve(term.size() + 1, || 0, budget)?;
-    let root = graph.add(Agent::new(Kind::Root, NodeId::ROOT));
+    let root = graph.add(Agent::new(AgentKind::Root, NodeId::ROOT));
     // For each node, the port of its parent to which it is wired.
-    let mut above = vec![root.at(Slot::Principal); term.size()];
+    let mut above = vec![root.at(PortSlot::Principal); term.size()];
     for node in term.ids() {
         let top = match term[node].kind {
-            term::Kind::Var(_) => continue,
-            term::Kind::Free(_) => End::free(node),
-            term::Kind::Lam(_) | term::Kind::Sub(_) => {
-                let abstraction = graph.add(Agent::new(Kind::Abstraction, node));
-                above[node.child().index()] = abstraction.at(Slot::First);
-                abstraction.at(Slot::Principal)
+            term::NodeKind::Var(_) => continue,
+            term::NodeKind::Free(_) => WireEnd::free(node),
+            term::NodeKind::Lam(_) | term::NodeKind::Sub(_) => {
+                let abstraction = graph.add(Agent::new(AgentKind::Abstraction, node));
+                above[node.child().index()] = abstraction.at(PortSlot::First);
+                abstraction.at(PortSlot::Principal)
             }
-            term::Kind::App(_) => {
-                let application = graph.add(Agent::new(Kind::Application, node));
-                above[node.child().index()] = application.at(Slot::Principal);
-                above[term.argument(node).index()] = application.at(Slot::Second);
-                application.at(Slot::First)
+            term::NodeKind::App(_) => {
+                let application = graph.add(Agent::new(AgentKind::Application, node));
+                above[node.child().index()] = application.at(PortSlot::Principal);
+                above[term.argument(node).index()] = application.at(PortSlot::Second);
+                application.at(PortSlot::First)
             }
         };
         graph.wire(above[node.index()], top);
@@ -46,7 +46,7 @@ pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId)
 /// Wires the occurrences of one variable to its abstraction, through a row of fans with the first
 /// occurrence nearest to it. A single occurrence gets a bracket, unless its offset is 0. `uses` has
 /// the binder and each occurrence, in preorder.
-fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Graph) {
+fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[WireEnd], graph: &mut Graph) {
     let (binder, last) = uses[uses.len() - 1];
     let sharer = |kind, offsets| {
         Agent::new(kind, binder)
@@ -58,19 +58,19 @@ fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Grap
     // `pending_offset` is the offset that no sharer has yet applied to it.
     let (mut wire, mut pending_offset) = (above[last.index()], offset(last));
     for &(_, variable) in uses.iter().rev().skip(1) {
-        let fan = graph.add(sharer(Kind::Fan, [offset(variable), pending_offset]));
-        graph.wire(fan.at(Slot::First), above[variable.index()]);
-        graph.wire(fan.at(Slot::Second), wire);
-        (wire, pending_offset) = (fan.at(Slot::Principal), 0);
+        let fan = graph.add(sharer(AgentKind::Fan, [offset(variable), pending_offset]));
+        graph.wire(fan.at(PortSlot::First), above[variable.index()]);
+        graph.wire(fan.at(PortSlot::Second), wire);
+        (wire, pending_offset) = (fan.at(PortSlot::Principal), 0);
     }
     if pending_offset != 0 {
-        let bracket = graph.add(sharer(Kind::Bracket, [pending_offset, 0]));
-        graph.wire(bracket.at(Slot::First), wire);
-        wire = bracket.at(Slot::Principal);
+        let bracket = graph.add(sharer(AgentKind::Bracket, [pending_offset, 0]));
+        graph.wire(bracket.at(PortSlot::First), wire);
+        wire = bracket.at(PortSlot::Principal);
     }
     let abstraction = above[binder.child().index()]
         .port()
         .expect("a body hangs from its abstraction")
         .agent();
-    graph.wire(abstraction.at(Slot::Second), wire);
+    graph.wire(abstraction.at(PortSlot::Second), wire);
 }

@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::graph::{Graph, Id, Node};
-use crate::engine::{Answer, Budget, Limit, Position, Stepped, View, rules};
+use crate::engine::{Answer, Budget, Limit, Position, Stepped, StateView, rules};
 use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });
@@ -170,7 +170,7 @@ impl Stepped for Reducer<'_> {
         None
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         super::view(width, |out| self.term.nodes(self.redex(), out))
     }
 

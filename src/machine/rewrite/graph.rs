@@ -18,7 +18,7 @@ use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Budget, Chunks, Limit};
-use crate::term::{Kind, NodeId, Shape, Term};
+use crate::term::{NodeKind, NodeId, Shape, Term};
 
 /// The index of a node in the arena.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -99,23 +99,23 @@ impl<'t> Graph<'t> {
         for node in original.ids() {
             let (id, child) = (Id(node.0), Id(node.0 + 1));
             graph[id] = match original[node].kind {
-                Kind::App(_) => Node::App {
+                NodeKind::App(_) => Node::App {
                     function: child,
                     argument: Id(original.argument(node).0),
                     outer: id,
                 },
-                Kind::Lam(_) | Kind::Sub(_) => Node::Lam {
+                NodeKind::Lam(_) | NodeKind::Sub(_) => Node::Lam {
                     binder: graph.new_binder(),
                     body: child,
                     origin: node,
                 },
-                Kind::Var(lam) => {
+                NodeKind::Var(lam) => {
                     let Node::Lam { binder, .. } = graph[Id(lam.0)] else {
                         unreachable!("a binder comes first")
                     };
                     graph.new_occurrence(binder, id)
                 }
-                Kind::Free(_) => Node::Free(node),
+                NodeKind::Free(_) => Node::Free(node),
             };
         }
         graph

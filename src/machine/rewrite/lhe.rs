@@ -25,9 +25,9 @@ use std::collections::BinaryHeap;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, StateView, rules};
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
-use crate::term::{Kind, Shape, Term};
+use crate::term::{NodeKind, Shape, Term};
 use LheRule::*;
 
 rules!(LheRule { Db "dB", Ls "ls", Gc "gc" });
@@ -97,16 +97,16 @@ impl<'t> Lhe<'t> {
     fn descend(&mut self) {
         loop {
             let (layer, inside) = match self.term[self.store.node(self.head)].kind {
-                Kind::App(_) => {
+                NodeKind::App(_) => {
                     let (function, argument) = self.store.split(self.head);
                     self.applications.push(self.context.len() as u32);
                     (Layer::Applied(argument), function)
                 }
-                Kind::Sub(_) => (
+                NodeKind::Sub(_) => (
                     Layer::Binder(self.head),
                     self.store.bind(self.head, self.store.split(self.head).1),
                 ),
-                Kind::Lam(_) if self.applications.is_empty() => {
+                NodeKind::Lam(_) if self.applications.is_empty() => {
                     self.abstractions.push(self.head);
                     (
                         Layer::Binder(self.head),
@@ -114,7 +114,7 @@ impl<'t> Lhe<'t> {
                             .enter(self.head, self.abstractions.len() as u32 - 1),
                     )
                 }
-                Kind::Lam(_) => return self.next = Some(Db),
+                NodeKind::Lam(_) => return self.next = Some(Db),
                 _ if matches!(self.store.binding(self.head), Binding::Value(_)) => {
                     return self.next = Some(Ls);
                 }
@@ -290,7 +290,7 @@ impl Stepped for Lhe<'_> {
         None
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         super::view(width, |out| self.nodes(out))
     }
 

@@ -12,12 +12,12 @@ pub(crate) use lhe::Lhe;
 
 use cranelift_entity::EntityRef;
 
-use crate::engine::{View, view};
+use crate::engine::{StateView, view};
 use crate::term::{NodeId, Shape};
 
 /// Returns the view of a term with its next redex marked. `nodes` emits the term in preorder, and
 /// returns the index of the redex in that order.
-fn view(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape)) -> Option<u32>) -> View {
+fn view(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape)) -> Option<u32>) -> StateView {
     let mut focus = None;
     let term = view::truncated_term(|out| focus = nodes(out).map(NodeId));
     let term = term.sketch(
@@ -25,7 +25,7 @@ fn view(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape)) -> Option<u32>) 
         focus.filter(|focus| focus.index() < term.size()),
         width,
     );
-    View {
+    StateView {
         direction: None,
         term,
         parts: Vec::new(),

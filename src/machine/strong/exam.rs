@@ -12,10 +12,10 @@
 //! `pools.rs` has the other orders of jobs.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder,
+    ClosureReader, Closures, ClosureWords, Moves, Preorder, PreorderReader, drain_preorder,
 };
 use crate::engine::{
-    Answer, Census, Heap, Memory, Object, Packed, Parts, Pc, Register, Rule, START, Site, View,
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Pc, Register, Rule, START, Site, StateView,
     Words, rules, view,
 };
 use crate::term::Shape;
@@ -43,13 +43,13 @@ fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRu
 /// all jobs, and the entries that are reachable from `environments`.
 pub(super) fn census(
     state: &Memory,
-    waiting: impl Iterator<Item = Frame>,
-    arguments: impl Iterator<Item = Frame>,
+    waiting: impl Iterator<Item = ClosureWords>,
+    arguments: impl Iterator<Item = ClosureWords>,
     environments: impl IntoIterator<Item = u32>,
 ) -> Census {
     let closures = ClosureReader(state);
     let mut census = Census::of(&["environment", "stack", "jobs"]);
-    let job = Object::of("jobs").made_by(if state.fired(SeaVar) == 0 {
+    let job = ObjectKey::of("jobs").made_by(if state.fired(SeaVar) == 0 {
         START
     } else {
         SeaVar.name()
@@ -58,7 +58,7 @@ pub(super) fn census(
         census.add_cell(job.naming(state.node()));
     }
     waiting.for_each(|it| census.add_cell(job.naming(closures.node(it))));
-    let argument = Object::of("stack").made_by(SeaApp.name());
+    let argument = ObjectKey::of("stack").made_by(SeaApp.name());
     arguments.for_each(|it| census.add_cell(argument.naming(closures.node(it))));
     closures.for_each_reachable(environments, |it| {
         let maker = if it.variable().is_some() {
@@ -67,7 +67,7 @@ pub(super) fn census(
             Beta
         };
         census.add_cell(
-            Object::of("environment")
+            ObjectKey::of("environment")
                 .made_by(maker.name())
                 .naming(closures.node(it)),
         );
@@ -81,7 +81,7 @@ impl Packed for Exam {
         has_chains: true,
         has_output: true,
         cells: 1,
-        ..Parts::of(Heap::Lists)
+        ..Parts::of(HeapKind::Lists)
     };
     const LINK: Option<ExamRule> = Some(Sub);
 
@@ -114,7 +114,7 @@ impl Packed for Exam {
             .then(|| Answer::Normal(state.fired(SeaLam) + 2 * state.fired(SeaVar) - 1))
     }
 
-    fn view(state: &Memory, width: usize) -> View {
+    fn view(state: &Memory, width: usize) -> StateView {
         let mut parts = ClosureReader(state).show_job(width);
         parts.push((
             "pool",
@@ -130,7 +130,7 @@ impl Packed for Exam {
             "approximant",
             view::approximant(width, |out| PreorderReader(state).read(out)),
         ));
-        View::of_job(state.program.term, state.position(), width, parts)
+        StateView::of_job(state.program.term, state.position(), width, parts)
     }
 
     fn census(state: &Memory) -> Census {

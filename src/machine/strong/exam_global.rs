@@ -8,11 +8,11 @@
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, START, Stepped, View,
+    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, START, Stepped, StateView,
     view,
 };
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
-use crate::term::{Kind, Shape, Term};
+use crate::term::{NodeKind, Shape, Term};
 
 #[derive(Clone)]
 pub(crate) struct ExamGlobal<'t> {
@@ -78,12 +78,12 @@ impl Stepped for ExamGlobal<'_> {
         let (code, mut hole) = self.job.expect("an empty pool is final");
         let node = self.environment.node(code);
         let (rule, next) = match self.term[node].kind {
-            Kind::App(_) => {
+            NodeKind::App(_) => {
                 let (function, argument) = self.environment.split(code);
                 self.stack.push(argument);
                 (SeaApp, function)
             }
-            Kind::Lam(_) => match self.stack.pop() {
+            NodeKind::Lam(_) => match self.stack.pop() {
                 Some(argument) => (Beta, self.environment.bind(code, argument)),
                 None => {
                     let body = self.environment.enter(code, hole.depth);
@@ -108,11 +108,11 @@ impl Stepped for ExamGlobal<'_> {
 
     fn census(&self) -> Census {
         let mut census = self.environment.census(&["stack", "jobs"]);
-        let argument = Object::of("stack").made_by(SeaApp.name());
+        let argument = ObjectKey::of("stack").made_by(SeaApp.name());
         self.stack
             .iter()
             .for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
-        let job = Object::of("jobs").made_by(if self.has_head { SeaVar.name() } else { START });
+        let job = ObjectKey::of("jobs").made_by(if self.has_head { SeaVar.name() } else { START });
         for &(code, _) in self.pool.iter().chain(&self.job) {
             census.add_cell(job.naming(self.environment.node(code)));
         }
@@ -128,7 +128,7 @@ impl Stepped for ExamGlobal<'_> {
             .map(|(code, _)| (self.environment.node(code), Direction::Down))
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let show = |code, width| self.environment.show(code, width);
         let parts = vec![
             (
@@ -149,7 +149,7 @@ impl Stepped for ExamGlobal<'_> {
                 view::approximant(width, |out| self.approximant(out)),
             ),
         ];
-        View::of_job(self.term, self.position(), width, parts)
+        StateView::of_job(self.term, self.position(), width, parts)
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {

@@ -1,7 +1,7 @@
 //! `exam-level`, `exam-fair` and `exam-set`: the EXAM of *A Diamond Machine for Strong Evaluation*
 //! with local environments, on the pools other than the leftmost.
 //!
-//! The rules are those of `exam.rs`. A *pool* is the set of jobs, and its [`Template`] decides
+//! The rules are those of `exam.rs`. A *pool* is the set of jobs, and its [`PoolTemplate`] decides
 //! which job takes the next step. Since jobs take turns, each has its own list of arguments, and
 //! the holes of the normal form are filled in any order; see `engine/parts/jobs.rs`. Each rule ends
 //! by dropping its job back into the pool, except `sea_var`, which ends the job.
@@ -10,7 +10,7 @@ use super::exam::ExamRule::{self, *};
 use super::exam::{Exam, census};
 use crate::engine::parts::{ClosureReader, Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
 use crate::engine::{
-    Answer, Census, Heap, Memory, Packed, Parts, Site, Template, View, Words, view,
+    Answer, Census, HeapKind, Memory, Packed, Parts, Site, PoolTemplate, StateView, Words, view,
 };
 use crate::term::Shape;
 
@@ -24,10 +24,10 @@ pub(crate) type Set = Pooled<2>;
 impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
     type Rule = ExamRule;
     const PARTS: Parts = Parts {
-        pool: Some([Template::Level, Template::Fair, Template::Set][TEMPLATE]),
+        pool: Some([PoolTemplate::Level, PoolTemplate::Fair, PoolTemplate::Set][TEMPLATE]),
         has_output: true,
         cells: 1,
-        ..Parts::of(Heap::Lists)
+        ..Parts::of(HeapKind::Lists)
     };
 
     #[inline(always)]
@@ -56,13 +56,13 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
         Exam::answer(state)
     }
 
-    fn view(state: &Memory, width: usize) -> View {
+    fn view(state: &Memory, width: usize) -> StateView {
         let mut parts = JobReader(state).show_jobs(width);
         parts.push((
             "approximant",
             view::approximant(width, |out| JobReader(state).read_approximant(out)),
         ));
-        View::of_job(state.program.term, state.position(), width, parts)
+        StateView::of_job(state.program.term, state.position(), width, parts)
     }
 
     fn census(state: &Memory) -> Census {

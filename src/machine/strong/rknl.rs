@@ -24,12 +24,12 @@
 //! The stack holds *frames*: the closure of a pending argument, or one of the four tags below.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, finish_shared_drain,
+    ClosureReader, Closures, ClosureWords, Moves, SharedForm, Unfolding, finish_shared_drain,
     shared_answer, shared_digest, shared_nodes_emitted,
 };
 use crate::engine::{
-    Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc,
-    Register, Rule, Site, View, Words, rules, view,
+    Answer, Budget, Census, Direction, HOLE, HeapKind, Limit, Memory, ObjectKey, Packed, Parts, Pc,
+    Register, Rule, Site, StateView, Words, rules, view,
 };
 use crate::term::Shape;
 use RknlRule::*;
@@ -59,7 +59,7 @@ impl Packed for Rknl {
         goes_up: true,
         counts_arguments: false,
         has_output: true,
-        ..Parts::of(Heap::Lists)
+        ..Parts::of(HeapKind::Lists)
     };
 
     #[inline(always)]
@@ -178,7 +178,7 @@ impl Packed for Rknl {
             .transpose()
     }
 
-    fn view(state: &Memory, width: usize) -> View {
+    fn view(state: &Memory, width: usize) -> StateView {
         let list = state.get(Register::List) as u32;
         let hand = state.get(Register::Hand) as u32;
         let (direction, holding) = match state.position() {
@@ -187,7 +187,7 @@ impl Packed for Rknl {
                 Direction::Up,
                 show(
                     state,
-                    Frame {
+                    ClosureWords {
                         code: state.place(),
                         word: 0,
                         list,
@@ -199,7 +199,7 @@ impl Packed for Rknl {
                 Direction::Up,
                 show(
                     state,
-                    Frame {
+                    ClosureWords {
                         code: TERM,
                         word: hand,
                         list,
@@ -213,13 +213,13 @@ impl Packed for Rknl {
             width,
             |frame, width| show(state, frame, width),
         );
-        let job = View::of_job(
+        let job = StateView::of_job(
             state.program.term,
             state.position(),
             width,
             vec![("holding", holding), ("stack", stack)],
         );
-        View {
+        StateView {
             direction: Some(direction),
             ..job
         }
@@ -237,12 +237,12 @@ impl Packed for Rknl {
                 _ => App,
             };
             census.add_cell(
-                Object::of("stack")
+                ObjectKey::of("stack")
                     .made_by(maker.name())
                     .naming(closures.node(frame)),
             );
         }
-        let location = Object::of("locations");
+        let location = ObjectKey::of("locations");
         closures.for_each_reachable(closures.roots(), |it| {
             census.add_cell(location.naming(closures.node(it)))
         });
@@ -302,7 +302,7 @@ fn emit_prefix(state: &Memory, out: &mut Unfolding) -> Prefix {
         },
         0,
     );
-    for (Frame { code, word, .. }, height) in ClosureReader(state).frames().zip(1..) {
+    for (ClosureWords { code, word, .. }, height) in ClosureReader(state).frames().zip(1..) {
         match code {
             UPDATE | CACHE => {}
             LAM => out.bind(word),
@@ -334,7 +334,7 @@ fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> Strin
 }
 
 /// Renders a frame, or the contents of a location. An emptied location is `□`.
-fn show(state: &Memory, Frame { code, word, list }: Frame, width: usize) -> String {
+fn show(state: &Memory, ClosureWords { code, word, list }: ClosureWords, width: usize) -> String {
     let term = || {
         view::approximant(width, |out| {
             Unfolding::cut_at(state, width as u64, out).term(word)

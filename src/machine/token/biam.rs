@@ -9,7 +9,7 @@ use super::iam::IamRule::{self, *};
 use crate::engine::parts::Mark::{Circle, Dot};
 use crate::engine::parts::{BoringToken, Moves, TokenReader, show_boring_token};
 use crate::engine::{
-    Answer, Census, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words,
+    Answer, Census, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words,
 };
 
 pub(crate) struct Biam;
@@ -18,7 +18,7 @@ impl Packed for Biam {
     type Rule = IamRule;
     const PARTS: Parts = Parts {
         logs_binders: true,
-        ..Parts::of(Heap::Token)
+        ..Parts::of(HeapKind::Token)
     };
 
     #[inline(always)]
@@ -53,14 +53,14 @@ impl Packed for Biam {
         )
     }
 
-    fn view(state: &Memory, width: usize) -> View {
-        View::of_token(state, width, show_boring_token(state, width))
+    fn view(state: &Memory, width: usize) -> StateView {
+        StateView::of_token(state, width, show_boring_token(state, width))
     }
 
     fn census(state: &Memory) -> Census {
         let tape = state.stack_words();
         let mut census = TokenReader(state).census(tape.iter().copied().step_by(2), |_| Var.name());
-        census.add_marks(Object::of("tape"), tape.len() / 2);
+        census.add_marks(ObjectKey::of("tape"), tape.len() / 2);
         census
     }
 }

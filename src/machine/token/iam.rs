@@ -9,10 +9,10 @@
 
 use crate::engine::parts::{Moves, Token, TokenReader};
 use crate::engine::{
-    Answer, Census, DOT, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words,
+    Answer, Census, DOT, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words,
     rules,
 };
-use crate::term::{Kind, NodeId};
+use crate::term::{NodeKind, NodeId};
 use IamRule::*;
 
 rules!(IamRule {
@@ -24,7 +24,7 @@ pub(crate) struct Iam;
 
 impl Packed for Iam {
     type Rule = IamRule;
-    const PARTS: Parts = Parts::of(Heap::Token);
+    const PARTS: Parts = Parts::of(HeapKind::Token);
 
     #[inline(always)]
     #[rustfmt::skip]
@@ -63,13 +63,13 @@ impl Packed for Iam {
         }
     }
 
-    fn view(state: &Memory, width: usize) -> View {
-        View::of_token(state, width, TokenReader(state).show_token(width))
+    fn view(state: &Memory, width: usize) -> StateView {
+        StateView::of_token(state, width, TokenReader(state).show_token(width))
     }
 
     fn census(state: &Memory) -> Census {
         let term = state.program.term;
-        let is_substituted = |node| matches!(term[node].kind, Kind::Var(it) if matches!(term[it].kind, Kind::Sub(_)));
+        let is_substituted = |node| matches!(term[node].kind, NodeKind::Var(it) if matches!(term[it].kind, NodeKind::Sub(_)));
         let tape = state.stack_words().iter().copied();
         let positions = tape.clone().filter(|&word| word != DOT);
         let mut census = TokenReader(state).census(positions, |node| {
@@ -81,7 +81,7 @@ impl Packed for Iam {
         for word in tape {
             if word == DOT {
                 census.add_marks(
-                    Object::of("tape").made_by(if is_down { Dot1 } else { Dot4 }.name()),
+                    ObjectKey::of("tape").made_by(if is_down { Dot1 } else { Dot4 }.name()),
                     1u8,
                 );
             } else {

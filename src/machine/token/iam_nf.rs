@@ -21,8 +21,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, Census, Count, DOT, Detail, Economy, Figures, Limit, Memory, Naming, Object,
-    Packed, Position, Rule, Run, View, replace_bottom, view,
+    Answer, Budget, Census, Count, DOT, Detail, ShortcutPolicy, Figures, Limit, Memory, Naming, ObjectKey,
+    Packed, Position, Rule, Run, StateView, replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -80,7 +80,7 @@ fn bytes(token: &Memory) -> u64 {
 
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState, Economy::Memory);
+        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState, ShortcutPolicy::Memory);
         let ((approximant, hole), (room, pending, pending_bytes, asked, peak_bytes, drained)) =
             (Approximant::new(), Default::default());
         Self {
@@ -287,7 +287,7 @@ impl Run for IamNf<'_> {
         self.token.position()
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         let mut view = Iam::view(&self.token, width);
         view.parts.push((
             "approximant",
@@ -301,7 +301,7 @@ impl Run for IamNf<'_> {
         let mut census = Iam::census(&self.token);
         for (object, amount) in std::mem::take(&mut census.amounts) {
             census.add_cells(object, amount.cells);
-            census.add_marks(Object::of(object.part), amount.marks);
+            census.add_marks(ObjectKey::of(object.part), amount.marks);
         }
         Ok(census)
     }

@@ -7,7 +7,7 @@
 
 use crate::engine::parts::{History, HistoryReader, Moves};
 use crate::engine::{
-    Answer, Census, Heap, Memory, Object, Packed, Parts, Register, Rule, Site, View, Words, rules,
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Register, Rule, Site, StateView, Words, rules,
     view,
 };
 use crate::term::NodeId;
@@ -21,7 +21,7 @@ impl Packed for Jam {
     type Rule = JamRule;
     const PARTS: Parts = Parts {
         has_chains: true,
-        ..Parts::of(Heap::History)
+        ..Parts::of(HeapKind::History)
     };
     const LINK: Option<JamRule> = Some(Jmp);
 
@@ -44,11 +44,11 @@ impl Packed for Jam {
         HistoryReader(state).answer()
     }
 
-    fn view(state: &Memory, width: usize) -> View {
+    fn view(state: &Memory, width: usize) -> StateView {
         let (log, last) = HistoryReader(state).indices();
         let tape =
             HistoryReader(state).show_marks(width, |node| show_logged(state, node, last, width));
-        View::of_token(
+        StateView::of_token(
             state,
             width,
             vec![("log", show_log(state, log, width)), ("tape", tape)],
@@ -67,12 +67,12 @@ pub(super) fn census(state: &Memory, heap: &'static str) -> Census {
     let mut census = Census::of(&[heap, "tape"]);
     for entry in 1..=history.indices().1 {
         census.add_cell(
-            Object::of(heap)
+            ObjectKey::of(heap)
                 .made_by(Var.name())
                 .naming(history.entry(entry).0),
         );
     }
-    let tape = Object::of("tape");
+    let tape = ObjectKey::of("tape");
     if let Some(position) = history.position() {
         census.add_cell(tape.made_by(Var.name()).naming(position));
     }

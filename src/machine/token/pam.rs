@@ -6,7 +6,7 @@
 
 use super::jam::{Jam, JamRule, census};
 use crate::engine::parts::HistoryReader;
-use crate::engine::{Answer, Census, Memory, Packed, Parts, View, Words, view};
+use crate::engine::{Answer, Census, Memory, Packed, Parts, StateView, Words, view};
 
 pub(crate) struct Pam;
 
@@ -24,7 +24,7 @@ impl Packed for Pam {
         HistoryReader(state).answer()
     }
 
-    fn view(state: &Memory, width: usize) -> View {
+    fn view(state: &Memory, width: usize) -> StateView {
         let (term, (index, last)) = (state.program.term, HistoryReader(state).indices());
         let entries = (1..=last)
             .rev()
@@ -33,7 +33,7 @@ impl Packed for Pam {
             view::logged(term, node, &index.to_string())
         });
         let tape = HistoryReader(state).show_marks(width, |node| view::occurrence(term, node));
-        View::of_token(
+        StateView::of_token(
             state,
             width,
             vec![

@@ -9,17 +9,17 @@
 //! evaluated only on the figures of whole runs, measured or predicted. The figures of a run that a
 //! limit cut are lower bounds, but an arbitrary expression over lower bounds is no bound at all.
 
-use super::runs::{Reason, compare};
-use crate::measure::{Measure, Name, Quantity, Side};
+use super::runs::{Exclusion, compare};
+use crate::measure::{Measure, FigureName, Quantity, MachineSide};
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
 use crate::report::data::details::Vocabulary;
 use crate::report::data::observation::{Derived, Evidence, Metric, Observation};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 use crate::rules::kept;
 
 /// Returns the measured or predicted figures of the whole run, or `None` if there are at best lower
 /// bounds.
-fn whole_run_figures(run: &Run) -> Option<&Observation> {
+fn whole_run_figures(run: &RunRecord) -> Option<&Observation> {
     run.observations()
         .rfind(|it| it.evidence != Evidence::LowerBound)
 }
@@ -44,12 +44,12 @@ impl Dataset {
             _ => {}
         }
         let names = Vocabulary::names(self.vocabularies.values());
-        measure.check_names(Side::Own, "the chosen rows", &names)?;
+        measure.check_names(MachineSide::Own, "the chosen rows", &names)?;
         if measure.uses_other() {
             let needed = || format!("`{measure}`: `other.` needs a machine, which --against names");
             let runner = self.runner(other.ok_or_else(needed)?);
             let names = Vocabulary::names([&self.vocabularies[runner]].into_iter());
-            measure.check_names(Side::Other, &runner.label(), &names)?;
+            measure.check_names(MachineSide::Other, &runner.label(), &names)?;
         }
         let (name, other) = (
             kept(&measure.to_string()),
@@ -96,13 +96,13 @@ impl Dataset {
             match compare(runs, metric) {
                 // An external program may report no steps, and still have the figures that the
                 // measure uses.
-                Ok(_) | Err(Reason::NoFigure) => {}
+                Ok(_) | Err(Exclusion::NoFigure) => {}
                 Err(_) => return None,
             }
         }
         let observations = [whole_run_figures(runs[0])?, whole_run_figures(runs[1])?];
-        let number = measure.value(&|name: &Name| {
-            let side = usize::from(name.side == Side::Other);
+        let number = measure.value(&|name: &FigureName| {
+            let side = usize::from(name.side == MachineSide::Other);
             observations[side].number(
                 &name.quantity,
                 &self.vocabularies[self.runner(machines[side])],

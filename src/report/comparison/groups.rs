@@ -1,8 +1,8 @@
 //! Compares the machines of a data set on a *group* of its terms: either all of them, or those of
 //! one folder.
 //!
-//! The page and the tables call [`Group::standings`] to find a group's winner, and
-//! [`Group::matchup`] for a single pair. The time must stay linear in the rows, however many
+//! The page and the tables call [`TermGroup::standings`] to find a group's winner, and
+//! [`TermGroup::matchup`] for a single pair. The time must stay linear in the rows, however many
 //! machines there are. Above [`MAX_PAIRED`] machines, a knockout therefore picks the *contenders*,
 //! the machines that may win, and only those are compared with all others.
 
@@ -12,12 +12,12 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use super::standings::{MAX_PAIRED, Standings};
-use super::tally::{Cost, Matchup, Outcome};
+use super::tally::{CostKind, Matchup, PairOutcome};
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 
 /// A subset of the terms of a data set.
-pub(crate) struct Group<'a> {
+pub(crate) struct TermGroup<'a> {
     data: &'a Dataset,
     /// The name to show: `(all)`, the folder's path, or `.` for the terms whose names have no
     /// folder.
@@ -32,12 +32,12 @@ pub(crate) fn paired_runs(
     data: &Dataset,
     pair: [MachineId; 2],
     terms: impl Iterator<Item = TermId>,
-) -> impl Iterator<Item = (TermId, [&Run; 2])> {
+) -> impl Iterator<Item = (TermId, [&RunRecord; 2])> {
     let [ours, theirs] = pair.map(|machine| data.runs(machine));
     terms.filter_map(move |term| Some((term, [ours.get(&term)?, theirs.get(&term)?])))
 }
 
-impl<'a> Group<'a> {
+impl<'a> TermGroup<'a> {
     /// Returns the group of all terms.
     pub(crate) fn all(data: &'a Dataset) -> Self {
         let terms = |machine| (machine, data.runs(machine).keys().copied().collect());
@@ -91,20 +91,20 @@ impl<'a> Group<'a> {
         matchup
     }
 
-    /// Returns, for each of [`Cost::ALL`], the machine that is left after each of `machines` in
+    /// Returns, for each of [`CostKind::ALL`], the machine that is left after each of `machines` in
     /// turn has challenged the best so far. A machine that beats all the others is sure to be the
     /// one left.
     fn knockout(&self, machines: &[MachineId]) -> [MachineId; 3] {
-        Cost::ALL.map(|cost| {
+        CostKind::ALL.map(|cost| {
             // `best` yields to a machine that it cannot be compared with only if it has not yet
             // been compared with any. Otherwise a machine with no comparable runs could stay to the
             // end.
             let (mut best, mut was_compared) = (machines[0], false);
             for &next in &machines[1..] {
                 match self.matchup([best, next]).tally(cost).outcome() {
-                    Outcome::NotCompared if was_compared => {}
-                    Outcome::NotCompared => best = next,
-                    Outcome::Loses => (best, was_compared) = (next, true),
+                    PairOutcome::NotCompared if was_compared => {}
+                    PairOutcome::NotCompared => best = next,
+                    PairOutcome::Loses => (best, was_compared) = (next, true),
                     _ => was_compared = true,
                 }
             }

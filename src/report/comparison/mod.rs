@@ -24,8 +24,8 @@ mod runs;
 mod standings;
 mod tally;
 
-pub(crate) use groups::{Group, paired_runs};
+pub(crate) use groups::{TermGroup, paired_runs};
 pub(crate) use revision::{Mismatch, Revision};
-pub(crate) use runs::{Bound, Ratio, Reason, absence, compare, ratio};
-pub(crate) use standings::{Contender, MAX_PAIRED, Standings, Sweeps};
-pub(crate) use tally::{Cost, Matchup, Mean, Outcome, Saving, Tally};
+pub(crate) use runs::{RatioBound, Ratio, Exclusion, absence, compare, ratio};
+pub(crate) use standings::{Contender, MAX_PAIRED, Standings, FolderWins};
+pub(crate) use tally::{CostKind, Matchup, Mean, PairOutcome, Saving, Tally};

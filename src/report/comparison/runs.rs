@@ -1,6 +1,6 @@
 //! Compares two runs of one term by one metric.
 //!
-//! [`compare`] gives either the [`Ratio`] of the two figures or the [`Reason`] why they cannot be
+//! [`compare`] gives either the [`Ratio`] of the two figures or the [`Exclusion`] why they cannot be
 //! compared. `tally.rs` adds these up over many terms, and the plots draw them one by one. In each
 //! pair of runs, the first (`ours`) is the numerator and the second (`theirs`) is the denominator.
 //! Swapping the runs must invert the ratio and keep the reason, because each pair of machines is
@@ -13,8 +13,8 @@
 use std::cmp::Ordering;
 
 use crate::engine::Count;
-use crate::report::data::observation::{Evidence, Metric, Value};
-use crate::report::data::run::Run;
+use crate::report::data::observation::{Evidence, Metric, LogValue};
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::run::Status;
 
@@ -29,7 +29,7 @@ const ROUNDING: f64 = 1e-6;
 /// Why a term is left out of a comparison. Each term is counted under one reason only. If neither
 /// run has figures, the reason that is declared first is the one given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Reason {
+pub(crate) enum Exclusion {
     /// Only one of the machines has a row for the term.
     NotRun,
     /// A machine cannot run the term.
@@ -56,7 +56,7 @@ pub(crate) enum Reason {
     OtherComputer,
 }
 
-impl Reason {
+impl Exclusion {
     /// All reasons. They must be in order of declaration, because a tally indexes its counts by
     /// `reason as usize`.
     pub(super) const ALL: [Self; 11] = [
@@ -93,7 +93,7 @@ impl Reason {
 
 /// How the true ratio, that of the whole runs, relates to the computed one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Bound {
+pub(crate) enum RatioBound {
     /// Both figures are of whole runs, measured or predicted.
     Exact,
     /// A limit cut the first run, so the true ratio is at least the computed one.
@@ -107,8 +107,8 @@ pub(crate) enum Bound {
 pub(crate) struct Ratio {
     /// The logarithm of the ratio. Except in a user's measure, a figure of 0 is taken as 1, because
     /// it would make any geometric mean 0.
-    pub(crate) value: Value,
-    pub(crate) bound: Bound,
+    pub(crate) value: LogValue,
+    pub(crate) bound: RatioBound,
     /// How the first run's figure compares with the second's. It is `None` if a cut run leaves that
     /// open.
     pub(crate) order: Option<Ordering>,
@@ -120,7 +120,7 @@ pub(crate) struct Ratio {
 
 /// The best that is known of one metric of a run.
 struct BestFigure<'a> {
-    value: Value,
+    value: LogValue,
     /// The figure as an integer. It is `None` for approximate steps and for a user's measure.
     exact: Option<&'a Count>,
     evidence: Evidence,
@@ -128,21 +128,21 @@ struct BestFigure<'a> {
 }
 
 /// Returns the reason why `run` has no figures at all, or `None` if it has some.
-pub(crate) fn absence(run: &Run) -> Option<Reason> {
+pub(crate) fn absence(run: &RunRecord) -> Option<Exclusion> {
     if run.observations().next().is_some() {
         return None;
     }
     Some(match run.status {
-        _ if run.has_failed => Reason::FailedCheck,
-        Status::Unsupported => Reason::Unsupported,
-        status if status.is_limit() => Reason::Cut,
-        _ => Reason::Error,
+        _ if run.has_failed => Exclusion::FailedCheck,
+        Status::Unsupported => Exclusion::Unsupported,
+        status if status.is_limit() => Exclusion::Cut,
+        _ => Exclusion::Error,
     })
 }
 
 /// Returns the figure of a run. For a cut run, it prefers the prediction to the measured lower
 /// bound.
-fn best_figure(run: &Run, metric: Metric) -> Option<BestFigure<'_>> {
+fn best_figure(run: &RunRecord, metric: Metric) -> Option<BestFigure<'_>> {
     run.observations().rev().find_map(|observation| {
         let (value, evidence) = observation.value(metric)?;
         Some(BestFigure {
@@ -155,13 +155,13 @@ fn best_figure(run: &Run, metric: Metric) -> Option<BestFigure<'_>> {
 }
 
 /// Checks that two runs set out to compute the same thing.
-fn check_same_work(runs: [&Run; 2]) -> Result<(), Reason> {
+fn check_same_work(runs: [&RunRecord; 2]) -> Result<(), Exclusion> {
     let [ours, theirs] = runs.map(|run| &run.work);
     if ours.depth != theirs.depth {
-        return Err(Reason::OtherDepth);
+        return Err(Exclusion::OtherDepth);
     }
     if let (Some(ours), Some(theirs)) = (ours.output, theirs.output) {
-        return (ours == theirs).then_some(()).ok_or(Reason::OtherResult);
+        return (ours == theirs).then_some(()).ok_or(Exclusion::OtherResult);
     }
     // A machine with constants computes a number where a machine without them stops at the
     // operation.
@@ -170,7 +170,7 @@ fn check_same_work(runs: [&Run; 2]) -> Result<(), Reason> {
         .zip(theirs.is_atom)
         .is_some_and(|(a, b)| a != b)
     {
-        return Err(Reason::OtherResult);
+        return Err(Exclusion::OtherResult);
     }
     let is_same_kind = ours.is_strong.is_some() && ours.is_strong == theirs.is_strong;
     // A weak run that reaches the normal form has done all the work that a strong machine sets out
@@ -180,11 +180,11 @@ fn check_same_work(runs: [&Run; 2]) -> Result<(), Reason> {
         .any(|work| work.is_strong == Some(false) && work.output.is_some());
     (is_same_kind || weak_reaches_normal_form)
         .then_some(())
-        .ok_or(Reason::OtherWork)
+        .ok_or(Exclusion::OtherWork)
 }
 
 /// Checks that both runs have figures.
-fn check_present(runs: [&Run; 2]) -> Result<(), Reason> {
+fn check_present(runs: [&RunRecord; 2]) -> Result<(), Exclusion> {
     runs.into_iter()
         .filter_map(absence)
         .min()
@@ -193,15 +193,15 @@ fn check_present(runs: [&Run; 2]) -> Result<(), Reason> {
 
 /// Compares the runs of two machines on one term. Beyond what [`ratio`] checks, the runs must have
 /// done the same work, and times must be from the same computer.
-pub(crate) fn compare(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
+pub(crate) fn compare(runs: [&RunRecord; 2], metric: Metric) -> Result<Ratio, Exclusion> {
     check_present(runs)?;
     let ratio = match (check_same_work(runs), ratio(runs, metric)) {
         // The limit is why the weak run's result is unknown, so it is the more useful reason.
-        (Err(Reason::OtherWork), Err(Reason::Cut)) => Err(Reason::Cut),
+        (Err(Exclusion::OtherWork), Err(Exclusion::Cut)) => Err(Exclusion::Cut),
         (work, ratio) => work.and(ratio),
     }?;
     if metric == Metric::Time && runs[0].computer != runs[1].computer {
-        return Err(Reason::OtherComputer);
+        return Err(Exclusion::OtherComputer);
     }
     Ok(ratio)
 }
@@ -211,23 +211,23 @@ pub(crate) fn compare(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> 
 ///
 /// The figures of a cut run are lower bounds, and so give a bound on the ratio. To leave such runs
 /// out would favour the machine that fails to finish.
-pub(crate) fn ratio(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
+pub(crate) fn ratio(runs: [&RunRecord; 2], metric: Metric) -> Result<Ratio, Exclusion> {
     check_present(runs)?;
     let [Some(ours), Some(theirs)] = runs.map(|run| best_figure(run, metric)) else {
-        return Err(Reason::NoFigure);
+        return Err(Exclusion::NoFigure);
     };
     let bound = match [&ours, &theirs].map(|it| it.evidence == Evidence::LowerBound) {
-        [false, false] => Bound::Exact,
-        [true, false] => Bound::AtLeast,
-        [false, true] => Bound::AtMost,
-        [true, true] => return Err(Reason::Cut),
+        [false, false] => RatioBound::Exact,
+        [true, false] => RatioBound::AtLeast,
+        [false, true] => RatioBound::AtMost,
+        [true, true] => return Err(Exclusion::Cut),
     };
     let timing = ours.timing.or(theirs.timing);
     if timing.is_folded {
-        return Err(Reason::Folded);
+        return Err(Exclusion::Folded);
     }
     let log = match metric {
-        Metric::Derived(_) if theirs.value.log.is_infinite() => return Err(Reason::NoFigure),
+        Metric::Derived(_) if theirs.value.log.is_infinite() => return Err(Exclusion::NoFigure),
         Metric::Derived(_) => ours.value.log - theirs.value.log,
         _ => ours.value.log.max(0.0) - theirs.value.log.max(0.0),
     };
@@ -243,9 +243,9 @@ pub(crate) fn ratio(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
     // A cut run's figure could only have grown, so the order is settled only if that figure is
     // already the larger.
     let order = match (bound, observed_order) {
-        (Bound::Exact, _)
-        | (Bound::AtLeast, Ordering::Greater)
-        | (Bound::AtMost, Ordering::Less) => Some(observed_order),
+        (RatioBound::Exact, _)
+        | (RatioBound::AtLeast, Ordering::Greater)
+        | (RatioBound::AtMost, Ordering::Less) => Some(observed_order),
         _ => None,
     };
     let is_usable = match metric {
@@ -253,15 +253,15 @@ pub(crate) fn ratio(runs: [&Run; 2], metric: Metric) -> Result<Ratio, Reason> {
         // The peak of the start of a run says little, unless it is already the higher one.
         Metric::Cells | Metric::Space => order.is_some(),
         // A counter may also decrease, so its value in a cut run is not a bound.
-        _ => bound == Bound::Exact,
+        _ => bound == RatioBound::Exact,
     };
     if !is_usable {
-        return Err(Reason::Cut);
+        return Err(Exclusion::Cut);
     }
     // The error bar runs from the smallest ratio that the two error bars allow to the largest.
     let spreads = ours.value.spread.zip(theirs.value.spread);
     Ok(Ratio {
-        value: Value {
+        value: LogValue {
             log,
             spread: spreads.map(|(ours, theirs)| [ours[0] - theirs[1], ours[1] - theirs[0]]),
         },

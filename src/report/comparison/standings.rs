@@ -14,9 +14,9 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::tally::{Cost, Matchup, Outcome, Saving, Tally};
+use super::tally::{CostKind, Matchup, PairOutcome, Saving, Tally};
 use crate::report::data::dataset::MachineId;
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 
 /// The maximum number of machines among which all pairs are compared, which takes quadratic time.
 pub(crate) const MAX_PAIRED: usize = 48;
@@ -34,7 +34,7 @@ pub(crate) struct Standings {
 /// One machine's tallies against all others, by one cost.
 pub(crate) struct Contender {
     pub(crate) machine: MachineId,
-    pub(crate) cost: Cost,
+    pub(crate) cost: CostKind,
     /// Each rival with its tally, in which the contender is the first machine. The closest rivals
     /// come first: those that the contender does not beat, then those that it beats, then those
     /// that it cannot be compared with. Within each class, a mean nearer to 1 comes first.
@@ -45,14 +45,14 @@ impl Contender {
     /// Returns the contender's worst outcome against any rival that it can be compared with, or
     /// `NotCompared` if there is none. The page's `answer.js` does the same for the machines that
     /// the reader has chosen.
-    pub(crate) fn verdict(&self) -> Outcome {
+    pub(crate) fn verdict(&self) -> PairOutcome {
         let outcomes = self.rivals.iter().map(|(_, tally)| tally.outcome());
-        let worst = outcomes.filter(|&it| it != Outcome::NotCompared).max();
-        worst.unwrap_or(Outcome::NotCompared)
+        let worst = outcomes.filter(|&it| it != PairOutcome::NotCompared).max();
+        worst.unwrap_or(PairOutcome::NotCompared)
     }
 
     /// Returns the rivals against which the contender's outcome is `outcome`.
-    pub(crate) fn rivals_with(&self, outcome: Outcome) -> impl Iterator<Item = MachineId> {
+    pub(crate) fn rivals_with(&self, outcome: PairOutcome) -> impl Iterator<Item = MachineId> {
         let rivals = self.rivals.iter();
         rivals.filter_map(move |(rival, tally)| (tally.outcome() == outcome).then_some(*rival))
     }
@@ -82,7 +82,7 @@ impl Standings {
     }
 
     /// Adds a term that all machines were run on. `run` returns a machine's run on that term.
-    pub(crate) fn add<'a>(&mut self, term: &str, run: impl Fn(MachineId) -> &'a Run) {
+    pub(crate) fn add<'a>(&mut self, term: &str, run: impl Fn(MachineId) -> &'a RunRecord) {
         for (pair, matchup) in &mut self.pairs {
             matchup.add(term, pair.map(&run));
         }
@@ -108,18 +108,18 @@ impl Standings {
 
     /// Returns the tally of `one` against `other`. Panics unless they differ and at least one is a
     /// contender.
-    pub(crate) fn tally(&self, [one, other]: [MachineId; 2], cost: Cost) -> Tally {
+    pub(crate) fn tally(&self, [one, other]: [MachineId; 2], cost: CostKind) -> Tally {
         let tally = self.pairs[&[one.min(other), one.max(other)]].tally(cost);
         if one < other { tally } else { tally.reversed() }
     }
 
     /// Returns all contenders with their tallies by `cost`, sorted by label.
-    pub(crate) fn contenders(&self, cost: Cost, labels: &[String]) -> Vec<Contender> {
+    pub(crate) fn contenders(&self, cost: CostKind, labels: &[String]) -> Vec<Contender> {
         let closeness = |tally: &Tally| {
             let rank = match tally.outcome() {
-                Outcome::Loses | Outcome::Splits | Outcome::Ties => 0,
-                Outcome::Wins => 1,
-                Outcome::NotCompared => 2,
+                PairOutcome::Loses | PairOutcome::Splits | PairOutcome::Ties => 0,
+                PairOutcome::Wins => 1,
+                PairOutcome::NotCompared => 2,
             };
             (rank, tally.mean().map_or(0.0, |mean| mean.log.abs()))
         };
@@ -146,17 +146,17 @@ impl Standings {
 
     /// Returns the contender with the best verdict, or `None` if every contender loses to some
     /// machine.
-    pub(crate) fn leader(&self, cost: Cost, labels: &[String]) -> Option<Contender> {
+    pub(crate) fn leader(&self, cost: CostKind, labels: &[String]) -> Option<Contender> {
         let contenders = self.contenders(cost, labels).into_iter();
         let best = contenders.min_by_key(Contender::verdict)?;
-        (best.verdict() != Outcome::Loses).then_some(best)
+        (best.verdict() != PairOutcome::Loses).then_some(best)
     }
 
     /// Returns the best saving of space in each direction of each pair, as
     /// `([saver, other], saving)`. Savings against the machine that leads in steps come first.
     /// Within both classes, the largest saving comes first.
     pub(crate) fn savings(&self, labels: &[String]) -> Vec<([MachineId; 2], &Saving)> {
-        let leader_in_steps = self.leader(Cost::Steps, labels).map(|it| it.machine);
+        let leader_in_steps = self.leader(CostKind::Steps, labels).map(|it| it.machine);
         let mut all = Vec::new();
         for (&[one, other], matchup) in &self.pairs {
             let sides = [[one, other], [other, one]].into_iter();
@@ -177,24 +177,24 @@ impl Standings {
 /// Counts wins by folder, to find out whether a machine *sweeps* a rival: beats it in every folder
 /// of terms that either of the two was run in.
 #[derive(Default)]
-pub(crate) struct Sweeps {
+pub(crate) struct FolderWins {
     /// For each machine, the number of folders that it was run in.
     folders: FxHashMap<MachineId, usize>,
     /// For each ordered pair and cost, the number of folders in which the first machine wins.
-    wins: FxHashMap<([MachineId; 2], Cost), usize>,
+    wins: FxHashMap<([MachineId; 2], CostKind), usize>,
 }
 
-impl Sweeps {
+impl FolderWins {
     /// Adds the standings of one folder. Each folder must be added only once.
     pub(crate) fn add(&mut self, folder: &Standings) {
         for &machine in &folder.machines {
             *self.folders.entry(machine).or_default() += 1;
         }
         for (&[one, other], matchup) in &folder.pairs {
-            for cost in Cost::ALL {
+            for cost in CostKind::ALL {
                 let pair = match matchup.tally(cost).outcome() {
-                    Outcome::Wins => [one, other],
-                    Outcome::Loses => [other, one],
+                    PairOutcome::Wins => [one, other],
+                    PairOutcome::Loses => [other, one],
                     _ => continue,
                 };
                 *self.wins.entry((pair, cost)).or_default() += 1;

@@ -1,6 +1,6 @@
 //! Adds up the comparisons of two machines over many terms, and decides which of the two wins.
 //!
-//! A [`Tally`] does that for one [`Cost`], and a [`Matchup`] holds the tallies of all three.
+//! A [`Tally`] does that for one [`CostKind`], and a [`Matchup`] holds the tallies of all three.
 //! `groups.rs` fills matchups from a data set, and the terminal's summary fills them as rows
 //! finish. Every tally is from the point of view of the *first* machine of its pair, whose figures
 //! are the numerators.
@@ -10,13 +10,13 @@
 //! integers, and ties between terms are broken by name.
 //!
 //! A run is *cut* if a limit stopped it. Unless it is predicted, its figures are lower bounds,
-//! which make a ratio or a mean a [`Bound`].
+//! which make a ratio or a mean a [`RatioBound`].
 
 use std::cmp::Ordering;
 
-use super::runs::{Bound, Ratio, Reason, TIME_NOISE, compare};
+use super::runs::{RatioBound, Ratio, Exclusion, TIME_NOISE, compare};
 use crate::report::data::observation::{Evidence, Metric};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 
 /// The fixed-point scale: logarithms are summed as whole multiples of 1/`SCALE`.
@@ -27,13 +27,13 @@ const ROUNDING: f64 = 1e-12;
 
 /// A metric by which machines win or lose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Cost {
+pub(crate) enum CostKind {
     Steps,
     Space,
     Time,
 }
 
-impl Cost {
+impl CostKind {
     /// All costs. They must be in order of declaration, because a [`Matchup`] is indexed by
     /// `cost as usize`.
     pub(crate) const ALL: [Self; 3] = [Self::Steps, Self::Space, Self::Time];
@@ -64,13 +64,13 @@ pub(crate) struct Mean {
     /// How the mean of the whole runs relates to `log`. It is `None` if both machines have cut
     /// runs, which together bound the mean from neither side. `log` is then the mean over the terms
     /// on which neither was cut.
-    pub(crate) bound: Option<Bound>,
+    pub(crate) bound: Option<RatioBound>,
 }
 
 /// How the first machine does against the second, ordered from best to worst. [`Tally::outcome`]
 /// has the rules. The page's `answer.js` relies on the order and on the number of `NotCompared`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Outcome {
+pub(crate) enum PairOutcome {
     Wins,
     Ties,
     /// There is no clear winner: the count of terms and the mean disagree, or too many terms are
@@ -86,7 +86,7 @@ pub(crate) enum Outcome {
 /// *compared* terms.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tally {
-    pub(crate) cost: Cost,
+    pub(crate) cost: CostKind,
     /// The number of terms on which the first machine takes less.
     pub(crate) less: u64,
     pub(crate) more: u64,
@@ -97,8 +97,8 @@ pub(crate) struct Tally {
     pub(crate) predicted: u64,
     /// The caveats of all the times that were compared.
     pub(crate) timing: Timing,
-    /// The number of terms that could not be compared, indexed by [`Reason`].
-    left_out: [u64; Reason::ALL.len()],
+    /// The number of terms that could not be compared, indexed by [`Exclusion`].
+    left_out: [u64; Exclusion::ALL.len()],
     /// For each machine, the number of compared terms on which its figure is a lower bound.
     cut: [u64; 2],
     /// The fixed-point sum of the logarithms of the exact ratios.
@@ -108,7 +108,7 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    fn new(cost: Cost) -> Self {
+    fn new(cost: CostKind) -> Self {
         Self {
             cost,
             less: 0,
@@ -125,7 +125,7 @@ impl Tally {
     }
 
     /// Counts one term, given the result of [`compare`] on it.
-    fn add(&mut self, ratio: &Result<Ratio, Reason>) {
+    fn add(&mut self, ratio: &Result<Ratio, Exclusion>) {
         let ratio = match ratio {
             Ok(ratio) => ratio,
             Err(reason) => return self.left_out[*reason as usize] += 1,
@@ -137,11 +137,11 @@ impl Tally {
             None => self.undecided += 1,
         }
         let log = (ratio.value.log * SCALE) as i128;
-        if ratio.bound == Bound::Exact {
+        if ratio.bound == RatioBound::Exact {
             self.exact_sum = self.exact_sum.saturating_add(log);
         } else {
             self.bound_sum = self.bound_sum.saturating_add(log);
-            self.cut[usize::from(ratio.bound == Bound::AtMost)] += 1;
+            self.cut[usize::from(ratio.bound == RatioBound::AtMost)] += 1;
         }
         let is_predicted = matches!(ratio.evidence, Evidence::Predicted | Evidence::Approximate);
         self.predicted += u64::from(is_predicted);
@@ -188,8 +188,8 @@ impl Tally {
     }
 
     /// Returns each reason for which terms were left out, with the number of such terms.
-    pub(crate) fn reasons(&self) -> impl Iterator<Item = (Reason, u64)> {
-        let all = Reason::ALL.into_iter().zip(self.left_out);
+    pub(crate) fn reasons(&self) -> impl Iterator<Item = (Exclusion, u64)> {
+        let all = Exclusion::ALL.into_iter().zip(self.left_out);
         all.filter(|&(_, terms)| terms > 0)
     }
 
@@ -197,9 +197,9 @@ impl Tally {
     pub(crate) fn mean(&self) -> Option<Mean> {
         let whole_sum = self.exact_sum.saturating_add(self.bound_sum);
         let (sum, terms, bound) = match self.cut {
-            [0, 0] => (whole_sum, self.compared(), Some(Bound::Exact)),
-            [_, 0] => (whole_sum, self.compared(), Some(Bound::AtLeast)),
-            [0, _] => (whole_sum, self.compared(), Some(Bound::AtMost)),
+            [0, 0] => (whole_sum, self.compared(), Some(RatioBound::Exact)),
+            [_, 0] => (whole_sum, self.compared(), Some(RatioBound::AtLeast)),
+            [0, _] => (whole_sum, self.compared(), Some(RatioBound::AtMost)),
             [ours, theirs] => (self.exact_sum, self.compared() - ours - theirs, None),
         };
         (terms > 0).then(|| Mean {
@@ -213,13 +213,13 @@ impl Tally {
     fn order_by_mean(&self) -> Option<Ordering> {
         let Mean { log, bound } = self.mean()?;
         let margin = match self.cost {
-            Cost::Time => TIME_NOISE,
+            CostKind::Time => TIME_NOISE,
             _ => ROUNDING,
         };
         match bound? {
-            Bound::Exact | Bound::AtLeast if log > margin => Some(Ordering::Greater),
-            Bound::Exact | Bound::AtMost if log < -margin => Some(Ordering::Less),
-            Bound::Exact => Some(Ordering::Equal),
+            RatioBound::Exact | RatioBound::AtLeast if log > margin => Some(Ordering::Greater),
+            RatioBound::Exact | RatioBound::AtMost if log < -margin => Some(Ordering::Less),
+            RatioBound::Exact => Some(Ordering::Equal),
             _ => None,
         }
     }
@@ -240,16 +240,16 @@ impl Tally {
     ///
     /// A machine wins if it takes less on more terms than the other, and the mean does not show the
     /// opposite. The machines tie if both the terms and the mean are even.
-    pub(crate) fn outcome(&self) -> Outcome {
+    pub(crate) fn outcome(&self) -> PairOutcome {
         use Ordering::{Equal, Greater, Less};
         match (self.order_by_terms(), self.order_by_mean()) {
-            _ if self.compared() == 0 => Outcome::NotCompared,
-            (Some(Equal), Some(Equal)) => Outcome::Ties,
+            _ if self.compared() == 0 => PairOutcome::NotCompared,
+            (Some(Equal), Some(Equal)) => PairOutcome::Ties,
             // Some times always differ by chance, so an even mean is enough for a tie in time.
-            (_, Some(Equal)) if self.cost == Cost::Time => Outcome::Ties,
-            (Some(Less), mean) if mean != Some(Greater) => Outcome::Wins,
-            (Some(Greater), mean) if mean != Some(Less) => Outcome::Loses,
-            _ => Outcome::Splits,
+            (_, Some(Equal)) if self.cost == CostKind::Time => PairOutcome::Ties,
+            (Some(Less), mean) if mean != Some(Greater) => PairOutcome::Wins,
+            (Some(Greater), mean) if mean != Some(Less) => PairOutcome::Loses,
+            _ => PairOutcome::Splits,
         }
     }
 }
@@ -268,7 +268,7 @@ pub(crate) struct Saving {
 /// The comparison of two machines by all costs.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Matchup {
-    /// The tally of each cost, in the order of [`Cost::ALL`].
+    /// The tally of each cost, in the order of [`CostKind::ALL`].
     tallies: [Tally; 3],
     /// The best saving of the first machine and of the second, among the terms with exact ratios of
     /// steps and space.
@@ -278,7 +278,7 @@ pub(crate) struct Matchup {
 impl Default for Matchup {
     fn default() -> Self {
         Self {
-            tallies: Cost::ALL.map(Tally::new),
+            tallies: CostKind::ALL.map(Tally::new),
             savings: [None, None],
         }
     }
@@ -286,13 +286,13 @@ impl Default for Matchup {
 
 impl Matchup {
     /// Adds a term on which both machines were run.
-    pub(crate) fn add(&mut self, term: &str, runs: [&Run; 2]) {
-        let ratios = Cost::ALL.map(|cost| compare(runs, cost.measure()));
+    pub(crate) fn add(&mut self, term: &str, runs: [&RunRecord; 2]) {
+        let ratios = CostKind::ALL.map(|cost| compare(runs, cost.measure()));
         for (tally, ratio) in self.tallies.iter_mut().zip(&ratios) {
             tally.add(ratio);
         }
         if let [Ok(steps), Ok(space), _] = ratios
-            && [steps.bound, space.bound] == [Bound::Exact; 2]
+            && [steps.bound, space.bound] == [RatioBound::Exact; 2]
         {
             let [steps, space] = [steps.value.log, space.value.log];
             self.update_saving(0, term, -space, steps);
@@ -314,7 +314,7 @@ impl Matchup {
     /// Counts `terms` further terms on which only one of the machines was run.
     pub(super) fn add_unpaired(&mut self, terms: u64) {
         for tally in &mut self.tallies {
-            tally.left_out[Reason::NotRun as usize] += terms;
+            tally.left_out[Exclusion::NotRun as usize] += terms;
         }
     }
 
@@ -330,7 +330,7 @@ impl Matchup {
         }
     }
 
-    pub(crate) fn tally(&self, cost: Cost) -> Tally {
+    pub(crate) fn tally(&self, cost: CostKind) -> Tally {
         self.tallies[cost as usize]
     }
 

@@ -1,7 +1,7 @@
 //! [`Dataset`], which groups the rows of one or more results files by machine, term and family.
 //!
 //! `src/cli/report.rs` builds a data set, and the page, the plots and the tables read it. There may
-//! be millions of rows, so each is reduced to a compact [`Run`], and only the first [`MAX_LISTED`]
+//! be millions of rows, so each is reduced to a compact [`RunRecord`], and only the first [`MAX_LISTED`]
 //! are also kept whole. A *run* is one machine on one term, and is *cut* if a limit stopped it. A
 //! *prediction* gives the counts of a whole run without running it, and a *family* is a set of
 //! terms that differ in one numeric parameter. [The parent module](super) defines the other terms.
@@ -17,12 +17,12 @@ use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::details::{Details, Vocabulary};
-use super::families::{Family, FamilyBuilder, Membership};
+use super::details::{RowDetails, Vocabulary};
+use super::families::{Family, FamilyBuilder, FamilyMembership};
 pub(crate) use super::ids::{MachineId, TermId};
-use super::names::Name;
+use super::names::TermName;
 use super::observation::{Evidence, Metric, Observation};
-use super::run::Run;
+use super::run::RunRecord;
 use super::settings;
 use crate::engine::Count;
 use crate::results::Row;
@@ -34,7 +34,7 @@ const MAX_LISTED: usize = 5000;
 /// What a report treats as one machine. Rows that differ in any of these fields are shown as
 /// different machines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Runner {
+pub(crate) struct MachineConfig {
     /// The machine's name, with its parameters.
     pub(crate) machine: String,
     /// The `--depth` of its runs: how many leading abstractions of the result they evaluate under.
@@ -44,7 +44,7 @@ pub(crate) struct Runner {
     pub(crate) label: String,
 }
 
-impl Runner {
+impl MachineConfig {
     pub(crate) fn of(row: &Row) -> Self {
         Self {
             machine: row.machine.clone(),
@@ -66,7 +66,7 @@ impl Runner {
 
 /// The runs of one machine, by term. After [`Dataset::finish`], the members of families come first,
 /// ordered by family and then by parameter. The other terms follow in order of first appearance.
-pub(crate) type Runs = IndexMap<TermId, Run, FxBuildHasher>;
+pub(crate) type Runs = IndexMap<TermId, RunRecord, FxBuildHasher>;
 
 /// The rows of a report, grouped by machine, term and family.
 #[derive(Default)]
@@ -75,7 +75,7 @@ pub(crate) struct Dataset {
     /// terms that have the same name in two results files.
     pub(crate) terms: IndexSet<(String, String), FxBuildHasher>,
     /// Each machine with its runs, indexed by [`MachineId`].
-    pub(crate) runners: IndexMap<Runner, Runs>,
+    pub(crate) runners: IndexMap<MachineConfig, Runs>,
     /// The families, by name. Other code refers to a family by its index in this map.
     pub(crate) families: IndexMap<String, Family>,
     /// For each term, the index of the first family that contains it, or `None` if no family does.
@@ -83,12 +83,12 @@ pub(crate) struct Dataset {
     /// The names of all counters in the rows. A *counter* is a total that a rule file declares and
     /// its rules add to.
     pub(crate) counters: IndexSet<&'static str>,
-    /// Whether to keep each row's [`Details`], which only measures need. It must be set before the
+    /// Whether to keep each row's [`RowDetails`], which only measures need. It must be set before the
     /// first row is added.
     pub(crate) keeps_details: bool,
     /// For each machine, the names that a measure may use. It stays empty unless `keeps_details` is
     /// set.
-    pub(crate) vocabularies: IndexMap<Runner, Vocabulary>,
+    pub(crate) vocabularies: IndexMap<MachineConfig, Vocabulary>,
     /// The name of the families' parameter, if the user chose one (as with `--along`) and some row
     /// has it.
     pub(crate) parameter: Option<String>,
@@ -101,9 +101,9 @@ pub(crate) struct Dataset {
     /// The number of rows with measured figures for a run that already had some.
     pub(crate) repeats: u64,
     /// The number of rows whose result failed its check, for each machine that has such rows.
-    failed_rows: IndexMap<Runner, u64>,
+    failed_rows: IndexMap<MachineConfig, u64>,
     /// The machines that are rule files.
-    rule_files: FxHashSet<Runner>,
+    rule_files: FxHashSet<MachineConfig>,
     /// The families under construction. `finish` moves them to `families`.
     family_builder: FamilyBuilder,
     /// The rows of `goibench predict`. They wait here until `finish`, because the runs that they
@@ -111,16 +111,16 @@ pub(crate) struct Dataset {
     predictions: Vec<PendingRun>,
 }
 
-/// A row that has been reduced to a [`Run`], but not yet assigned to a term.
+/// A row that has been reduced to a [`RunRecord`], but not yet assigned to a term.
 struct PendingRun {
     /// The term's name.
     name: String,
     /// The term's hash, which is empty if the row has none.
     hash: String,
     /// `None` if the term is in no family.
-    member: Option<Membership>,
+    member: Option<FamilyMembership>,
     machine: MachineId,
-    run: Run,
+    run: RunRecord,
 }
 
 impl Dataset {
@@ -129,10 +129,10 @@ impl Dataset {
         self.rows += 1;
         self.listed
             .extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
-        let (mut run, is_predicted) = (Run::of(&row), row.is_predicted());
-        let runner = Runner::of(&row);
+        let (mut run, is_predicted) = (RunRecord::of(&row), row.is_predicted());
+        let runner = MachineConfig::of(&row);
         if self.keeps_details {
-            let (details, entry) = (Details::of(&row), self.vocabularies.entry(runner.clone()));
+            let (details, entry) = (RowDetails::of(&row), self.vocabularies.entry(runner.clone()));
             entry
                 .or_insert_with(|| Vocabulary::new(&row.machine))
                 .add(&details);
@@ -161,7 +161,7 @@ impl Dataset {
         let entry = PendingRun {
             name: row.term,
             hash: row.hash,
-            member: param.map(|param| Membership {
+            member: param.map(|param| FamilyMembership {
                 file,
                 family: row.family,
                 param,
@@ -179,7 +179,7 @@ impl Dataset {
 
     /// Records `entry` as a run on the term `known`. If `known` is `None`, the term is the one with
     /// the entry's name and hash, and is created if necessary. A second row for a run is merged by
-    /// [`Run::update`].
+    /// [`RunRecord::update`].
     fn insert_run(&mut self, entry: PendingRun, known: Option<TermId>) {
         let key = (entry.name, entry.hash);
         let term = known.unwrap_or_else(|| TermId::new(self.terms.insert_full(key).0));
@@ -212,7 +212,7 @@ impl Dataset {
         }
         let mut families = FxHashMap::<&str, BTreeMap<u64, &str>>::default();
         for PendingRun { hash, member, .. } in &predictions {
-            if let Some(Membership { family, param, .. }) = member {
+            if let Some(FamilyMembership { family, param, .. }) = member {
                 families.entry(family).or_default().insert(*param, hash);
             }
         }
@@ -250,7 +250,7 @@ impl Dataset {
         for (runner, runs) in &mut self.runners {
             fill_in_old_rows(runs);
             if self.rule_files.contains(runner) && counts_no_space(runs) {
-                runs.values_mut().for_each(Run::drop_space);
+                runs.values_mut().for_each(RunRecord::drop_space);
             }
         }
     }
@@ -277,7 +277,7 @@ impl Dataset {
         (0..self.runners.len()).map(MachineId::new)
     }
 
-    pub(crate) fn runner(&self, machine: MachineId) -> &Runner {
+    pub(crate) fn runner(&self, machine: MachineId) -> &MachineConfig {
         let entry = self.runners.get_index(machine.index());
         entry.expect("each index is that of a runner").0
     }
@@ -292,7 +292,7 @@ impl Dataset {
 
     /// Returns the name to show for each machine, indexed by [`MachineId`].
     pub(crate) fn labels(&self) -> Vec<String> {
-        self.runners.keys().map(Runner::label).collect()
+        self.runners.keys().map(MachineConfig::label).collect()
     }
 
     /// Returns the full name of a term.
@@ -313,7 +313,7 @@ impl Dataset {
     /// Returns the folder in each term's name, indexed by [`TermId`]. It is empty for a name
     /// without a `/`.
     pub(crate) fn folders(&self) -> Vec<&str> {
-        let names = self.terms.iter().map(|(name, _)| Name::of(name).folder());
+        let names = self.terms.iter().map(|(name, _)| TermName::of(name).folder());
         let mut folders: Vec<_> = names.collect();
         // A predicted term that joined a measured family may be named by another path. All members
         // therefore take the folder of the member that was added first.
@@ -333,7 +333,7 @@ impl Dataset {
     /// Puts the machines in the order of `names`, and any others after them. This renumbers the
     /// machines, so it invalidates every [`MachineId`] obtained earlier.
     pub(crate) fn sort_machines(&mut self, names: &[String]) {
-        let rank = |runner: &Runner| {
+        let rank = |runner: &MachineConfig| {
             names
                 .iter()
                 .position(|name| *name == runner.machine)
@@ -351,7 +351,7 @@ impl Dataset {
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
             let find =
-                |predicate: &dyn Fn(&Runner) -> bool| self.runners.keys().position(predicate);
+                |predicate: &dyn Fn(&MachineConfig) -> bool| self.runners.keys().position(predicate);
             let index = find(&|it| it.label() == name).or_else(|| find(&|it| it.machine == name));
             index.map(MachineId::new)
         };
@@ -403,7 +403,7 @@ impl Dataset {
             .runners
             .values()
             .flat_map(Runs::values)
-            .flat_map(Run::observations)
+            .flat_map(RunRecord::observations)
             .any(|it| it.evidence != Evidence::LowerBound);
         match (self.rows, finished) {
             (0, _) => Err("there are no rows to report".into()),
@@ -423,7 +423,7 @@ impl Dataset {
 /// show a rule file that gives nothing a cost.
 fn counts_no_space(runs: &Runs) -> bool {
     let is_zero = |it: &Observation, metric| it.get(metric).is_none_or(|count| count.0.is_zero());
-    let observations = || runs.values().flat_map(Run::observations);
+    let observations = || runs.values().flat_map(RunRecord::observations);
     observations().any(|it| !is_zero(it, Metric::Steps))
         && observations().all(|it| is_zero(it, Metric::Space))
 }
@@ -433,7 +433,7 @@ fn counts_no_space(runs: &Runs) -> bool {
 /// file is strong, that is, computes full normal forms.
 fn fill_in_old_rows(runs: &mut Runs) {
     let is_strong = runs.values().filter_map(|run| run.work.is_strong).max();
-    let observations = runs.values().flat_map(Run::observations);
+    let observations = runs.values().flat_map(RunRecord::observations);
     let names: IndexSet<_> = observations
         .flat_map(|it| &it.counters)
         .map(|it| it.0)

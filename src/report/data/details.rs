@@ -5,13 +5,13 @@
 //! needs them. The gate also uses them, to judge the claims of `--holds`.
 //!
 //! A row does not list everything. It omits rules that never fired, and parameters that have their
-//! default values. A name is therefore looked up in the row's [`Details`] together with its
+//! default values. A name is therefore looked up in the row's [`RowDetails`] together with its
 //! machine's [`Vocabulary`], which tells a figure that is 0 from one that does not exist. All rows
 //! of a machine must have been added to its vocabulary before the first lookup.
 
 use indexmap::IndexSet;
 
-use super::names::Name;
+use super::names::TermName;
 use super::settings;
 use crate::engine::Count;
 use crate::measure::{Number, Quantity};
@@ -25,7 +25,7 @@ fn entries(text: &str, separator: char) -> impl Iterator<Item = (&str, &str)> {
 }
 
 /// The named figures of one row. The lists stay as text, and are parsed at each lookup.
-pub(crate) struct Details {
+pub(crate) struct RowDetails {
     /// The number of β-steps, if the row has that column.
     beta: Option<Count>,
     /// The rule file's counters, as in `copies=3 hits=0`.
@@ -37,10 +37,10 @@ pub(crate) struct Details {
     rules: Option<String>,
 }
 
-impl Details {
+impl RowDetails {
     pub(crate) fn of(row: &Row) -> Self {
         let has_no_steps = row.steps.as_ref().is_some_and(|it| it.0.is_zero());
-        let of_term = Name::of(&row.term).parameters.replace('#', ":");
+        let of_term = TermName::of(&row.term).parameters.replace('#', ":");
         Self {
             beta: row.beta.clone(),
             counts: row.counts.clone(),
@@ -117,7 +117,7 @@ impl Vocabulary {
     }
 
     /// Adds the names that one row uses.
-    pub(crate) fn add(&mut self, details: &Details) {
+    pub(crate) fn add(&mut self, details: &RowDetails) {
         let rules = details.rules.as_deref().unwrap_or_default();
         let totals = entries(&details.counts, ' ').chain(entries(rules, ' '));
         self.totals.extend(totals.map(|(name, _)| name.into()));

@@ -50,7 +50,7 @@ fn find_or_add_version(versions: &mut Vec<Family>, fits: impl Fn(&Family) -> boo
 }
 
 /// What one row says about the family of its term.
-pub(super) struct Membership {
+pub(super) struct FamilyMembership {
     /// The index of the row's results file.
     pub(super) file: usize,
     /// The family's name.
@@ -72,7 +72,7 @@ pub(super) struct FamilyBuilder {
 
 impl FamilyBuilder {
     /// Adds `term` to a version of its family within its own results file.
-    pub(super) fn add(&mut self, member: Membership, term: TermId) {
+    pub(super) fn add(&mut self, member: FamilyMembership, term: TermId) {
         let versions = self
             .by_file
             .entry((member.file, member.family))

@@ -9,7 +9,7 @@
 
 /// The parts of a term's name. Equality is by parts, so `a.lam` equals `a.lam#1`.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Name<'a> {
+pub(crate) struct TermName<'a> {
     /// The path of the file, with `/` between folders.
     pub(crate) file: &'a str,
     /// The term's number within the file, in digits. It is `"1"` if the name has none, as for a
@@ -19,7 +19,7 @@ pub(crate) struct Name<'a> {
     pub(crate) parameters: &'a str,
 }
 
-impl<'a> Name<'a> {
+impl<'a> TermName<'a> {
     pub(crate) fn of(term: &'a str) -> Self {
         let is_number =
             |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());

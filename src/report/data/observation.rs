@@ -1,7 +1,7 @@
 //! [`Observation`], one set of figures of a run, and [`Evidence`], which says how far they can be
 //! trusted.
 //!
-//! A [`Run`](super::run::Run) holds up to two observations: a measured one and a predicted one. A
+//! A [`RunRecord`](super::run::RunRecord) holds up to two observations: a measured one and a predicted one. A
 //! run is *cut* if a limit stopped it, and its measured figures are then only lower bounds. A row
 //! with an error or a failed check gives no observation, which is what keeps it out of every mean
 //! and plot.
@@ -9,7 +9,7 @@
 //! Predicted counts can exceed the range of an `f64`. Figures are therefore stored as exact big
 //! integers, and plots and means work on their logarithms. All logarithms are to base 10.
 
-use super::details::{Details, Vocabulary};
+use super::details::{RowDetails, Vocabulary};
 use super::timing::Timing;
 use crate::engine::Count;
 use crate::measure::{Number, Quantity};
@@ -60,7 +60,7 @@ impl Metric {
     }
 
     /// Returns the metric for a name in a measure, or `None` if that name must be looked up in
-    /// [`Details`].
+    /// [`RowDetails`].
     pub(crate) fn of(quantity: &Quantity) -> Option<Self> {
         match quantity {
             Quantity::Steps => Some(Self::Steps),
@@ -87,21 +87,21 @@ pub(crate) struct Derived {
 /// The data that only measures need. It is boxed, so that other observations stay small.
 #[derive(Default)]
 struct MeasureData {
-    details: Option<Details>,
+    details: Option<RowDetails>,
     /// The value of each measure that has been computed, by the measure's text.
     derived: Vec<(&'static str, Derived)>,
 }
 
 /// A figure or a ratio, as its logarithm.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Value {
+pub(crate) struct LogValue {
     pub(crate) log: f64,
     /// The logarithms of the lower and the upper end of its error bar. Only times and their ratios
     /// have one.
     pub(crate) spread: Option<[f64; 2]>,
 }
 
-impl From<f64> for Value {
+impl From<f64> for LogValue {
     fn from(log: f64) -> Self {
         Self { log, spread: None }
     }
@@ -129,7 +129,7 @@ pub(crate) struct Observation {
 }
 
 impl Observation {
-    pub(super) fn set_details(&mut self, details: Details) {
+    pub(super) fn set_details(&mut self, details: RowDetails) {
         self.measure_data.get_or_insert_default().details = Some(details);
     }
 
@@ -165,10 +165,10 @@ impl Observation {
         }
     }
 
-    /// Like [`Self::of`], but also keeps the row's [`Details`].
+    /// Like [`Self::of`], but also keeps the row's [`RowDetails`].
     pub(crate) fn detailed(row: &Row) -> Option<Self> {
         let mut observation = Self::of(row)?;
-        observation.set_details(Details::of(row));
+        observation.set_details(RowDetails::of(row));
         Some(observation)
     }
 
@@ -191,7 +191,7 @@ impl Observation {
 
     /// Returns the logarithm of a figure, and how that figure is known. It is `None` if the figure
     /// is missing or negative.
-    pub(crate) fn value(&self, metric: Metric) -> Option<(Value, Evidence)> {
+    pub(crate) fn value(&self, metric: Metric) -> Option<(LogValue, Evidence)> {
         if let Some(Derived {
             number, evidence, ..
         }) = self.derived(metric)
@@ -214,7 +214,7 @@ impl Observation {
                 Metric::Space => self.logs[2],
                 _ => count.log10(),
             };
-            Some((Value { log, spread }, self.evidence))
+            Some((LogValue { log, spread }, self.evidence))
         })
     }
 

@@ -1,12 +1,12 @@
-//! [`Run`], which combines all rows about one machine on one term.
+//! [`RunRecord`], which combines all rows about one machine on one term.
 //!
 //! A run has up to two [`Observation`]s: the figures that were measured, and those that were
 //! predicted for the whole run. If a limit *cut* the run, its measured figures are only lower
 //! bounds. A run also has a [`Work`], from which `comparison/runs.rs` decides whether two machines
 //! computed the same thing.
 //!
-//! A data set keeps a `Run` for each of millions of rows, and the terminal's summary makes one for
-//! each row as it finishes. So a `Run` holds hashes in place of strings, and boxes the prediction,
+//! A data set keeps a `RunRecord` for each of millions of rows, and the terminal's summary makes one for
+//! each row as it finishes. So a `RunRecord` holds hashes in place of strings, and boxes the prediction,
 //! which most runs lack.
 
 use xxhash_rust::xxh64::xxh64;
@@ -71,7 +71,7 @@ impl Work {
 
 /// The measured and the predicted figures of one machine on one term. Either or both may be
 /// missing.
-pub(crate) struct Run {
+pub(crate) struct RunRecord {
     pub(crate) work: Work,
     /// The status of the first row that had figures, or of the last row if none had any.
     pub(crate) status: Status,
@@ -83,7 +83,7 @@ pub(crate) struct Run {
     predicted: Option<Box<Observation>>,
 }
 
-impl Run {
+impl RunRecord {
     pub(crate) fn of(row: &Row) -> Self {
         let (measured, predicted) = match row.is_predicted() {
             true => (None, Observation::of(row)),

@@ -8,7 +8,7 @@
 //! rewrites rows so that another parameter takes that role. The rest of the report then needs no
 //! special case.
 
-use super::names::Name;
+use super::names::TermName;
 use crate::results::Row;
 
 /// Splits a machine's name before its settings: `f.rules:k=3` gives `("f.rules", ":k=3")`. Only a
@@ -53,7 +53,7 @@ fn remove_setting(settings: &str, separator: char, name: &str) -> Option<(u64, S
 /// The machine's settings are searched first. A setting found there moves to the term's name, so
 /// that all its values count as one machine on different terms.
 pub(crate) fn put_along(row: &mut Row, parameter: &str) -> bool {
-    let term_settings = Name::of(&row.term).parameters;
+    let term_settings = TermName::of(&row.term).parameters;
     let term = &row.term[..row.term.len() - term_settings.len()];
     let (machine, machine_settings) = split_machine(&row.machine);
     let (value, machine, others) = match (
@@ -68,7 +68,7 @@ pub(crate) fn put_along(row: &mut Row, parameter: &str) -> bool {
     // family.
     let stem = row
         .family
-        .strip_suffix(Name::of(&row.family).parameters)
+        .strip_suffix(TermName::of(&row.family).parameters)
         .filter(|stem| !stem.is_empty());
     row.family = format!("{}{others}", stem.unwrap_or(term));
     row.term = format!("{term}#{parameter}={value}{others}");

@@ -7,11 +7,11 @@
 
 use indexmap::IndexMap;
 
-use super::comparison::{ClaimCoverage, Comparison, Severity};
+use super::comparison::{ClaimRowCounts, Comparison, Severity};
 use super::ignore::Ignore;
-use super::matching::Results;
-use crate::measure::{Claim, Name, Side};
-use crate::report::data::details::{Details, Vocabulary};
+use super::matching::RunRows;
+use crate::measure::{Claim, FigureName, MachineSide};
+use crate::report::data::details::{RowDetails, Vocabulary};
 use crate::report::data::observation::{Evidence, Observation};
 use crate::rules::kept;
 
@@ -24,7 +24,7 @@ impl Comparison {
     pub(crate) fn hold(
         &mut self,
         claim: &Claim,
-        new: &Results,
+        new: &RunRows,
         ignored: &[Ignore],
     ) -> Result<(), String> {
         // A row omits the rules that never fired, so the names of each machine are first collected
@@ -34,14 +34,14 @@ impl Comparison {
             let entry = vocabularies.entry(&row.machine);
             entry
                 .or_insert_with(|| Vocabulary::new(&row.machine))
-                .add(&Details::of(row));
+                .add(&RowDetails::of(row));
         }
         for side in &claim.sides {
             if side.uses_other() {
                 return Err("`other.` has no meaning here, as each row is judged by itself".into());
             }
             side.check_names(
-                Side::Own,
+                MachineSide::Own,
                 "its rows",
                 &Vocabulary::names(vocabularies.values()),
             )?;
@@ -50,7 +50,7 @@ impl Comparison {
         for row in new.rows() {
             let observation =
                 Observation::detailed(row).filter(|it| it.evidence != Evidence::LowerBound);
-            let figures = |name: &Name| {
+            let figures = |name: &FigureName| {
                 observation
                     .as_ref()?
                     .number(&name.quantity, &vocabularies[&row.machine])
@@ -73,7 +73,7 @@ impl Comparison {
             return Err("it has a value on no finished row".into());
         }
         self.changes.sort_by_key(|change| change.severity);
-        self.claims.push(ClaimCoverage {
+        self.claims.push(ClaimRowCounts {
             claim: text.into(),
             rows,
             left_out: new.rows().len() - rows,

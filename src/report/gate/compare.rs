@@ -16,7 +16,7 @@ use super::changes::PairJudge;
 use super::comparison::{Comparison, Severity};
 use super::criteria::Gate;
 use super::ignore::Ignore;
-use super::matching::{Matched, Results, matched};
+use super::matching::{MatchedRows, RunRows, matched};
 use super::verdict;
 use crate::report::comparison::Revision;
 use crate::results::Row;
@@ -67,7 +67,7 @@ impl Gate {
         new: impl IntoIterator<Item = Row>,
         ignored: &[Ignore],
     ) -> Result<Comparison, Incomparable> {
-        let [mut before, mut after] = <[Results; 2]>::default();
+        let [mut before, mut after] = <[RunRows; 2]>::default();
         old.into_iter()
             .try_for_each(|row| before.add(row))
             .map_err(Incomparable)?;
@@ -107,12 +107,12 @@ impl Comparison {
 /// Compares two sets of rows, and returns the findings with the worst changes first. The errors are
 /// those of [`Gate::compare`], as messages.
 pub(crate) fn compare(
-    old: &Results,
-    new: &Results,
+    old: &RunRows,
+    new: &RunRows,
     gate: &Gate,
     ignored: &[Ignore],
 ) -> Result<Comparison, String> {
-    let Matched {
+    let MatchedRows {
         pairs,
         added,
         has_grown_file,

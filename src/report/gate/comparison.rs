@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 
 use crate::report::comparison::Mismatch;
-use crate::report::data::dataset::Runner;
+use crate::report::data::dataset::MachineConfig;
 use crate::results::Row;
 
 /// How a change is judged. The variants are ordered from worst to best, which sorting and
@@ -63,14 +63,14 @@ pub struct Comparison {
     /// The names of the terms that an `--ignore` pattern matched.
     pub(super) ignored: IndexSet<String>,
     /// The claims of `--holds` that the new rows were checked against.
-    pub(super) claims: Vec<ClaimCoverage>,
+    pub(super) claims: Vec<ClaimRowCounts>,
     /// How the times changed, or `None` if they were not judged.
     pub(super) time: Option<TimeChange>,
 }
 
 /// How many of the new rows one claim was checked on.
 #[derive(Debug)]
-pub(super) struct ClaimCoverage {
+pub(super) struct ClaimRowCounts {
     pub(super) claim: String,
     /// The number of rows on which the claim was evaluated, whether or not it held.
     pub(super) rows: usize,
@@ -117,7 +117,7 @@ impl Comparison {
         [old, new]: [String; 2],
         ratio: Option<f64>,
     ) {
-        let machine = Runner::of(row).label();
+        let machine = MachineConfig::of(row).label();
         self.changes.push(Change {
             severity,
             term: row.term.clone(),

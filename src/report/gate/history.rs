@@ -2,7 +2,7 @@
 //! gate says about them.
 //!
 //! A data set keeps only the best figures of each run, so `src/cli/report.rs` also passes every row
-//! to a [`History`]. Here a *run* is identified by its term's name, its machine, its depth and
+//! to a [`RowHistory`]. Here a *run* is identified by its term's name, its machine, its depth and
 //! whether it is predicted.
 //!
 //! Each file is split into two [`RowSet`]s: the first row of each run, and the rows that repeat a
@@ -17,7 +17,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::compare::compare;
 use super::comparison::Comparison;
 use super::criteria::Gate;
-use super::matching::{Results, matched};
+use super::matching::{RunRows, matched};
 use crate::report::comparison::Revision;
 use crate::results::Row;
 
@@ -29,7 +29,7 @@ const MAX_RUNS_OF_ONE_FILE: usize = 50_000;
 struct RowSet {
     /// What the page calls this set.
     name: String,
-    results: Results,
+    results: RunRows,
     /// The index of the latest earlier set that shares a run with this one, if there is any.
     earlier: Option<usize>,
 }
@@ -38,7 +38,7 @@ struct RowSet {
 type NamedComparison = ([String; 2], Result<Comparison, String>);
 
 /// The rows of a report's files, arranged for the gate.
-pub(crate) struct History {
+pub(crate) struct RowHistory {
     /// File `i` has its first rows at index `2 * i`, and its repeated rows at `2 * i + 1`.
     sets: Vec<RowSet>,
     /// For the hash of each run's identity, the index of the latest set that has the run.
@@ -50,13 +50,13 @@ pub(crate) struct History {
     comparisons: OnceCell<Vec<NamedComparison>>,
 }
 
-impl History {
+impl RowHistory {
     /// Creates an empty history for the files with these names.
     pub(crate) fn new(files: impl Iterator<Item = String>) -> Self {
         let names = files.flat_map(|name| [name.clone(), format!("the repeated rows of {name}")]);
         let set = |name| RowSet {
             name,
-            results: Results::default(),
+            results: RunRows::default(),
             earlier: None,
         };
         Self {

@@ -6,7 +6,7 @@
 
 use std::str::FromStr;
 
-use crate::report::data::names::Name;
+use crate::report::data::names::TermName;
 
 /// A glob pattern over the names of terms, as `goibench compare --ignore` takes it. Create one with
 /// [`str::parse`].
@@ -41,7 +41,7 @@ impl std::fmt::Display for Ignore {
 impl Ignore {
     /// Returns true if the pattern matches the term whose name is `term`.
     pub(crate) fn fits(&self, term: &str) -> bool {
-        let file = Name::of(term).file;
+        let file = TermName::of(term).file;
         let folders = file.match_indices('/').map(|(end, _)| &file[..end]);
         // The pattern is also compared literally, because a name that is copied from the gate's
         // output may contain brackets.

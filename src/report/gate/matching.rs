@@ -1,6 +1,6 @@
 //! Pairs each row of an old results file with the row of a new one that is about the same run.
 //!
-//! [`Results`] holds one file, with one row for each run. [`matched`] pairs two of them, for
+//! [`RunRows`] holds one file, with one row for each run. [`matched`] pairs two of them, for
 //! `compare.rs`, `history.rs` and the JSON output.
 //!
 //! Two rows can match only if they have the same machine and depth, and are both measured or both
@@ -16,7 +16,7 @@ use std::hash::Hash;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::report::data::names::Name;
+use crate::report::data::names::TermName;
 use crate::results::Row;
 use crate::run::Status;
 
@@ -41,9 +41,9 @@ impl<'a, S: From<&'a str>> From<&'a Row> for MachineKey<S> {
 
 /// The rows of one results file, one for each run, keyed by the term's name and a [`MachineKey`].
 #[derive(Default)]
-pub(crate) struct Results(IndexMap<(String, MachineKey<String>), Row>);
+pub(crate) struct RunRows(IndexMap<(String, MachineKey<String>), Row>);
 
-impl Results {
+impl RunRows {
     /// Adds a row. Several rows for one run are repeated measurements, and are merged. If their
     /// statuses are the same, the best times are kept, since noise only adds time. Otherwise the
     /// row with the worse status is kept.
@@ -159,7 +159,7 @@ impl<'a> Matcher<'a> {
 fn unmatched_terms<'a>(rows: impl Iterator<Item = (&'a Row, bool)>) -> FxHashMap<&'a str, usize> {
     let mut terms = FxHashMap::<_, bool>::default();
     for (row, is_matched) in rows {
-        let Name { file, ordinal, .. } = Name::of(&row.term);
+        let TermName { file, ordinal, .. } = TermName::of(&row.term);
         *terms.entry((file, ordinal)).or_default() |= is_matched;
     }
     let mut files = FxHashMap::default();
@@ -170,7 +170,7 @@ fn unmatched_terms<'a>(rows: impl Iterator<Item = (&'a Row, bool)>) -> FxHashMap
 }
 
 /// The result of [`matched`].
-pub(super) struct Matched<'a> {
+pub(super) struct MatchedRows<'a> {
     /// Each old row, with its new row, or `None` if it is missing from the new file.
     pub(super) pairs: Vec<(&'a Row, Option<&'a Row>)>,
     /// The new rows that match no old row.
@@ -181,7 +181,7 @@ pub(super) struct Matched<'a> {
 }
 
 /// Pairs the rows of `old` with those of `new`.
-pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
+pub(super) fn matched<'a>(old: &'a RunRows, new: &'a RunRows) -> MatchedRows<'a> {
     let pairs = old.rows().map(|row| (row, None)).collect();
     let mut matcher = Matcher {
         pairs,
@@ -192,8 +192,8 @@ pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     matcher.match_by(|row| Some((&row.term, &row.hash)));
     // Terms that have moved within their file. Members of a family may have the same hash, so the
     // parameter is tried first.
-    matcher.match_by(|row| Some((hash(row)?, Name::of(&row.term).file, row.param)));
-    matcher.match_by(|row| Some((hash(row)?, Name::of(&row.term).file)));
+    matcher.match_by(|row| Some((hash(row)?, TermName::of(&row.term).file, row.param)));
+    matcher.match_by(|row| Some((hash(row)?, TermName::of(&row.term).file)));
     // What is left has been edited, and is matched by name, except in a file that has gained terms.
     // If either side has no hashes, names are all there is to go by, and they are trusted in every
     // file.
@@ -205,8 +205,8 @@ pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     } else {
         FxHashSet::default()
     };
-    matcher.match_by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
-    Matched {
+    matcher.match_by(|row| Some(TermName::of(&row.term)).filter(|name| !grown.contains(name.file)));
+    MatchedRows {
         pairs: matcher.pairs,
         added: matcher.unmatched.into_iter().flatten().collect(),
         has_grown_file: !grown.is_empty(),

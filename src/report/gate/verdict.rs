@@ -10,10 +10,10 @@
 use serde_json::{Value, json};
 
 use super::comparison::{Comparison, Severity, TimeChange};
-use super::matching::{Results, matched};
-use crate::report::data::dataset::Runner;
+use super::matching::{RunRows, matched};
+use crate::report::data::dataset::MachineConfig;
 use crate::report::text::sentences::counted;
-use crate::report::text::table::{Style, Table};
+use crate::report::text::table::{TableFormat, Table};
 use crate::report::text::{escape, units};
 use crate::results::Row;
 use crate::run::Status;
@@ -130,17 +130,17 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
 
 impl std::fmt::Display for Comparison {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str(&table(self, Style::Plain))
+        f.write_str(&table(self, TableFormat::Plain))
     }
 }
 
 /// Returns the table of changes followed by the headline, or only the headline if nothing has
 /// changed.
-pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
+pub(crate) fn table(comparison: &Comparison, style: TableFormat) -> String {
     if comparison.changes.is_empty() {
         return escape::visible(&headline(comparison)) + "\n";
     }
-    let limit = if style == Style::Markdown {
+    let limit = if style == TableFormat::Markdown {
         MAX_LINES
     } else {
         usize::MAX
@@ -193,7 +193,7 @@ pub(crate) fn changes(comparison: &Comparison, limit: usize) -> Table {
 /// Returns the steps and the peak space of each finished run in `new`, in the
 /// `customSmallerIsBetter` format of github-action-benchmark. An entry also mentions its value in
 /// `old`, if there is one. Times that are not folded are included if `with_times` is set.
-pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
+pub(crate) fn json(old: &RunRows, new: &RunRows, with_times: bool) -> String {
     let mut entries = Vec::new();
     // The arguments are swapped, so that the pairs list every new row with its old row.
     for (row, before) in matched(new, old)
@@ -213,7 +213,7 @@ pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
             .filter(|row| row.status == Status::Ok)
             .map(figures)
             .unwrap_or_default();
-        let machine = Runner::of(row).label();
+        let machine = MachineConfig::of(row).label();
         for (((what, unit), value), before) in
             [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
                 .into_iter()

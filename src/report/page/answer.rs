@@ -17,19 +17,19 @@
 //! |---|---|---|
 //! | `data-contender` | A contender's block | The contender |
 //! | `data-beaten-by` | The same block | The rivals that it loses to |
-//! | `data-verdict` | A headline | The verdict that it states, as `Outcome as u8` |
-//! | `data-outcome` | The line about a rival | The outcome, as `Outcome as u8` |
+//! | `data-verdict` | A headline | The verdict that it states, as `PairOutcome as u8` |
+//! | `data-outcome` | The line about a rival | The outcome, as `PairOutcome as u8` |
 //! | `data-any`, `data-none` | Part of a headline | Shown if any, or none, of these is chosen |
 
 use maud::{Markup, html};
 
 use crate::report::Dataset;
-use crate::report::comparison::{Contender, Cost, Group, MAX_PAIRED, Outcome, Standings, Sweeps};
-use crate::report::data::dataset::{MachineId, Runner};
+use crate::report::comparison::{Contender, CostKind, TermGroup, MAX_PAIRED, PairOutcome, Standings, FolderWins};
+use crate::report::data::dataset::{MachineId, MachineConfig};
 use crate::report::data::settings;
-use crate::report::gate::history::History;
+use crate::report::gate::history::RowHistory;
 use crate::report::text::escape::visible;
-use crate::report::text::sentences::{self, Condition, Scope, counted};
+use crate::report::text::sentences::{self, DisplayCondition, HeadlineContext, counted};
 use crate::run::Machine;
 
 /// With more machines than this, `page.css` shows only the three closest rivals of each leader
@@ -40,15 +40,15 @@ const FEW_MACHINES: usize = 4;
 const MAX_FOLDERS: usize = 24;
 
 /// The verdicts that get a headline. A contender that loses is never shown.
-const VERDICTS: [Outcome; 4] = [
-    Outcome::Wins,
-    Outcome::Ties,
-    Outcome::Splits,
-    Outcome::NotCompared,
+const VERDICTS: [PairOutcome; 4] = [
+    PairOutcome::Wins,
+    PairOutcome::Ties,
+    PairOutcome::Splits,
+    PairOutcome::NotCompared,
 ];
 
 /// Returns the full name of a machine, for the line that explains the labels.
-fn long_name(runner: &Runner) -> String {
+fn long_name(runner: &MachineConfig) -> String {
     let (name, _) = settings::split_machine(&runner.machine);
     Machine::title_of(name).map_or_else(
         || format!("the machine of the rule file {name}"),
@@ -87,12 +87,12 @@ impl Verdicts<'_> {
 
     /// Returns the sentence that states `verdict` of `contender`. A part that applies only to some
     /// choices of machines is a `span` that carries its condition.
-    fn headline(&self, contender: &Contender, verdict: Outcome, scope: &Scope) -> Markup {
+    fn headline(&self, contender: &Contender, verdict: PairOutcome, scope: &HeadlineContext) -> Markup {
         html! { @for (condition, text) in sentences::headline(contender, verdict, scope, self.labels) {
             @let is_hidden = !condition.holds_of_all_machines();
             @match condition {
-                Condition::AnyOf(machines) if self.follows_choice() && !is_hidden => span data-any=(indices(machines)) { (text) },
-                Condition::NoneOf(machines) if self.follows_choice() => span data-none=(indices(machines)) hidden[is_hidden] { (text) },
+                DisplayCondition::AnyOf(machines) if self.follows_choice() && !is_hidden => span data-any=(indices(machines)) { (text) },
+                DisplayCondition::NoneOf(machines) if self.follows_choice() => span data-none=(indices(machines)) hidden[is_hidden] { (text) },
                 _ => @if !is_hidden { (text) },
             }
         } }
@@ -103,24 +103,24 @@ impl Verdicts<'_> {
     /// out visible.
     ///
     /// With `sweeps`, the headlines also say whether the contender wins in every folder.
-    fn block(&self, contender: &Contender, is_leader: bool, sweeps: Option<&Sweeps>) -> Markup {
-        let scope = Scope {
+    fn block(&self, contender: &Contender, is_leader: bool, sweeps: Option<&FolderWins>) -> Markup {
+        let scope = HeadlineContext {
             absent: self.absent(),
             exceptions: sweeps.and_then(|it| it.exceptions(contender)),
         };
         // A verdict is the outcome against some rival, or `NotCompared` if no chosen rival can be
         // compared.
-        let can_hold = |verdict: &Outcome| {
-            *verdict == Outcome::NotCompared || contender.rivals_with(*verdict).next().is_some()
+        let can_hold = |verdict: &PairOutcome| {
+            *verdict == PairOutcome::NotCompared || contender.rivals_with(*verdict).next().is_some()
         };
         let own = contender.verdict();
         let lines = contender
             .rivals
             .iter()
-            .filter(|(_, tally)| tally.outcome() != Outcome::Loses);
+            .filter(|(_, tally)| tally.outcome() != PairOutcome::Loses);
         html! {
             div data-contender=[self.follows_choice().then_some(contender.machine.0)]
-                data-beaten-by=(indices(contender.rivals_with(Outcome::Loses))) hidden[!is_leader] {
+                data-beaten-by=(indices(contender.rivals_with(PairOutcome::Loses))) hidden[!is_leader] {
                 @for verdict in VERDICTS.into_iter().filter(can_hold) {
                     strong data-verdict=(verdict as u8) hidden[verdict != own] { (self.headline(contender, verdict, &scope)) }
                 }
@@ -145,7 +145,7 @@ impl Verdicts<'_> {
 
     /// Returns the contenders' blocks for one cost, and the sentence to show if there is no leader.
     /// The class `chosen` tells the script to update the element.
-    fn verdict(&self, cost: Cost, sweeps: Option<&Sweeps>) -> Markup {
+    fn verdict(&self, cost: CostKind, sweeps: Option<&FolderWins>) -> Markup {
         let leader = self
             .standings
             .leader(cost, self.labels)
@@ -162,10 +162,10 @@ impl Verdicts<'_> {
     /// Returns the sentences that open the page: the verdict on each cost, and for each pair of
     /// machines the term on which one saves the most space. `page.css` shows only the first of
     /// those savings that applies.
-    fn opening(&self, sweeps: &Sweeps) -> Markup {
+    fn opening(&self, sweeps: &FolderWins) -> Markup {
         html! { #verdicts {
             p #alone hidden[self.labels.len() > 1] { "It takes two machines to compare them." }
-            @for cost in Cost::ALL { (self.verdict(cost, Some(sweeps))) }
+            @for cost in CostKind::ALL { (self.verdict(cost, Some(sweeps))) }
             #savings { @for (pair, saving) in self.standings.savings(self.labels) {
                 p data-machine=(indices(pair)) {
                     (visible(&sentences::saving(pair.map(|it| &it.of(self.labels)[..]), saving)))
@@ -174,12 +174,12 @@ impl Verdicts<'_> {
         } }
     }
 
-    /// Returns the group's row of the table. `headings` are in the order of `Cost::ALL`, and
+    /// Returns the group's row of the table. `headings` are in the order of `CostKind::ALL`, and
     /// `page.css` can read them from the cells.
-    fn row(&self, group: &Group, headings: [&str; 3]) -> Markup {
+    fn row(&self, group: &TermGroup, headings: [&str; 3]) -> Markup {
         html! { tr {
             th scope="row" { (visible(group.name)) " " small { (counted(group.size() as u64, "term")) } }
-            @for (cost, heading) in Cost::ALL.into_iter().zip(headings) {
+            @for (cost, heading) in CostKind::ALL.into_iter().zip(headings) {
                 td data-heading=(heading) { (self.verdict(cost, None)) }
             }
         } }
@@ -188,7 +188,7 @@ impl Verdicts<'_> {
 
 /// Returns a sentence that links to the section on changes if the gate finds regressions between
 /// the files, and otherwise nothing.
-fn regressions(history: &History) -> Markup {
+fn regressions(history: &RowHistory) -> Markup {
     let comparisons = history
         .comparisons()
         .iter()
@@ -200,16 +200,16 @@ fn regressions(history: &History) -> Markup {
 }
 
 /// Returns the whole section.
-pub(super) fn section(data: &Dataset, history: &History) -> Markup {
+pub(super) fn section(data: &Dataset, history: &RowHistory) -> Markup {
     let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
-    let verdicts = |group: &Group| Verdicts {
+    let verdicts = |group: &TermGroup| Verdicts {
         data,
         labels: &labels,
         standings: group.standings(),
     };
     let headings = ["Steps", "Space", "Time"];
-    let (all, folders) = (Group::all(data), Group::folders(data));
-    let (mut sweeps, mut rows) = (Sweeps::default(), Vec::new());
+    let (all, folders) = (TermGroup::all(data), TermGroup::folders(data));
+    let (mut sweeps, mut rows) = (FolderWins::default(), Vec::new());
     // Every folder counts towards `sweeps`, including those that get no row.
     for folder in &folders {
         let verdicts = verdicts(folder);

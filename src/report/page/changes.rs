@@ -10,7 +10,7 @@ use maud::{Markup, html};
 use super::plots::PagePlots;
 use super::tables;
 use crate::report::Dataset;
-use crate::report::gate::history::History;
+use crate::report::gate::history::RowHistory;
 use crate::report::gate::verdict;
 use crate::report::text::escape::visible;
 
@@ -18,7 +18,7 @@ use crate::report::text::escape::visible;
 const MAX_CHANGES: usize = 500;
 
 /// Returns the section, which is empty if no run was repeated, and adds its plots to `page_plots`.
-pub(super) fn section(data: &Dataset, history: &History, page_plots: &mut PagePlots) -> Markup {
+pub(super) fn section(data: &Dataset, history: &RowHistory, page_plots: &mut PagePlots) -> Markup {
     let comparisons = history.comparisons();
     // The history keeps only so many rows, and may have missed some repeated runs.
     let is_partial = !history.is_complete() && data.repeats > 0;

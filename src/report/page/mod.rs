@@ -32,7 +32,7 @@ use serde_json::json;
 
 use super::Dataset;
 use super::data::dataset::MachineId;
-use super::gate::history::History;
+use super::gate::history::RowHistory;
 use super::plot::json::swatches;
 use super::tables::growth;
 use super::text::escape::visible;
@@ -170,7 +170,7 @@ fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
 /// plot.
 pub(crate) fn build(
     data: &Dataset,
-    history: &History,
+    history: &RowHistory,
     base: Option<MachineId>,
     command: &[String],
 ) -> Report {

@@ -17,9 +17,9 @@ use serde_json::Value;
 
 use crate::report::comparison::{MAX_PAIRED, Revision};
 use crate::report::data::dataset::MachineId;
-use crate::report::plot::charts::{self, View};
-use crate::report::plot::json::{Shared, describe};
-use crate::report::plot::{Chart, Look};
+use crate::report::plot::charts::{self, DatasetView};
+use crate::report::plot::json::{SharedPlotData, describe};
+use crate::report::plot::{Chart, FigureOptions};
 use crate::report::text::escape::visible;
 use crate::report::{Dataset, Metric};
 
@@ -51,7 +51,7 @@ pub(super) struct PagePlots<'a> {
     pub(super) plots: Vec<PlotFile>,
     /// The description of each plot, as the type `Plot` of `types.js`.
     pub(super) described: Vec<Value>,
-    pub(super) shared: Shared,
+    pub(super) shared: SharedPlotData,
 }
 
 /// Returns the first 60 characters of `text` in a form that is safe in a file name or an element
@@ -93,7 +93,7 @@ impl<'a> PagePlots<'a> {
             stems: HashMap::new(),
             plots: Vec::new(),
             described: Vec::new(),
-            shared: Shared::default(),
+            shared: SharedPlotData::default(),
         }
     }
 
@@ -122,7 +122,7 @@ impl<'a> PagePlots<'a> {
         &mut self,
         stem: String,
         chart: Chart,
-        look: Option<Look>,
+        look: Option<FigureOptions>,
         flags: Option<Vec<String>>,
     ) -> Option<Markup> {
         if chart.is_empty() {
@@ -168,14 +168,14 @@ impl<'a> PagePlots<'a> {
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
             let title = format!("Space and {} against {label}", cost.name());
-            let chart = charts::trade_off(&View::of(self.data), measures, base).titled(title);
+            let chart = charts::trade_off(&DatasetView::of(self.data), measures, base).titled(title);
             let mut flags = axis_flags(measures);
             flags.push(format!("--against={label}"));
             let stem = match is_default {
                 true => format!("trade-off-{}", cost.name()),
                 false => format!("trade-off-{}-{}", cost.name(), slug(&label)),
             };
-            self.figure(stem, chart, is_default.then_some(Look::WIDE), Some(flags))
+            self.figure(stem, chart, is_default.then_some(FigureOptions::WIDE), Some(flags))
         }))
     }
 
@@ -204,9 +204,9 @@ impl<'a> PagePlots<'a> {
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
             let title = format!("Space against {}", cost.name());
-            let chart = charts::plain(&View::of(self.data), measures).titled(title);
+            let chart = charts::plain(&DatasetView::of(self.data), measures).titled(title);
             let stem = format!("space-{}", cost.name());
-            self.figure(stem, chart, Some(Look::WIDE), Some(axis_flags(measures)))
+            self.figure(stem, chart, Some(FigureOptions::WIDE), Some(axis_flags(measures)))
         }))
     }
 
@@ -218,7 +218,7 @@ impl<'a> PagePlots<'a> {
             self.figure(
                 format!("change-{}", measure.name()),
                 chart,
-                Some(Look::PAGE),
+                Some(FigureOptions::PAGE),
                 None,
             )
         }))
@@ -228,9 +228,9 @@ impl<'a> PagePlots<'a> {
     /// family with this `index`. `id` is the id of the family's section, and starts the file names.
     pub(super) fn family(&mut self, index: usize, id: &str) -> Option<Markup> {
         let (data, name) = (self.data, self.data.family_name(index));
-        let view = View {
+        let view = DatasetView {
             family: Some(index),
-            ..View::of(data)
+            ..DatasetView::of(data)
         };
         let counters = data.counters.iter().map(|&name| Metric::Counter(name));
         let all = [Metric::Steps, Metric::Space, Metric::Time]
@@ -242,7 +242,7 @@ impl<'a> PagePlots<'a> {
                 charts::plain(&view, measures).titled(format!("{name}: {}", measure.name()));
             let flags = [vec![format!("--only-family={name}")], axis_flags(measures)].concat();
             let stem = format!("{id}.{}", slug(measure.name()));
-            self.figure(stem, chart, Some(Look::PAGE), Some(flags))
+            self.figure(stem, chart, Some(FigureOptions::PAGE), Some(flags))
         }))
     }
 }

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
-use crate::report::data::names::Name;
+use crate::report::data::names::TermName;
 use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::escape::visible;
 use crate::report::text::units::Digits;
@@ -69,7 +69,7 @@ pub(super) fn describe_terms(data: &Dataset, terms: &BTreeSet<TermId>) -> Value 
         let (readings, param) = readings.remove(&term).unwrap_or_default();
         let entry = json!({
             "name": visible(data.name(term)),
-            "short": visible(&Name::of(data.name(term)).short()),
+            "short": visible(&TermName::of(data.name(term)).short()),
             "family": data.family_of(term),
             "param": param,
             "readings": readings,

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::report::Dataset;
 use crate::report::data::dataset::MachineId;
 use crate::report::tables::growth::{self, MachineTrends};
-use crate::report::tables::pairs::Pairs;
+use crate::report::tables::pairs::MachinePairs;
 use crate::report::tables::summary;
 use crate::report::text::escape::visible;
 use crate::report::text::table::Table;
@@ -97,7 +97,7 @@ pub(super) fn section(
     trends: &[Vec<MachineTrends>],
 ) -> Markup {
     let labels: MachinesByLabel = data.labels().into_iter().zip(data.machines()).collect();
-    let pairs = Pairs::new(data, base);
+    let pairs = MachinePairs::new(data, base);
     let plain = |id, it: Table, interaction| table(id, &it, &labels, interaction, |_| Vec::new());
     let keys = |index: usize| summary::sort_keys(&data.listed[index]).into();
     let mut runs = summary::runs(data, Digits::Short);

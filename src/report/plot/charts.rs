@@ -17,10 +17,10 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 
 use super::{Chart, ChartKind, DataPoint, Omission, Series, Unit};
-use crate::report::comparison::{self, Bound, Ratio, Reason, Revision};
-use crate::report::data::dataset::{Dataset, MachineId, Runner, TermId};
-use crate::report::data::observation::{Evidence, Metric, Observation, Value};
-use crate::report::data::run::Run;
+use crate::report::comparison::{self, RatioBound, Ratio, Exclusion, Revision};
+use crate::report::data::dataset::{Dataset, MachineId, MachineConfig, TermId};
+use crate::report::data::observation::{Evidence, Metric, Observation, LogValue};
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::report::text::units::{self, Digits};
 
@@ -77,7 +77,7 @@ impl Dataset {
 /// The part of a data set that a plot draws. Colours and markers are still assigned among all
 /// machines of the data set.
 #[derive(Clone)]
-pub(crate) struct View<'a> {
+pub(crate) struct DatasetView<'a> {
     pub(crate) data: &'a Dataset,
     /// The machines to draw, in drawing order.
     pub(crate) machines: Vec<MachineId>,
@@ -85,7 +85,7 @@ pub(crate) struct View<'a> {
     pub(crate) family: Option<usize>,
 }
 
-impl<'a> View<'a> {
+impl<'a> DatasetView<'a> {
     /// Returns a view of all machines and terms.
     pub(crate) fn of(data: &'a Dataset) -> Self {
         Self {
@@ -124,15 +124,15 @@ impl<'a> View<'a> {
 }
 
 /// A term's point with its timing, or the reason why the term has no point.
-type PointResult = Result<(Timing, DataPoint), Reason>;
+type PointResult = Result<(Timing, DataPoint), Exclusion>;
 
 impl Chart<'_> {
     /// Adds a runner's points, in one series for each timing, and counts the errors among `points`
     /// as omissions. `not_run` is the number of further terms to count as omitted because they were
     /// not run.
-    fn add(&mut self, runner: &Runner, points: impl Iterator<Item = PointResult>, not_run: usize) {
+    fn add(&mut self, runner: &MachineConfig, points: impl Iterator<Item = PointResult>, not_run: usize) {
         let mut series = BTreeMap::<_, Vec<_>>::new();
-        let mut omitted = BTreeMap::from([(Reason::NotRun, not_run)]);
+        let mut omitted = BTreeMap::from([(Exclusion::NotRun, not_run)]);
         for result in points {
             match result {
                 Ok((timing, point)) => series.entry(timing).or_default().push(point),
@@ -166,7 +166,7 @@ fn kind(measures: [Metric; 2]) -> ChartKind {
 
 /// Plots `measures[1]` against `measures[0]`. If the horizontal axis shows the parameter or the
 /// size, a line joins the points of each family.
-pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
+pub(crate) fn plain<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Chart<'a> {
     let (data, kind) = (view.data, kind(measures));
     let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
     for &machine in &view.machines {
@@ -196,9 +196,9 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
                 .all(|it| it.evidence == Evidence::LowerBound);
             let is_derived = measures.iter().any(|it| matches!(it, Metric::Derived(_)));
             let reason = if is_cut && is_derived {
-                Reason::Cut
+                Exclusion::Cut
             } else {
-                Reason::NoFigure
+                Exclusion::NoFigure
             };
             best.ok_or_else(|| comparison::absence(run).unwrap_or(reason))
         };
@@ -218,12 +218,12 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
 ///
 /// A ratio that is only a bound is refused, because a cut run would seem to save the steps or space
 /// that it had not yet used.
-fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timing), Reason> {
+fn coordinate(runs: [&RunRecord; 2], measure: Metric) -> Result<(LogValue, Evidence, Timing), Exclusion> {
     if measure.is_given() {
         let given = runs[0]
             .observations()
             .find_map(|observation| observation.value(measure));
-        let absent = || comparison::absence(runs[0]).unwrap_or(Reason::NoFigure);
+        let absent = || comparison::absence(runs[0]).unwrap_or(Exclusion::NoFigure);
         return Ok((
             given.ok_or_else(absent)?.0,
             Evidence::Measured,
@@ -231,14 +231,14 @@ fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timi
         ));
     }
     match comparison::compare(runs, measure)? {
-        ratio if ratio.bound == Bound::Exact => Ok((ratio.value, ratio.evidence, ratio.timing)),
-        _ => Err(Reason::Cut),
+        ratio if ratio.bound == RatioBound::Exact => Ok((ratio.value, ratio.evidence, ratio.timing)),
+        _ => Err(Exclusion::Cut),
     }
 }
 
 /// Plots each machine's `measures` as ratios to those of `base` on the same term. `base` itself has
 /// no series.
-pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
+pub(crate) fn trade_off<'a>(view: &DatasetView<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
     let data = view.data;
     let axis = |it: Metric| match it.is_given() {
         true => data.axis(it),
@@ -282,7 +282,7 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: Machin
 
 /// Returns the best known value of `measure` for `run`, with its text for a tooltip, or `None` if
 /// the run has no such value.
-fn figure(run: &Run, measure: Metric) -> Option<(Value, String)> {
+fn figure(run: &RunRecord, measure: Metric) -> Option<(LogValue, String)> {
     run.observations().rev().find_map(|observation| {
         let (value, evidence) = observation.value(measure)?;
         let text = match observation.get(measure) {
@@ -312,16 +312,16 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
         ),
     ];
     let mut chart = Chart::new(ChartKind::Scatter, axes, Some(data));
-    let mut machines = IndexMap::<Runner, Vec<PointResult>>::new();
+    let mut machines = IndexMap::<MachineConfig, Vec<PointResult>>::new();
     for &Revision { old, new } in revisions {
-        let runner = Runner::of(new);
-        let runs @ [later, earlier] = [&Run::of(new), &Run::of(old)];
+        let runner = MachineConfig::of(new);
+        let runs @ [later, earlier] = [&RunRecord::of(new), &RunRecord::of(old)];
         let result = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
             let figures = figure(earlier, measure).zip(figure(later, measure));
-            let ((x, before), (_, after)) = figures.ok_or(Reason::NoFigure)?;
+            let ((x, before), (_, after)) = figures.ok_or(Exclusion::NoFigure)?;
             // The earlier run was cut. A marker can show a lower bound, but not an upper one.
-            if ratio.bound == Bound::AtMost {
-                return Err(Reason::Cut);
+            if ratio.bound == RatioBound::AtMost {
+                return Err(Exclusion::Cut);
             }
             let [term, machine, name] = [&new.term, &runner.label(), measure.name()];
             chart.notes.push(format!(

@@ -10,9 +10,9 @@ use indexmap::IndexMap;
 use super::{Chart, ChartKind, DataPoint, Series, Unit};
 use crate::engine::Count;
 use crate::explore::Share;
-use crate::explore::peak::{Snapshot, Survey};
-use crate::report::data::dataset::Runner;
-use crate::report::data::observation::{Evidence, Value};
+use crate::explore::peak::{Snapshot, SpaceProfile};
+use crate::report::data::dataset::MachineConfig;
+use crate::report::data::observation::{Evidence, LogValue};
 use crate::report::data::timing::Timing;
 use crate::watch::profile::SpaceCurve;
 
@@ -26,11 +26,11 @@ fn series(curve: &SpaceCurve) -> Series {
         } else {
             Evidence::Measured
         };
-        let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
+        let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(LogValue::from);
         DataPoint::new(at, evidence)
     });
     Series {
-        runner: Runner {
+        runner: MachineConfig {
             machine: curve.machine.name().into(),
             depth: 0,
             label: curve.machine.label().unwrap_or_default().into(),
@@ -56,7 +56,7 @@ const MAX_LAYERS: usize = 8;
 
 /// Returns a stacked chart of one run on the term called `name`, with a layer for each group that
 /// the survey's snapshots divide the space into. The group with the largest peak is at the bottom.
-pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Chart<'static> {
+pub(crate) fn layers(name: &str, SpaceProfile { machine, curve, .. }: &SpaceProfile) -> Chart<'static> {
     // The peak space of each group.
     let mut largest = IndexMap::<&str, &Count>::new();
     for share in curve.iter().flat_map(|it| &it.shares) {
@@ -77,7 +77,7 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
                     .map(|share| &share.space.0)
                     .sum(),
             );
-            let at = [(*step as f64).log10(), height.log10()].map(Value::from);
+            let at = [(*step as f64).log10(), height.log10()].map(LogValue::from);
             DataPoint::new(at, Evidence::Measured)
         };
         let name = largest
@@ -85,9 +85,9 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
             .filter(|_| !is_rest)
             .map_or("(the rest)", |(name, _)| name);
         // A series takes its label and colour from a runner, so the group poses as one.
-        let runner = Runner {
+        let runner = MachineConfig {
             machine: name.into(),
-            ..Runner::default()
+            ..MachineConfig::default()
         };
         Series {
             runner,

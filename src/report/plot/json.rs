@@ -13,9 +13,9 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use super::layout::MarkerLimit;
-use super::scene::Mark;
-use super::{Chart, ChartKind, Look, Unit, layout, legend, svg};
-use crate::report::data::dataset::{Dataset, Runner, TermId};
+use super::scene::PlacedPoint;
+use super::{Chart, ChartKind, FigureOptions, Unit, layout, legend, svg};
+use crate::report::data::dataset::{Dataset, MachineConfig, TermId};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;
 
@@ -24,7 +24,7 @@ const MAX_MARKERS: usize = 4000;
 
 /// What the descriptions of all charts on one page have in common. [`describe`] adds to it.
 #[derive(Default)]
-pub(crate) struct Shared {
+pub(crate) struct SharedPlotData {
     /// The SVG markup of each distinct marker. A description refers to a marker by its index here.
     pub(crate) markers: IndexSet<String>,
     /// The terms that have a point in some chart, whose exact figures the page needs for tooltips.
@@ -39,15 +39,15 @@ fn log(log: f64) -> Value {
 }
 
 /// Returns the index by which the script knows `runner`.
-fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
+fn machine(data: &Dataset, runner: &MachineConfig) -> Option<usize> {
     data.runners.get_index_of(runner)
 }
 
 /// Returns the chart as a `Plot` of `page/types.js`, without the fields `stem` and `flags`, which
 /// the caller adds. Returns `None` if the chart has no data set or cannot be laid out.
-pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
+pub(crate) fn describe(chart: &Chart, shared: &mut SharedPlotData) -> Option<Value> {
     let data = chart.data?;
-    let scene = layout::place(chart, Look::WIDE, MarkerLimit::of(MAX_MARKERS)).ok()?;
+    let scene = layout::place(chart, FigureOptions::WIDE, MarkerLimit::of(MAX_MARKERS)).ok()?;
     let mut marker = |style, evidence| {
         shared
             .markers
@@ -57,7 +57,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let mut series = Vec::new();
     for (index, geometry) in scene.geometries.iter().enumerate() {
         let mut markers = FxHashMap::default();
-        let point = |Mark { point, .. }: &Mark| {
+        let point = |PlacedPoint { point, .. }: &PlacedPoint| {
             let evidence = point.evidence;
             let marker = markers
                 .entry(evidence)

@@ -9,10 +9,10 @@
 //! Positions are in points, with y growing downwards. The page's script places its own labels, in
 //! `page/labels.js` and `page/draw.js`.
 
-use super::scene::{Anchor, Mark, PlotFrame, Role, Scene, Text};
+use super::scene::{Anchor, PlacedPoint, PlotFrame, TextRole, Scene, Text};
 use super::{Chart, font, legend, overlap};
 use crate::report::data::dataset::Dataset;
-use crate::report::data::names::Name;
+use crate::report::data::names::TermName;
 use crate::report::data::observation::Evidence;
 
 /// The maximum number of lines for which a family's label is tried. This bounds the time, and a
@@ -82,7 +82,7 @@ fn annotation(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Optio
         at,
         size,
         anchor,
-        role: Role::Annotation,
+        role: TextRole::Annotation,
         is_faint: true,
         series,
     }
@@ -141,7 +141,7 @@ fn candidates_beside(
     name: &str,
     scene: &Scene,
     series: usize,
-    mark: &Mark,
+    mark: &PlacedPoint,
     size: f64,
 ) -> Vec<Text> {
     let [[left, right], [bottom, top]] = scene.frame.sides;
@@ -187,7 +187,7 @@ fn name_extremes(
         let geometries = scene.geometries.iter().enumerate();
         let marks =
             geometries.flat_map(|(series, it)| it.marks.iter().map(move |&mark| (series, mark)));
-        let key = |mark: &Mark| sign * mark.point.at[axis].log;
+        let key = |mark: &PlacedPoint| sign * mark.point.at[axis].log;
         let extreme = marks.min_by(|a, b| key(&a.1).total_cmp(&key(&b.1)));
         // A direction has no extreme unless some point lies on that side of 1.
         let Some((series, mark)) = extreme.filter(|(_, mark)| key(mark) < 0.0) else {
@@ -196,7 +196,7 @@ fn name_extremes(
         let Some(term) = mark.point.term.filter(|term| !terms.contains(term)) else {
             continue;
         };
-        let name = font::fitted(&Name::of(data.name(term)).short(), size, 14.0 * size);
+        let name = font::fitted(&TermName::of(data.name(term)).short(), size, 14.0 * size);
         let candidates = candidates_beside(&name, scene, series, &mark, size).into_iter();
         add_texts(
             candidates.min_by_key(|text| occupied.overlaps(text)),

@@ -11,9 +11,9 @@
 use rustc_hash::FxHashSet;
 
 use super::axis::{Axis, extent};
-use super::scene::{Anchor, Mark, PlotFrame, Polyline, Role, Scene, SeriesGeometry, Text};
+use super::scene::{Anchor, PlacedPoint, PlotFrame, Polyline, TextRole, Scene, SeriesGeometry, Text};
 use super::style::SeriesStyle;
-use super::{Chart, ChartKind, DataPoint, Look, Scale, Unit, font, legend};
+use super::{Chart, ChartKind, DataPoint, FigureOptions, Scale, Unit, font, legend};
 use crate::report::data::observation::Evidence;
 
 /// The limit on markers in a `Lines` chart, where more would add no information. A series of up to
@@ -43,7 +43,7 @@ impl MarkerLimit {
 }
 
 /// Builds the axis with the index `which`, to fit all points and error bars of the chart.
-fn axis(chart: &Chart, look: Look, which: usize, max_ticks: f64) -> Result<Axis, String> {
+fn axis(chart: &Chart, look: FigureOptions, which: usize, max_ticks: f64) -> Result<Axis, String> {
     let values = || {
         chart
             .series
@@ -97,7 +97,7 @@ fn axis(chart: &Chart, look: Look, which: usize, max_ticks: f64) -> Result<Axis,
 }
 
 /// Returns the cell that contains `mark`, in a grid of squares whose sides have the length `side`.
-fn grid_cell(mark: &Mark, side: f64) -> [i32; 2] {
+fn grid_cell(mark: &PlacedPoint, side: f64) -> [i32; 2] {
     mark.at.map(|at| (at / side).round() as i32)
 }
 
@@ -113,8 +113,8 @@ fn marks(
         max_markers,
         exempt_up_to,
     }: MarkerLimit,
-) -> Vec<Vec<Mark>> {
-    let placed = |&point: &DataPoint| Mark {
+) -> Vec<Vec<PlacedPoint>> {
+    let placed = |&point: &DataPoint| PlacedPoint {
         at: frame.at(point.at.map(|it| it.log)),
         point,
     };
@@ -149,7 +149,7 @@ fn marks(
 /// Chooses the points of a curve that get a marker: a few at even distances, and the last. `phase`,
 /// from 0 to 1, shifts them along the axis. It differs between series, so that the markers of equal
 /// curves do not cover each other.
-fn curve_markers(marks: &[Mark], frame: &PlotFrame, phase: f64) -> Vec<Mark> {
+fn curve_markers(marks: &[PlacedPoint], frame: &PlotFrame, phase: f64) -> Vec<PlacedPoint> {
     let [left, right] = frame.sides[0];
     let targets = (0..CURVE_MARKERS)
         .map(|part| left + (right - left) * (f64::from(part) + phase) / f64::from(CURVE_MARKERS));
@@ -167,13 +167,13 @@ fn series_geometry(
     kind: ChartKind,
     frame: &PlotFrame,
     style: SeriesStyle,
-    mut marks: Vec<Mark>,
+    mut marks: Vec<PlacedPoint>,
     phase: f64,
 ) -> SeriesGeometry {
     let mut lines = Vec::<Polyline>::new();
     if kind.is_curve() {
         let corner =
-            |pair: &[Mark]| (kind == ChartKind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
+            |pair: &[PlacedPoint]| (kind == ChartKind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
         let stairs = marks
             .windows(2)
             .flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
@@ -249,7 +249,7 @@ fn fill_layers(geometries: &mut [SeriesGeometry], frame: &PlotFrame) {
 
 /// Lays out `chart`. The error is a message for the user: the figure is too small for its labels
 /// and legend, or a value is too large for a linear axis.
-pub(super) fn place(chart: &Chart, look: Look, limit: MarkerLimit) -> Result<Scene, String> {
+pub(super) fn place(chart: &Chart, look: FigureOptions, limit: MarkerLimit) -> Result<Scene, String> {
     let (size, leading) = (look.font_size, 1.5 * look.font_size);
     let drawn: FxHashSet<_> = chart
         .series
@@ -340,7 +340,7 @@ pub(super) fn place(chart: &Chart, look: Look, limit: MarkerLimit) -> Result<Sce
         };
         text(
             chart.labels[which].as_ref().unwrap_or(own),
-            Role::Axis(which),
+            TextRole::Axis(which),
             at,
             size,
             anchor,
@@ -362,7 +362,7 @@ pub(super) fn place(chart: &Chart, look: Look, limit: MarkerLimit) -> Result<Sce
         ),
         text(
             &chart.title,
-            Role::Title,
+            TextRole::Title,
             [look.width / 2.0, 1.25 * size],
             1.1 * size,
             Anchor::Middle,

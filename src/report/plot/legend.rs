@@ -5,9 +5,9 @@
 //! of lines decides the height of the frame: [`break_into_lines`] runs before the frame is known,
 //! and [`place_lines`] after.
 
-use super::scene::{Anchor, LegendEntry, Role, SeriesGeometry, Text};
+use super::scene::{Anchor, LegendEntry, TextRole, SeriesGeometry, Text};
 use super::style::SeriesStyle;
-use super::{Chart, Look, font};
+use super::{Chart, FigureOptions, font};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
 
@@ -26,7 +26,7 @@ pub(super) fn label(chart: &Chart, series: usize) -> String {
 /// counted from 0. `drawn` has the kinds of evidence that occur among the chart's points.
 pub(super) fn break_into_lines(
     chart: &Chart,
-    look: Look,
+    look: FigureOptions,
     drawn: &[Evidence],
 ) -> Vec<(usize, LegendEntry)> {
     let kinds = [
@@ -57,7 +57,7 @@ pub(super) fn break_into_lines(
             at: [line_widths[line] + 1.9 * size, 0.0],
             size,
             anchor: Anchor::Start,
-            role: Role::Annotation,
+            role: TextRole::Annotation,
             is_faint: false,
             series: None,
         };

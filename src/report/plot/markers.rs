@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::report::data::dataset::Runner;
+use crate::report::data::dataset::MachineConfig;
 use crate::run::Machine;
 
 /// Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white,
@@ -135,8 +135,8 @@ impl PaletteEntry {
     /// colours. The preferences are granted first, and the remaining runners take the free entries.
     /// Both passes go by that position, then by name and depth, so that the order of the rows does
     /// not decide the colours.
-    pub(super) fn assign(runners: &[&Runner]) -> Vec<Self> {
-        let built_in = |it: &&Runner| Machine::all().position(|own| own.name() == it.machine);
+    pub(super) fn assign(runners: &[&MachineConfig]) -> Vec<Self> {
+        let built_in = |it: &&MachineConfig| Machine::all().position(|own| own.name() == it.machine);
         let numbers: Vec<_> = runners.iter().map(built_in).collect();
         let number = |index: usize| numbers[index];
         let mut order: Vec<_> = (0..runners.len()).collect();
@@ -174,10 +174,10 @@ mod tests {
             .chain(["ab.rules", "ba.rules"]);
         let all: Vec<_> = names
             .flat_map(|name| {
-                [0, 1].map(|depth| Runner {
+                [0, 1].map(|depth| MachineConfig {
                     machine: name.into(),
                     depth,
-                    ..Runner::default()
+                    ..MachineConfig::default()
                 })
             })
             .collect();

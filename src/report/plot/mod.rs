@@ -49,9 +49,9 @@ use std::path::Path;
 pub(crate) use axis::Scale;
 pub(super) use axis::Unit;
 
-use super::comparison::Reason;
-use super::data::dataset::{Dataset, MachineId, Runner, TermId};
-use super::data::observation::{Evidence, Value};
+use super::comparison::Exclusion;
+use super::data::dataset::{Dataset, MachineId, MachineConfig, TermId};
+use super::data::observation::{Evidence, LogValue};
 use super::data::timing::Timing;
 use super::text::sentences::counted;
 use layout::MarkerLimit;
@@ -82,7 +82,7 @@ impl ChartKind {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct DataPoint {
     /// The point's value on each axis, with the ends of its error bar if it has one.
-    pub(super) at: [Value; 2],
+    pub(super) at: [LogValue; 2],
     pub(super) evidence: Evidence,
     /// The term that was run, or `None` if the point comes from a profile or has a `note`.
     pub(super) term: Option<TermId>,
@@ -95,7 +95,7 @@ pub(super) struct DataPoint {
 
 impl DataPoint {
     /// Returns a point with no term, family or note.
-    fn new(at: [Value; 2], evidence: Evidence) -> Self {
+    fn new(at: [LogValue; 2], evidence: Evidence) -> Self {
         Self {
             at,
             evidence,
@@ -111,7 +111,7 @@ impl DataPoint {
 pub(super) struct Series {
     /// The runner, which decides the label and the colour. A layer of a stacked plot has a stand-in
     /// that carries the layer's name.
-    pub(super) runner: Runner,
+    pub(super) runner: MachineConfig,
     pub(super) timing: Timing,
     pub(super) points: Vec<DataPoint>,
 }
@@ -142,9 +142,9 @@ pub(crate) struct Chart<'a> {
 
 /// A count of the terms on which one runner has no point for the same reason.
 pub(crate) struct Omission {
-    pub(super) runner: Runner,
+    pub(super) runner: MachineConfig,
     pub(super) terms: usize,
-    pub(super) reason: Reason,
+    pub(super) reason: Exclusion,
 }
 
 impl Omission {
@@ -166,7 +166,7 @@ impl std::fmt::Display for Omission {
 
 /// The dimensions and axis scales with which a chart is drawn. Lengths are in points.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Look {
+pub(crate) struct FigureOptions {
     pub(crate) width: f64,
     /// The total height, or `None` to derive it from the width and the number of lines in the
     /// legend.
@@ -175,7 +175,7 @@ pub(crate) struct Look {
     pub(crate) scales: [Scale; 2],
 }
 
-impl Look {
+impl FigureOptions {
     /// The size of the SVG files that are written beside the report's page.
     pub(super) const PAGE: Self = Self {
         width: 340.0,
@@ -192,14 +192,14 @@ impl Look {
 
 /// The file format of a plot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
+pub(crate) enum FigureFormat {
     Svg,
     Pdf,
     Png,
     Pgfplots,
 }
 
-impl Format {
+impl FigureFormat {
     /// Returns the format that the extension of `path` names, or `None` if it names none.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         match &path.extension()?.to_str()?.to_ascii_lowercase()[..] {
@@ -259,14 +259,14 @@ impl<'a> Chart<'a> {
     }
 
     /// Lays the chart out, and adds the annotations inside its frame.
-    fn annotated(&self, look: Look, limit: MarkerLimit) -> Result<scene::Scene, String> {
+    fn annotated(&self, look: FigureOptions, limit: MarkerLimit) -> Result<scene::Scene, String> {
         let mut scene = layout::place(self, look, limit)?;
         labels::annotate(self, &mut scene);
         Ok(scene)
     }
 
     /// Returns the chart as an SVG document. It fails if [`layout::place`] does.
-    pub(super) fn svg(&self, look: Look) -> Result<String, String> {
+    pub(super) fn svg(&self, look: FigureOptions) -> Result<String, String> {
         Ok(svg::write(
             self,
             &self.annotated(look, MarkerLimit::of(svg::MAX_MARKERS))?,
@@ -275,18 +275,18 @@ impl<'a> Chart<'a> {
 
     /// Returns the contents of a file in `format`. The error is a message for the user: the chart
     /// cannot be laid out at this size or scale, or cannot be converted to PDF or PNG.
-    pub(crate) fn render(&self, format: Format, look: Look) -> Result<Vec<u8>, String> {
+    pub(crate) fn render(&self, format: FigureFormat, look: FigureOptions) -> Result<Vec<u8>, String> {
         match format {
-            Format::Svg => self.svg(look).map(String::into_bytes),
+            FigureFormat::Svg => self.svg(look).map(String::into_bytes),
             #[cfg(feature = "figures")]
-            Format::Pdf => picture::pdf(&self.svg(look)?),
+            FigureFormat::Pdf => picture::pdf(&self.svg(look)?),
             #[cfg(feature = "figures")]
-            Format::Png => picture::png(&self.svg(look)?),
+            FigureFormat::Png => picture::png(&self.svg(look)?),
             #[cfg(not(feature = "figures"))]
-            Format::Pdf | Format::Png => {
+            FigureFormat::Pdf | FigureFormat::Png => {
                 Err("this build lacks the feature `figures`, and writes only .svg and .tex".into())
             }
-            Format::Pgfplots => {
+            FigureFormat::Pgfplots => {
                 // TeX's memory limits the total number of markers, so no series is exempt.
                 let limit = MarkerLimit {
                     max_markers: pgf::MAX_MARKERS,

@@ -14,7 +14,7 @@ use std::fmt::Write;
 use indexmap::IndexSet;
 
 use super::axis::{Axis, Scale};
-use super::scene::{Anchor, PlotFrame, Polyline, Role, Scene, SeriesGeometry, Text};
+use super::scene::{Anchor, PlotFrame, Polyline, TextRole, Scene, SeriesGeometry, Text};
 use super::style::{Fill, SeriesStyle};
 use super::{Chart, ChartKind, font, legend};
 use crate::report::data::observation::Evidence;
@@ -221,21 +221,21 @@ impl PgfWriter<'_> {
         (0..2).for_each(|which| self.axis(which));
         for text in texts {
             let (key, place) = match text.role {
-                Role::Axis(0) => (
+                TextRole::Axis(0) => (
                     "xlabel",
                     format!(
                         "every axis x label/.style={{at={{(0.5,0)}}, yshift={:.1}bp",
                         -2.7 * size
                     ),
                 ),
-                Role::Axis(_) => (
+                TextRole::Axis(_) => (
                     "ylabel",
                     format!(
                         "every axis y label/.style={{at={{(0,0.5)}}, xshift={:.1}bp, rotate=90",
                         text.at[0] - left
                     ),
                 ),
-                Role::Title => (
+                TextRole::Title => (
                     "title",
                     format!(
                         "every axis title/.style={{at={{(0.5,1)}}, xshift={:.1}bp, yshift={:.1}bp",
@@ -243,7 +243,7 @@ impl PgfWriter<'_> {
                         top - text.at[1]
                     ),
                 ),
-                Role::Annotation => continue,
+                TextRole::Annotation => continue,
             };
             self.line(format!(
                 "  {key}={{{}}},\n  {place}, anchor=base, inner sep=0, {}}},",
@@ -402,7 +402,7 @@ pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
     scene
         .texts
         .iter()
-        .filter(|text| text.role == Role::Annotation)
+        .filter(|text| text.role == TextRole::Annotation)
         .for_each(|text| writer.annotation(text));
     for entry in &scene.legend_entries {
         let mark = writer.mark(entry.series, &entry.style, entry.evidence);

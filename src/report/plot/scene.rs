@@ -22,7 +22,7 @@ pub(super) enum Anchor {
 /// What a text is for. `pgf.rs` passes titles as options of the axis, and writes annotations as
 /// nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(super) enum TextRole {
     /// The title of the axis with this index.
     Axis(usize),
     Title,
@@ -38,7 +38,7 @@ pub(super) struct Text {
     /// The font size.
     pub(super) size: f64,
     pub(super) anchor: Anchor,
-    pub(super) role: Role,
+    pub(super) role: TextRole,
     /// Whether the text is grey instead of black, as all labels inside the frame are.
     pub(super) is_faint: bool,
     /// The index of the series, if the text labels one of that series' points or lines.
@@ -47,7 +47,7 @@ pub(super) struct Text {
 
 /// A data point with the position at which its marker is drawn.
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(super) struct PlacedPoint {
     pub(super) at: [f64; 2],
     pub(super) point: DataPoint,
 }
@@ -63,7 +63,7 @@ pub(super) struct Polyline {
 pub(super) struct SeriesGeometry {
     pub(super) style: SeriesStyle,
     /// The points that get a marker. A crowded series or a curve has markers on only some points.
-    pub(super) marks: Vec<Mark>,
+    pub(super) marks: Vec<PlacedPoint>,
     /// The lines that join its points. A curve has exactly one.
     pub(super) lines: Vec<Polyline>,
     /// The two ends of each error bar.

@@ -6,7 +6,7 @@
 //! machine, with its ratio to the leader and the numbers of terms on which it takes less and more.
 //! `cli/report.rs` drops some columns by their headings, so change a heading in both places.
 
-use crate::report::comparison::{Contender, Cost, Group, Outcome};
+use crate::report::comparison::{Contender, CostKind, TermGroup, PairOutcome};
 use crate::report::data::dataset::Dataset;
 use crate::report::data::timing::Timing;
 use crate::report::text::sentences;
@@ -17,8 +17,8 @@ use crate::report::text::units::Digits;
 /// be compared with, and otherwise "(tie)" or "(none)".
 fn best(leader: &Contender, labels: &[String]) -> String {
     match leader.verdict() {
-        Outcome::Wins => leader.machine.of(labels).clone(),
-        Outcome::Ties => "(tie)".into(),
+        PairOutcome::Wins => leader.machine.of(labels).clone(),
+        PairOutcome::Ties => "(tie)".into(),
         _ => "(none)".into(),
     }
 }
@@ -26,14 +26,14 @@ fn best(leader: &Contender, labels: &[String]) -> String {
 /// Returns the table. If there are several folders, it starts with the rows for all terms together.
 pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
     let labels = data.labels();
-    let mut groups = Group::folders(data);
+    let mut groups = TermGroup::folders(data);
     if groups.len() > 1 {
-        groups.insert(0, Group::all(data));
+        groups.insert(0, TermGroup::all(data));
     }
     let (mut rows, mut shown) = (Vec::new(), Vec::new());
     for group in groups {
         let standings = group.standings();
-        for cost in Cost::ALL {
+        for cost in CostKind::ALL {
             // If every machine loses to some other, there is no leader, and the rows compare with
             // the first contender instead.
             let first = || standings.contenders(cost, &labels).swap_remove(0);

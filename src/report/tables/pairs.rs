@@ -6,7 +6,7 @@
 //! Both tables are built from the same matchups, so that they are computed only once. The page
 //! finds a row's machines by the headings "machine" and "against".
 
-use crate::report::comparison::{Cost, Group, MAX_PAIRED, Matchup};
+use crate::report::comparison::{CostKind, TermGroup, MAX_PAIRED, Matchup};
 use crate::report::data::dataset::{Dataset, MachineId};
 use crate::report::data::timing::Timing;
 use crate::report::text::sentences;
@@ -15,7 +15,7 @@ use crate::report::text::units::Digits;
 
 /// The comparisons of each machine with each earlier one. With more than `MAX_PAIRED` machines,
 /// each is compared only with the base machine, so that the time stays linear.
-pub(crate) struct Pairs<'a> {
+pub(crate) struct MachinePairs<'a> {
     data: &'a Dataset,
     /// Each pair as `[machine, against]`. Its ratios are the first's costs over the second's.
     matchups: Vec<([MachineId; 2], Matchup)>,
@@ -23,7 +23,7 @@ pub(crate) struct Pairs<'a> {
     restriction: String,
 }
 
-impl<'a> Pairs<'a> {
+impl<'a> MachinePairs<'a> {
     /// Compares the pairs. `base` is used only if there are too many machines to compare all pairs.
     pub(crate) fn new(data: &'a Dataset, base: Option<MachineId>) -> Self {
         let base = base.filter(|_| data.runners.len() > MAX_PAIRED);
@@ -40,7 +40,7 @@ impl<'a> Pairs<'a> {
                 })
                 .collect(),
         };
-        let group = Group::all(data);
+        let group = TermGroup::all(data);
         let restriction = base.map(|base| {
             format!(
                 " With over {MAX_PAIRED} machines, each is set only against {}; --against chooses \
@@ -72,7 +72,7 @@ impl<'a> Pairs<'a> {
         let (mut rows, mut shown) = (Vec::new(), Vec::new());
         for (pair, matchup) in &self.matchups {
             let tallies @ [time, space, steps] =
-                [Cost::Time, Cost::Space, Cost::Steps].map(|cost| matchup.tally(cost));
+                [CostKind::Time, CostKind::Space, CostKind::Steps].map(|cost| matchup.tally(cost));
             if steps.compared() == 0 {
                 continue;
             }
@@ -143,7 +143,7 @@ impl<'a> Pairs<'a> {
     pub(crate) fn left_out(&self) -> Table {
         let mut rows = Vec::new();
         for (pair, matchup) in &self.matchups {
-            for tally in Cost::ALL.map(|cost| matchup.tally(cost)) {
+            for tally in CostKind::ALL.map(|cost| matchup.tally(cost)) {
                 for (reason, terms) in tally.reasons() {
                     let mut row: Vec<_> = self.labels(*pair).into();
                     row.extend([tally.cost.measure().name(), reason.phrase()].map(String::from));

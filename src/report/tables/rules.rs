@@ -11,8 +11,8 @@
 
 use crate::report::text::escape::latex;
 use crate::rules::syntax::{
-    Arithmetic, Case, Claims, Clause, Comparison, File, Form, Name, Operator, Phrase, Relation,
-    Tightness,
+    ArithmeticOperator, Case, Claims, Clause, ComparisonOperator, File, PhraseForm, Name, Operator, Phrase, Relation,
+    Precedence,
 };
 
 /// The maximum number of rules or other items in one `array`. An `array` cannot break across pages,
@@ -95,7 +95,7 @@ impl LatexPrinter<'_> {
     fn phrases(&self, phrases: &[Phrase], separator: &str) -> String {
         phrases
             .iter()
-            .map(|phrase| self.phrase(phrase, Tightness::List))
+            .map(|phrase| self.phrase(phrase, Precedence::List))
             .collect::<Vec<_>>()
             .join(separator)
     }
@@ -108,7 +108,7 @@ impl LatexPrinter<'_> {
             .file
             .declarations
             .iter()
-            .filter(|it| matches!(it.alternatives[0].form, Form::List(_) | Form::Store(_)));
+            .filter(|it| matches!(it.alternatives[0].form, PhraseForm::List(_) | PhraseForm::Store(_)));
         lists.any(|list| {
             list.names
                 .iter()
@@ -117,68 +117,68 @@ impl LatexPrinter<'_> {
     }
 
     /// Typesets `phrase`, in parentheses if its precedence is lower than `least`.
-    fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
+    fn phrase(&self, phrase: &Phrase, least: Precedence) -> String {
         let text = match &phrase.form {
-            Form::Name(name) if self.constants.contains(&name[..]) => upright(name),
-            Form::Name(name) => metavariable(name),
-            Form::Wildcard => r"\_".into(),
-            Form::Number(number) => number.to_string(),
-            Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
-            Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
-            Form::List(entries) => format!("{{[}}{}{{]}}", self.phrases(entries, ", ")),
-            Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
-            Form::Store(parts) => format!("\\{{{}\\}}", self.phrases(parts, r" \mapsto ")),
-            Form::Substitute(parts) => format!(
+            PhraseForm::Name(name) if self.constants.contains(&name[..]) => upright(name),
+            PhraseForm::Name(name) => metavariable(name),
+            PhraseForm::Wildcard => r"\_".into(),
+            PhraseForm::Number(number) => number.to_string(),
+            PhraseForm::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
+            PhraseForm::List(entries) if entries.is_empty() => r"\epsilon".into(),
+            PhraseForm::List(entries) => format!("{{[}}{}{{]}}", self.phrases(entries, ", ")),
+            PhraseForm::Store(parts) if parts.is_empty() => r"\epsilon".into(),
+            PhraseForm::Store(parts) => format!("\\{{{}\\}}", self.phrases(parts, r" \mapsto ")),
+            PhraseForm::Substitute(parts) => format!(
                 "{}\\{{{}\\}}",
-                self.phrase(&parts[0], Tightness::Atom),
+                self.phrase(&parts[0], Precedence::Atom),
                 self.phrases(&parts[1..], r" \leftarrow ")
             ),
             // `E[x <- u]` is shown as the new entry followed by the rest.
-            Form::Update(parts) => {
+            PhraseForm::Update(parts) => {
                 format!(
                     "{{[}}{}{{]}} \\cdot {}",
                     self.phrases(&parts[1..], r" \leftarrow "),
-                    self.phrase(&parts[0], Tightness::List)
+                    self.phrase(&parts[0], Precedence::List)
                 )
             }
             // The built-in `rename(t)` is shown as t^α, unless the file defines its own `rename`.
-            Form::Call(name, parts)
+            PhraseForm::Call(name, parts)
                 if name == "rename"
                     && parts.len() == 1
                     && self.file.signatures.iter().all(|it| it.name.text != *name) =>
             {
                 format!(
                     "{{{}}}^{{\\alpha}}",
-                    self.phrase(&parts[0], Tightness::Atom)
+                    self.phrase(&parts[0], Precedence::Atom)
                 )
             }
-            Form::Tuple(fields) => format!("({})", self.phrases(fields, ", ")),
-            Form::Call(name, parts) if self.is_list(name) => {
+            PhraseForm::Tuple(fields) => format!("({})", self.phrases(fields, ", ")),
+            PhraseForm::Call(name, parts) if self.is_list(name) => {
                 format!("{}({})", metavariable(name), self.phrases(parts, ", "))
             }
-            Form::Call(name, parts) => format!("{}({})", upright(name), self.phrases(parts, ", ")),
-            Form::Apply(t, u) => {
+            PhraseForm::Call(name, parts) => format!("{}({})", upright(name), self.phrases(parts, ", ")),
+            PhraseForm::Apply(t, u) => {
                 format!(
                     "{}\\,{}",
-                    self.phrase(t, Tightness::Application),
-                    self.phrase(u, Tightness::Atom)
+                    self.phrase(t, Precedence::Application),
+                    self.phrase(u, Precedence::Atom)
                 )
             }
-            Form::Lambda(x, t) => format!(
+            PhraseForm::Lambda(x, t) => format!(
                 "\\lambda {}.{}",
-                self.phrase(x, Tightness::Atom),
-                self.phrase(t, Tightness::Abstraction)
+                self.phrase(x, Precedence::Atom),
+                self.phrase(t, Precedence::Abstraction)
             ),
-            Form::Focus(inner) => {
-                format!("\\langle {}\\rangle ", self.phrase(inner, Tightness::List))
+            PhraseForm::Focus(inner) => {
+                format!("\\langle {}\\rangle ", self.phrase(inner, Precedence::List))
             }
-            Form::Read(location) => format!("{{!}}{}", self.phrase(location, Tightness::Atom)),
-            Form::Binary(operator, left, right) => {
+            PhraseForm::Read(location) => format!("{{!}}{}", self.phrase(location, Precedence::Atom)),
+            PhraseForm::Binary(operator, left, right) => {
                 let sign = match operator {
                     Operator::Cons => r"\cdot",
                     Operator::Append => r"\mathbin{+\!\!+}",
-                    Operator::Arithmetic(Arithmetic::Multiply) => r"\times",
-                    Operator::Arithmetic(Arithmetic::Remainder) => r"\bmod",
+                    Operator::Arithmetic(ArithmeticOperator::Multiply) => r"\times",
+                    Operator::Arithmetic(ArithmeticOperator::Remainder) => r"\bmod",
                     Operator::Arithmetic(_) => operator.sign(),
                 };
                 format!(
@@ -208,18 +208,18 @@ impl LatexPrinter<'_> {
     ) -> String {
         let right = right.as_ref().map(|(relation, right)| {
             let sign = match relation {
-                Relation::Compares(Comparison::Equal) => r"\equiv",
-                Relation::Compares(Comparison::Unequal) => r"\neq",
-                Relation::Compares(Comparison::AtMost) => r"\leq",
-                Relation::Compares(Comparison::AtLeast) => r"\geq",
+                Relation::Compares(ComparisonOperator::Equal) => r"\equiv",
+                Relation::Compares(ComparisonOperator::Unequal) => r"\neq",
+                Relation::Compares(ComparisonOperator::AtMost) => r"\leq",
+                Relation::Compares(ComparisonOperator::AtLeast) => r"\geq",
                 Relation::Adds => r"\mathrel{+\!\!=}",
                 Relation::In => r"\in",
                 _ => relation.sign(),
             };
-            format!(" {sign} {}", self.phrase(right, Tightness::List))
+            format!(" {sign} {}", self.phrase(right, Precedence::List))
         });
         r"\textrm{not }".repeat(*negations)
-            + &self.phrase(left, Tightness::List)
+            + &self.phrase(left, Precedence::List)
             + &right.unwrap_or_default()
             + &String::from_iter(
                 alternatives
@@ -302,7 +302,7 @@ impl LatexPrinter<'_> {
     fn functions(&self) -> String {
         let row = |it: &&Case| {
             let [left, right] =
-                [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
+                [&it.left, &it.right].map(|side| self.phrase(side, Precedence::List));
             format!("{left} & = & {right} \\\\\n{}", self.clauses(it, 1, 3))
         };
         arrays(
@@ -329,7 +329,7 @@ impl LatexPrinter<'_> {
             .iter()
             .map(|it| line("decodes by", it, String::new()));
         let invariants = claims.invariants.iter().map(|it| {
-            let pattern = self.phrase(&it.left, Tightness::List);
+            let pattern = self.phrase(&it.left, Precedence::List);
             line("invariant", &it.name, pattern) + &self.clauses(it, 1, 2)
         });
         let bounds = claims.bounds.iter().map(|it| {
@@ -359,7 +359,7 @@ impl LatexPrinter<'_> {
             Some(
                 [
                     Phrase {
-                        form: Form::Tuple(parts),
+                        form: PhraseForm::Tuple(parts),
                         ..
                     },
                 ],
@@ -368,10 +368,10 @@ impl LatexPrinter<'_> {
         };
         let width = parts.len().max(1);
         let cells = |phrase: &Phrase| match &phrase.form {
-            Form::Tuple(own) if own.len() == width => self.phrases(own, " & "),
+            PhraseForm::Tuple(own) if own.len() == width => self.phrases(own, " & "),
             _ => format!(
                 "\\multicolumn{{{width}}}{{l}}{{{}}}",
-                self.phrase(phrase, Tightness::List)
+                self.phrase(phrase, Precedence::List)
             ),
         };
         let row = |rule: &Case| {
@@ -434,7 +434,7 @@ pub(crate) fn figure(file: &File, is_full: bool) -> String {
         .iter()
         .flat_map(|declaration| &declaration.alternatives);
     let bare = alternatives.filter_map(|it| {
-        if let Form::Name(name) = &it.form {
+        if let PhraseForm::Name(name) = &it.form {
             Some(&name[..])
         } else {
             None

@@ -13,9 +13,9 @@ use std::collections::HashMap;
 
 use crate::measure::Number;
 use crate::report::data::dataset::{Dataset, TermId};
-use crate::report::data::names::Name;
+use crate::report::data::names::TermName;
 use crate::report::data::observation::{Evidence, Metric, Observation};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -109,7 +109,7 @@ fn family_names(data: &Dataset) -> Vec<&str> {
 /// name. `families` is the result of [`family_names`], and `family` is an index into it.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
     let whole = data.name(term);
-    let first_parameter = Name::of(whole).parameters.split('#').nth(1);
+    let first_parameter = TermName::of(whole).parameters.split('#').nth(1);
     let member = first_parameter.or_else(|| Some(whole.rsplit_once('#')?.1));
     let Some((family, member)) = family.and_then(|index| families.get(index)).zip(member) else {
         return whole.into();
@@ -132,7 +132,7 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
     for (family, term) in data.ordered() {
         let runs = || data.runners.values().map(|runs| runs.get(&term));
         // For each machine, its observations of this term. The last is the best.
-        let observations = || runs().map(|run| run.into_iter().flat_map(Run::observations));
+        let observations = || runs().map(|run| run.into_iter().flat_map(RunRecord::observations));
         let mut row = vec![name(data, &families, family, term)];
         row.extend(given.iter().map(|&measure| {
             observations()
@@ -174,7 +174,7 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
         .header
         .extend(given.iter().map(|&measure| heading(measure).into()));
     for &measure in &measured {
-        table.spans.push(crate::report::text::table::Span {
+        table.spans.push(crate::report::text::table::ColumnGroup {
             heading: heading(measure),
             columns: data.runners.len(),
         });

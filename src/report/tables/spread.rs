@@ -1,8 +1,8 @@
 //! Builds the table "Distributions", which has percentiles of each machine's steps, space and time
 //! in a large study.
 //!
-//! `summary.rs` fills a [`Spread`] for each machine from a report's data set, and
-//! `terminal/conclusion.rs` fills them as a study runs. A `Spread` holds histograms and not the
+//! `summary.rs` fills a [`CostDistributions`] for each machine from a report's data set, and
+//! `terminal/conclusion.rs` fills them as a study runs. A `CostDistributions` holds histograms and not the
 //! runs, so its size does not grow with their number. Callers must add only runs that finished,
 //! since the figures of any other are just lower bounds.
 
@@ -18,7 +18,7 @@ const MIN_RUNS: u64 = 500;
 
 /// The distributions of the steps, space and time of one machine's finished runs.
 #[derive(Clone, Default)]
-pub(crate) struct Spread {
+pub(crate) struct CostDistributions {
     steps: Distribution,
     space: Distribution,
     time: Distribution,
@@ -26,7 +26,7 @@ pub(crate) struct Spread {
     timing: Timing,
 }
 
-impl Spread {
+impl CostDistributions {
     /// Adds a finished run, with its space in bits and its time in nanoseconds. A count saturates
     /// at `u64::MAX`. A *folded* time is skipped: its run was so short that compiled code took it
     /// in one piece, so it says nothing about the machine.
@@ -86,7 +86,7 @@ impl Spread {
 /// Returns the table for `machines`, each of which is a label with its distributions. It has no
 /// rows unless some machine finished at least `MIN_RUNS` runs.
 pub(crate) fn table<'a>(
-    machines: impl Iterator<Item = (&'a str, &'a Spread)>,
+    machines: impl Iterator<Item = (&'a str, &'a CostDistributions)>,
     digits: Digits,
 ) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());

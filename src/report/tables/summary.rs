@@ -7,11 +7,11 @@
 
 use std::collections::BTreeSet;
 
-use super::spread::{self, Spread};
+use super::spread::{self, CostDistributions};
 use crate::engine::Count;
-use crate::report::data::dataset::{Dataset, Runner};
+use crate::report::data::dataset::{Dataset, MachineConfig};
 use crate::report::data::observation::{Evidence, Metric};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -21,7 +21,7 @@ use crate::results::Row;
 /// or have a prediction.
 pub(crate) fn machines(data: &Dataset) -> Table {
     let rows = data.runners.iter().map(|(runner, runs)| {
-        let measured = || runs.values().filter_map(Run::measured);
+        let measured = || runs.values().filter_map(RunRecord::measured);
         let count = |evidence| measured().filter(|it| it.evidence == evidence).count();
         let timed = measured().filter(|it| it.get(Metric::Time).is_some());
         let timings: Vec<_> = timed
@@ -59,8 +59,8 @@ pub(crate) fn machines(data: &Dataset) -> Table {
 /// is large; see [`spread::table`].
 pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
     let spreads = data.runners.iter().map(|(runner, runs)| {
-        let mut spread = Spread::default();
-        let measured = runs.values().filter_map(Run::measured);
+        let mut spread = CostDistributions::default();
+        let measured = runs.values().filter_map(RunRecord::measured);
         for it in measured.filter(|it| it.evidence == Evidence::Measured) {
             let time = it.get(Metric::Time).and_then(Count::to_u64);
             spread.add(
@@ -186,7 +186,7 @@ fn runs_table(data: &Dataset, digits: Digits, max_digits: f64) -> Table {
             .as_ref()
             .map(ToString::to_string)
             .unwrap_or_default();
-        [row.term.clone(), Runner::of(row).label(), status, result]
+        [row.term.clone(), MachineConfig::of(row).label(), status, result]
             .into_iter()
             .chain(figures)
             .chain(counters)

@@ -1,12 +1,12 @@
 //! The summary that is printed at the end of a study: which machine wins by each cost, each
 //! machine's worst terms, the mean ratios by folder, and the distributions of a large study.
 //!
-//! A study may have millions of terms, so a [`Conclusion`] keeps no rows. It adds each term to
+//! A study may have millions of terms, so a [`StudySummary`] keeps no rows. It adds each term to
 //! running totals, one set for each folder up to a limit. `src/cli/output.rs` adds the terms that
-//! reach it, and calls [`Conclusion::render`].
+//! reach it, and calls [`StudySummary::render`].
 //!
-//! If the study prints no table, its workers add the small terms themselves, each to a `Conclusion`
-//! of its own in [`Shares`], and those are merged at the end. Every total must therefore be
+//! If the study prints no table, its workers add the small terms themselves, each to a `StudySummary`
+//! of its own in [`WorkerSummaries`], and those are merged at the end. Every total must therefore be
 //! mergeable, and independent of the order of the terms.
 //!
 //! A run is *cut* if a limit stopped it. Every vector here that has an entry for each machine is in
@@ -18,16 +18,16 @@ use std::sync::{Mutex, PoisonError};
 use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 
-use super::worst::{self, Worst};
+use super::worst::{self, WorstCases};
 use crate::harness::Summariser;
-use crate::harness::measure::Measured;
-use crate::report::comparison::{Cost, MAX_PAIRED, Matchup, Standings, Sweeps, Tally};
+use crate::harness::measure::MeasuredRow;
+use crate::report::comparison::{CostKind, MAX_PAIRED, Matchup, Standings, FolderWins, Tally};
 use crate::report::data::dataset::MachineId;
-use crate::report::data::names::Name;
-use crate::report::data::run::Run;
+use crate::report::data::names::TermName;
+use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
-use crate::report::tables::spread::{self, Spread};
-use crate::report::text::sentences::{self, Scope};
+use crate::report::tables::spread::{self, CostDistributions};
+use crate::report::text::sentences::{self, HeadlineContext};
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
 use crate::report::text::{escape, fit};
@@ -63,7 +63,7 @@ impl FolderTotals {
 }
 
 /// The summary of the terms that have been added so far.
-pub(crate) struct Conclusion {
+pub(crate) struct StudySummary {
     labels: Vec<String>,
     /// For each machine, whether it counts space. A rule file that gives nothing a cost does not.
     counts_space: Vec<bool>,
@@ -78,17 +78,17 @@ pub(crate) struct Conclusion {
     /// The maximum number of entries in `folders`.
     max_folders: usize,
     /// For each machine, the distributions of the figures of its finished runs.
-    spreads: Vec<Spread>,
-    worst: Vec<Worst>,
+    spreads: Vec<CostDistributions>,
+    worst: Vec<WorstCases>,
     /// A scratch buffer for the runs of one term. It is reused because a term may take under a
     /// microsecond.
-    runs: Vec<Run>,
+    runs: Vec<RunRecord>,
 }
 
 /// The partial summaries of a study, one for each worker thread, so that the workers do not contend
 /// for a lock.
 #[derive(Debug)]
-pub(crate) struct Shares {
+pub(crate) struct WorkerSummaries {
     labels: Vec<String>,
     machines: Vec<Machine>,
     /// The summaries, by the worker's index in the rayon pool.
@@ -99,7 +99,7 @@ pub(crate) struct Shares {
 /// so it is aligned to have a cache line of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct WorkerSummary(Mutex<Option<Conclusion>>);
+struct WorkerSummary(Mutex<Option<StudySummary>>);
 
 impl std::fmt::Debug for WorkerSummary {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -107,7 +107,7 @@ impl std::fmt::Debug for WorkerSummary {
     }
 }
 
-impl Shares {
+impl WorkerSummaries {
     /// Creates the summaries. `workers` must be at least the number of threads in the study's pool.
     pub(crate) fn new(labels: Vec<String>, machines: Vec<Machine>, workers: usize) -> Self {
         let shares = (0..workers.max(1))
@@ -121,13 +121,13 @@ impl Shares {
     }
 
     /// Returns a summary of no terms, for the same machines.
-    pub(crate) fn empty(&self) -> Conclusion {
-        Conclusion::new(self.labels.clone(), &self.machines)
+    pub(crate) fn empty(&self) -> StudySummary {
+        StudySummary::new(self.labels.clone(), &self.machines)
     }
 
     /// Merges every worker's summary into `whole`. It does not clear them, so it must be called
     /// only once.
-    pub(crate) fn add_to(&self, whole: &mut Conclusion) {
+    pub(crate) fn add_to(&self, whole: &mut StudySummary) {
         for WorkerSummary(share) in &self.shares {
             let share = share.lock().unwrap_or_else(PoisonError::into_inner);
             share.iter().for_each(|part| whole.merge(part));
@@ -135,13 +135,13 @@ impl Shares {
     }
 }
 
-impl Summariser for Shares {
-    fn add(&self, term: &[Measured]) {
+impl Summariser for WorkerSummaries {
+    fn add(&self, term: &[MeasuredRow]) {
         let WorkerSummary(share) = &self.shares[rayon::current_thread_index().unwrap_or(0)];
         let mut share = share.lock().unwrap_or_else(PoisonError::into_inner);
         // A worker keeps all folders apart, because only the merged summary knows which of them are
         // shown.
-        let part = share.get_or_insert_with(|| Conclusion {
+        let part = share.get_or_insert_with(|| StudySummary {
             max_folders: usize::MAX,
             ..self.empty()
         });
@@ -169,7 +169,7 @@ fn plot_hint(csv: Option<&Path>, width: Option<usize>) -> String {
     )
 }
 
-impl Conclusion {
+impl StudySummary {
     /// Creates an empty summary. There must be at least one machine, and a label for each. With
     /// more than [`MAX_PAIRED`] machines, each is compared only with the base machine.
     pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
@@ -192,8 +192,8 @@ impl Conclusion {
             folders: IndexMap::new(),
             others: None,
             max_folders: MAX_LINES,
-            worst: vec![Worst::default(); machines.len()],
-            spreads: vec![Spread::default(); machines.len()],
+            worst: vec![WorstCases::default(); machines.len()],
+            spreads: vec![CostDistributions::default(); machines.len()],
             runs: Vec::new(),
         }
     }
@@ -234,10 +234,10 @@ impl Conclusion {
     }
 
     /// Adds one term. `term` must have a row for each machine, in the order of the machines.
-    pub(crate) fn add(&mut self, term: &[Measured]) {
+    pub(crate) fn add(&mut self, term: &[MeasuredRow]) {
         let name = &term[0].row.term;
         let folder = if name.contains('/') {
-            Name::of(name).folder()
+            TermName::of(name).folder()
         } else {
             ""
         };
@@ -245,7 +245,7 @@ impl Conclusion {
             Some(index) => &mut self.folders[index],
             None => self.others.get_or_insert_with(|| self.empty.clone()),
         };
-        for (index, Measured { row, .. }) in term.iter().enumerate() {
+        for (index, MeasuredRow { row, .. }) in term.iter().enumerate() {
             let [runs, cut] = &mut totals.runs[index];
             *runs += u64::from(row.has_run());
             *cut += u64::from(row.status.is_limit());
@@ -257,7 +257,7 @@ impl Conclusion {
         }
         if term.len() > 1 {
             let run = |(row, &counts_space): (&Row, &bool)| {
-                let mut run = Run::of(row);
+                let mut run = RunRecord::of(row);
                 if !counts_space {
                     run.drop_space();
                 }
@@ -287,13 +287,13 @@ impl Conclusion {
     fn answer(&self, standings: &Standings) -> Vec<String> {
         let labels = &self.labels;
         let names = |pair: [MachineId; 2]| pair.map(|machine| &machine.of(labels)[..]);
-        let mut sweeps = Sweeps::default();
+        let mut sweeps = FolderWins::default();
         // Once some folders have been merged into `others`, nothing can be said about every folder.
         for folder in self.folders.values().filter(|_| self.others.is_none()) {
             sweeps.add(&folder.standings);
         }
         let mut lines = Vec::new();
-        for cost in Cost::ALL {
+        for cost in CostKind::ALL {
             let Some(leader) = standings.leader(cost, labels) else {
                 lines.push(match standings.has_all_pairs() {
                     true => sentences::no_leader(cost),
@@ -305,9 +305,9 @@ impl Conclusion {
                 });
                 continue;
             };
-            let scope = Scope {
+            let scope = HeadlineContext {
                 exceptions: sweeps.exceptions(&leader),
-                ..Scope::default()
+                ..HeadlineContext::default()
             };
             let parts = sentences::headline(&leader, leader.verdict(), &scope, labels).into_iter();
             let parts = parts.filter(|(condition, _)| condition.holds_of_all_machines());
@@ -362,7 +362,7 @@ impl Conclusion {
                 row.extend(machine.of(&totals.runs).map(|count| count.to_string()));
                 if !is_alone {
                     let tallies =
-                        Cost::ALL.map(|it| totals.standings.tally([machine, self.base], it));
+                        CostKind::ALL.map(|it| totals.standings.tally([machine, self.base], it));
                     // The column `compared` is for the first cost with any compared terms, because
                     // an external program may have a time but no steps.
                     let mut compared = tallies.iter().map(Tally::compared);

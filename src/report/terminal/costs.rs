@@ -2,7 +2,7 @@
 //! a flame graph.
 //!
 //! [`crate::watch::costs`] charges each step of a run to the definition that contains the machine's
-//! current node. A [`Costs`] holds the steps of one machine, and the [`Nesting`] says how the
+//! current node. A [`StepCosts`] holds the steps of one machine, and the [`Nesting`] says how the
 //! term's definitions enclose each other.
 //!
 //! *Folded stacks* are the input format of flame graph viewers: each line is a stack of names
@@ -13,10 +13,10 @@
 use std::io::{self, Write};
 
 use crate::report::text::escape::visible;
-use crate::report::text::table::{Style, Table};
+use crate::report::text::table::{TableFormat, Table};
 use crate::results::text_line;
 use crate::run::Status;
-use crate::watch::costs::{Charge, Costs, Nesting};
+use crate::watch::costs::{Charge, StepCosts, Nesting};
 
 /// The maximum size of the folded stacks, in bytes. No viewer opens a larger file.
 const MAX_FOLDED_BYTES: u64 = 64 << 20;
@@ -24,7 +24,7 @@ const MAX_FOLDED_BYTES: u64 = 64 << 20;
 /// The output format. The comments on the variants are the text of `--help`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-pub(crate) enum Format {
+pub(crate) enum ProfileFormat {
     /// A table for each machine
     Table,
     /// One line for each machine and each row of its table
@@ -34,7 +34,7 @@ pub(crate) enum Format {
 }
 
 /// Returns a table of one machine's steps by definition, the most costly first.
-fn table(nesting: &Nesting, costs: &Costs) -> String {
+fn table(nesting: &Nesting, costs: &StepCosts) -> String {
     let charges = nesting.by_definition(costs);
     let total: u64 = charges.iter().map(|charge| charge.steps).sum();
     let row = |&Charge { name, steps }: &Charge<&str>| {
@@ -56,11 +56,11 @@ fn table(nesting: &Nesting, costs: &Costs) -> String {
         1,
         charges.iter().map(row).collect(),
     )
-    .render(Style::Plain)
+    .render(TableFormat::Plain)
 }
 
 /// Returns the CSV lines of one machine, without the header.
-fn csv(nesting: &Nesting, costs: &Costs) -> String {
+fn csv(nesting: &Nesting, costs: &StepCosts) -> String {
     let line = |Charge { name, steps }: Charge<&str>| {
         text_line(&[costs.machine.name(), name, &steps.to_string()])
     };
@@ -74,7 +74,7 @@ fn frame(name: &str) -> String {
 
 /// Estimates the size of the output of [`folded`] in linear time, by counting the bytes of the
 /// definitions' names.
-fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
+fn folded_bytes(nesting: &Nesting, costs: &StepCosts) -> u64 {
     // The length of each stack. A stack is listed after the stack `outer` that it extends.
     let mut lengths = Vec::new();
     let mut total = 0;
@@ -88,7 +88,7 @@ fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
 
 /// Writes a line for each stack of definitions that took any steps. The outermost frame is the
 /// machine's name.
-fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<()> {
+fn folded(nesting: &Nesting, costs: &StepCosts, out: &mut dyn Write) -> io::Result<()> {
     let charges = nesting.by_nesting(costs);
     let frames: Vec<_> = charges
         .iter()
@@ -118,8 +118,8 @@ fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<(
 
 /// Returns an error message if the folded stacks of `runs` would exceed [`MAX_FOLDED_BYTES`]. The
 /// other formats always pass.
-pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result<(), String> {
-    if format == Format::Folded
+pub(crate) fn check(nesting: &Nesting, runs: &[StepCosts], format: ProfileFormat) -> Result<(), String> {
+    if format == ProfileFormat::Folded
         && runs
             .iter()
             .map(|costs| folded_bytes(nesting, costs))
@@ -138,23 +138,23 @@ pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result
 /// Writes the profiles of `runs`, one for each machine, and flushes `out`.
 pub(crate) fn write(
     nesting: &Nesting,
-    runs: &[Costs],
-    format: Format,
+    runs: &[StepCosts],
+    format: ProfileFormat,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    if format == Format::Csv {
+    if format == ProfileFormat::Csv {
         out.write_all(text_line(&["machine", "definition", "steps"]).as_bytes())?;
     }
     for (index, costs) in runs.iter().enumerate() {
         match format {
-            Format::Table => write!(
+            ProfileFormat::Table => write!(
                 out,
                 "{}{}",
                 if index > 0 { "\n" } else { "" },
                 table(nesting, costs)
             )?,
-            Format::Csv => out.write_all(csv(nesting, costs).as_bytes())?,
-            Format::Folded => folded(nesting, costs, out)?,
+            ProfileFormat::Csv => out.write_all(csv(nesting, costs).as_bytes())?,
+            ProfileFormat::Folded => folded(nesting, costs, out)?,
         }
     }
     out.flush()

@@ -1,17 +1,17 @@
 //! Lays out a tree type derivation for `goibench types`, as indented text or as LaTeX.
 //!
-//! `analysis/show.rs` turns the derivation into [`Line`]s, one for each judgment. Both functions
+//! `analysis/show.rs` turns the derivation into [`JudgmentText`]s, one for each judgment. Both functions
 //! here rely on the lines being in pre-order: the conclusion comes first, and each judgment is
 //! followed by the derivations of its premises, whose `depth` is one greater. Neither function
 //! recurses, so a deep derivation cannot overflow the stack.
 
-use crate::analysis::show::Line;
+use crate::analysis::show::JudgmentText;
 use crate::report::text::escape::latex;
 
 /// Returns a line for each judgment, with the premises indented below the judgment that they
 /// support.
-pub(crate) fn text(lines: &[Line]) -> String {
-    let line = |Line {
+pub(crate) fn text(lines: &[JudgmentText]) -> String {
+    let line = |JudgmentText {
                     depth,
                     rule,
                     environment,
@@ -19,7 +19,7 @@ pub(crate) fn text(lines: &[Line]) -> String {
                     subject,
                     ty,
                     ..
-                }: &Line| {
+                }: &JudgmentText| {
         let gap = if environment.is_empty() { "" } else { " " };
         format!(
             "{}{environment}{gap}⊢ {subject} : {ty}    ({rule}, weight {weight})\n",
@@ -31,11 +31,11 @@ pub(crate) fn text(lines: &[Line]) -> String {
 
 /// Returns a `prooftree` for the LaTeX package `ebproof`. That package takes the premises before
 /// their conclusion, so the lines are emitted in post-order.
-pub(crate) fn ebproof(lines: &[Line]) -> String {
+pub(crate) fn ebproof(lines: &[JudgmentText]) -> String {
     let mut out = String::from("{\\sbox0{\\begin{prooftree}\n");
     // The judgments whose premises have not all been emitted. A judgment is complete when the next
     // line is no deeper than it, and the final `None` completes all that remain.
-    let mut open = Vec::<&Line>::new();
+    let mut open = Vec::<&JudgmentText>::new();
     for next in lines.iter().map(Some).chain([None]) {
         while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth))
         {

@@ -1,6 +1,6 @@
 //! Formats the space profiles of `goibench profile`, for `src/cli/profile.rs`.
 //!
-//! A [`Survey`] breaks down the space of some states of one run, including its peak. The objects of
+//! A [`SpaceProfile`] breaks down the space of some states of one run, including its peak. The objects of
 //! each state are grouped, for example by the data structure that holds them, and a [`Share`] is
 //! the total of one group. Space is counted in *cells*, which are pointers into the term, and in
 //! *marks*, which take one bit each. The *space* is the bits of both.
@@ -10,15 +10,15 @@
 //! The CSV headers are part of the command's interface.
 
 use crate::explore::Share;
-use crate::explore::peak::{Snapshot, Survey};
-use crate::report::text::table::{Style, Table};
+use crate::explore::peak::{Snapshot, SpaceProfile};
+use crate::report::text::table::{TableFormat, Table};
 use crate::results::text_line;
 use crate::run::Status;
 use crate::watch::profile::SpaceCurve;
 
 /// Returns the breakdown of a run's peak as a plain table. `group` is the heading of the first
 /// column, and says what the objects are grouped by, such as `part`.
-pub(crate) fn table(group: &'static str, Survey { machine, peak, .. }: &Survey) -> String {
+pub(crate) fn table(group: &'static str, SpaceProfile { machine, peak, .. }: &SpaceProfile) -> String {
     let row = |share: &Share| {
         // The division is done on logarithms, because a count may be too large for an `f64`.
         let fraction = if share.space.0.is_zero() {
@@ -44,14 +44,14 @@ pub(crate) fn table(group: &'static str, Survey { machine, peak, .. }: &Survey) 
         peak.space, peak.step
     );
     let rows = peak.shares.iter().map(row).collect();
-    Table::new(&title, &[group, "cells", "marks", "bits", "share"], 1, rows).render(Style::Plain)
+    Table::new(&title, &[group, "cells", "marks", "bits", "share"], 1, rows).render(TableFormat::Plain)
 }
 
 /// Returns CSV with a line for each group in each surveyed state. `group` is the heading of the
 /// column of group names.
-pub(crate) fn csv(group: &str, surveys: &[Survey]) -> String {
+pub(crate) fn csv(group: &str, surveys: &[SpaceProfile]) -> String {
     let mut text = text_line(&["machine", group, "cells", "marks", "step"]);
-    for Survey { machine, curve, .. } in surveys {
+    for SpaceProfile { machine, curve, .. } in surveys {
         for Snapshot { step, shares } in curve {
             for Share {
                 name, cells, marks, ..

@@ -1,7 +1,7 @@
 //! The table that a study prints while it runs, with the figures of each term on each machine.
 //!
-//! `src/cli/output.rs` calls [`Live::term`] as each term finishes, and at the end
-//! [`Live::end_group`] and [`Live::legend`]. Lines are printed before the later terms have been
+//! `src/cli/output.rs` calls [`LiveTable::term`] as each term finishes, and at the end
+//! [`LiveTable::end_group`] and [`LiveTable::legend`]. Lines are printed before the later terms have been
 //! read. So the layout and the widths of the columns are fixed in advance, from the names of the
 //! files and the machines, and names are shortened to fit.
 //!
@@ -10,14 +10,14 @@
 //! were *cut* by a limit.
 //!
 //! A *cell* is the text of one machine's figures on one term. It must be as wide as
-//! [`Live::headings`] for the columns to align. All widths are in terminal columns.
+//! [`LiveTable::headings`] for the columns to align. All widths are in terminal columns.
 
 use std::fmt::Write as _;
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::harness::measure::Measured;
-use crate::report::data::names::Name;
+use crate::harness::measure::MeasuredRow;
+use crate::report::data::names::TermName;
 use crate::report::data::timing::Timing;
 use crate::report::text::{escape, fit, units};
 use crate::results::Row;
@@ -33,9 +33,9 @@ const MAX_GROUP_LINES: usize = 60;
 /// The room that is added to the longest file name, for a suffix such as `#n=1000`.
 const PARAMETER_WIDTH: usize = 8;
 
-/// The room for names that [`Layout::SideBySide`] must leave, unless the names need less.
+/// The room for names that [`CellLayout::SideBySide`] must leave, unless the names need less.
 const MIN_SIDE_BY_SIDE_NAME_WIDTH: usize = 24;
-/// The room for names that [`Layout::Stacked`] must leave, unless the names need less. A remark
+/// The room for names that [`CellLayout::Stacked`] must leave, unless the names need less. A remark
 /// also keeps this much of a name.
 const MIN_NAME_WIDTH: usize = 12;
 
@@ -46,7 +46,7 @@ const BAR: &str = "│";
 /// How the cells of one term are arranged. The first layout that fits is used, but predictions are
 /// never side by side.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Layout {
+enum CellLayout {
     /// One line, with the term's name and then all cells.
     SideBySide,
     /// A line for each machine, the first of which starts with the term's name.
@@ -56,12 +56,12 @@ enum Layout {
 }
 
 /// The state of the table between two terms.
-pub(crate) struct Live {
+pub(crate) struct LiveTable {
     /// The label of each machine, in the order of a term's rows.
     machines: Vec<&'static str>,
     /// The width of the terminal, or `None` if lines may be of any length.
     width: Option<usize>,
-    layout: Layout,
+    layout: CellLayout,
     /// The width of the column of term names.
     name_width: usize,
     /// The width of the column of machine labels, which the side-by-side layout does not have.
@@ -86,13 +86,13 @@ pub(crate) struct Live {
 /// Returns the name of a term's group. That is its file if its name has a number or parameters, and
 /// otherwise its folder.
 fn group_of(term: &str) -> &str {
-    match Name::of(term) {
+    match TermName::of(term) {
         name if name.file.len() < term.len() => name.file,
         name => name.folder(),
     }
 }
 
-impl Live {
+impl LiveTable {
     /// Creates the table. `files` are the names of the input files, and `predicting` is true for
     /// `goibench predict`.
     pub(crate) fn new<'a>(
@@ -110,7 +110,7 @@ impl Live {
             machine_width: names.fold("machine".len(), usize::max),
             machines,
             width,
-            layout: Layout::Stacked,
+            layout: CellLayout::Stacked,
             name_width: longest.min(width.unwrap_or(48)) + PARAMETER_WIDTH,
             predicting,
             group: None,
@@ -129,7 +129,7 @@ impl Live {
         let (cell_width, count) = (self.headings().width(), self.machines.len());
         let Some(width) = self.width else {
             if count <= MAX_SIDE_BY_SIDE && !self.predicting {
-                self.layout = Layout::SideBySide;
+                self.layout = CellLayout::SideBySide;
             }
             return;
         };
@@ -144,11 +144,11 @@ impl Live {
         let (layout, room) = if !self.predicting
             && room_side_by_side >= MIN_SIDE_BY_SIDE_NAME_WIDTH.min(self.name_width)
         {
-            (Layout::SideBySide, room_side_by_side)
+            (CellLayout::SideBySide, room_side_by_side)
         } else if room_stacked >= MIN_NAME_WIDTH.min(self.name_width) {
-            (Layout::Stacked, room_stacked)
+            (CellLayout::Stacked, room_stacked)
         } else {
-            (Layout::Narrow, room)
+            (CellLayout::Narrow, room)
         };
         self.layout = layout;
         self.name_width = self.name_width.min(room);
@@ -201,12 +201,12 @@ impl Live {
             )
         };
         match self.layout {
-            Layout::SideBySide => {
+            CellLayout::SideBySide => {
                 let mut rest = String::with_capacity(32 * cells.len());
                 rest.extend(cells.iter().flat_map(|(_, figures)| [BAR, " ", figures]));
                 self.line(out, name, size, &rest);
             }
-            Layout::Stacked => {
+            CellLayout::Stacked => {
                 let starts = [(name, size)]
                     .into_iter()
                     .chain(std::iter::repeat(("", "")));
@@ -214,7 +214,7 @@ impl Live {
                     self.line(out, name, size, &format!("{BAR} {}", labelled(cell)));
                 }
             }
-            Layout::Narrow => {
+            CellLayout::Narrow => {
                 self.line(out, name, size, "");
                 out.extend(
                     cells
@@ -227,7 +227,7 @@ impl Live {
 
     /// Appends the header of a group. Side by side, it has an extra line with the machines' labels.
     fn header(&self, out: &mut String) {
-        if self.layout != Layout::SideBySide {
+        if self.layout != CellLayout::SideBySide {
             return self.lines(out, "term", "size", &[("machine", self.headings())]);
         }
         let width = self.headings().width();
@@ -302,7 +302,7 @@ impl Live {
 
     /// Adds a remark if the row failed its check or a limit cut its run. The legend covers the step
     /// limit, so that limit gets a remark only if there are predicted steps to add.
-    fn remark(&mut self, Measured { row, .. }: &Measured) {
+    fn remark(&mut self, MeasuredRow { row, .. }: &MeasuredRow) {
         let predicted_log = row.predicted_steps_log10;
         let needs_no_remark =
             !row.status.is_limit() || row.status == Status::StepLimit && predicted_log.is_none();
@@ -326,7 +326,7 @@ impl Live {
 
     /// Appends the lines of one term to `out`, after ending the current group and starting another
     /// if necessary. `rows` must have one row for each machine, in order.
-    pub(crate) fn term(&mut self, rows: &[Measured], out: &mut String) {
+    pub(crate) fn term(&mut self, rows: &[MeasuredRow], out: &mut String) {
         let first = &rows[0].row;
         let group = group_of(&first.term);
         if self
@@ -338,7 +338,7 @@ impl Live {
             self.header(out);
         }
         let mut cells = Vec::with_capacity(rows.len());
-        for (index, measured @ Measured { row, .. }) in rows.iter().enumerate() {
+        for (index, measured @ MeasuredRow { row, .. }) in rows.iter().enumerate() {
             cells.push((
                 self.machines[index],
                 if self.predicting {
@@ -354,7 +354,7 @@ impl Live {
             .map_or(String::new(), |size| units::count(&size.into()));
         self.lines(out, &escape::visible(&first.term), &size, &cells);
         // A rule file's counters go on a line of their own.
-        for (machine, Measured { row, .. }) in self
+        for (machine, MeasuredRow { row, .. }) in self
             .machines
             .iter()
             .zip(rows)
@@ -364,7 +364,7 @@ impl Live {
             *out += &fit::paragraph(&counts, self.width);
         }
         let (_, lines) = self.group.get_or_insert_with(|| (group.into(), 0));
-        *lines += if self.layout == Layout::SideBySide {
+        *lines += if self.layout == CellLayout::SideBySide {
             1
         } else {
             rows.len()

@@ -10,7 +10,7 @@
 
 use crate::explore::{Member, Search, Searched, Separation};
 use crate::report::text::escape::visible;
-use crate::report::text::table::{Style, Table};
+use crate::report::text::table::{TableFormat, Table};
 use crate::report::text::units;
 use crate::results::text_line;
 
@@ -40,7 +40,7 @@ fn members_table(search: &Search, members: &[Member]) -> String {
         members.iter().filter(is_shown).map(row).collect(),
     );
     table
-        .render(Style::Plain)
+        .render(TableFormat::Plain)
         .lines()
         .map(|line| format!("   {line}\n"))
         .collect()

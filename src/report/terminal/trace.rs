@@ -1,6 +1,6 @@
 //! Prints the states of a run for `goibench trace`, as aligned text, JSON lines or a LaTeX table.
 //!
-//! `src/cli/trace.rs` passes each state to [`Trace::state`], and must call [`Trace::finish`] at the
+//! `src/cli/trace.rs` passes each state to [`TraceWriter::state`], and must call [`TraceWriter::finish`] at the
 //! end. A run may be endless, so the output is streamed. Only the text format buffers anything: its
 //! first [`LOOKAHEAD`] states, from which it takes the widths of the columns. A later cell that is
 //! wider widens its column from that line on.
@@ -13,14 +13,14 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::engine::{Count, Direction, View};
+use crate::engine::{Count, Direction, StateView};
 use crate::report::tables::tabular;
 use crate::report::text::escape;
 
 /// The output format. The comments on the variants are the text of `--help`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-pub(crate) enum Format {
+pub(crate) enum TraceFormat {
     /// An aligned table
     #[default]
     Text,
@@ -35,7 +35,7 @@ pub(crate) enum Format {
 const LOOKAHEAD: usize = 64;
 
 /// One state of a run, which becomes one line of the output.
-pub(crate) struct State {
+pub(crate) struct TraceLine {
     /// The number of steps from the initial state.
     pub(crate) step: u64,
     /// The name of the rule that led to this state, or `None` if no step has been taken yet.
@@ -43,15 +43,15 @@ pub(crate) struct State {
     /// The index of the node at which the machine stands, if it stands at one. Only JSON shows it.
     pub(crate) node: Option<u32>,
     /// The term and the machine's data structures, as text.
-    pub(crate) view: View,
+    pub(crate) view: StateView,
     /// The space of the state, in bits.
     pub(crate) space: Count,
 }
 
 /// Writes the states of one run to `out`.
-pub(crate) struct Trace<W> {
+pub(crate) struct TraceWriter<W> {
     out: W,
-    format: Format,
+    format: TraceFormat,
     /// Whether a state has been received, and with it the header. JSON has no header, and leaves
     /// this false.
     started: bool,
@@ -61,7 +61,7 @@ pub(crate) struct Trace<W> {
     widths: Vec<usize>,
 }
 
-impl State {
+impl TraceLine {
     /// Returns the heading and the text of each column.
     fn cells(self) -> Vec<(&'static str, String)> {
         let direction = self
@@ -103,8 +103,8 @@ impl State {
     }
 }
 
-impl<W: Write> Trace<W> {
-    pub(crate) fn new(out: W, format: Format) -> Self {
+impl<W: Write> TraceWriter<W> {
+    pub(crate) fn new(out: W, format: TraceFormat) -> Self {
         Self {
             out,
             format,
@@ -115,8 +115,8 @@ impl<W: Write> Trace<W> {
     }
 
     /// Writes or buffers the next state. The first state also produces the header.
-    pub(crate) fn state(&mut self, state: State) -> io::Result<()> {
-        if self.format == Format::Jsonl {
+    pub(crate) fn state(&mut self, state: TraceLine) -> io::Result<()> {
+        if self.format == TraceFormat::Jsonl {
             return writeln!(self.out, "{}", state.json());
         }
         let (names, cells): (Vec<_>, Vec<_>) = state
@@ -125,7 +125,7 @@ impl<W: Write> Trace<W> {
             .map(|(name, cell)| (name.to_owned(), cell))
             .unzip();
         let is_first = !std::mem::replace(&mut self.started, true);
-        if self.format == Format::Latex {
+        if self.format == TraceFormat::Latex {
             // The term and the data structures wrap, and share equally the width that the other
             // columns leave.
             let wraps = |name: &str| !matches!(name, "step" | "rule" | "dir" | "space");
@@ -197,9 +197,9 @@ impl<W: Write> Trace<W> {
     pub(crate) fn finish(mut self, end: &str) -> io::Result<()> {
         self.print_buffered()?;
         match self.format {
-            Format::Text => writeln!(self.out, "-- {end}")?,
-            Format::Latex if self.started => writeln!(self.out, "{}% {end}", tabular::END)?,
-            Format::Latex | Format::Jsonl => {}
+            TraceFormat::Text => writeln!(self.out, "-- {end}")?,
+            TraceFormat::Latex if self.started => writeln!(self.out, "{}% {end}", tabular::END)?,
+            TraceFormat::Latex | TraceFormat::Jsonl => {}
         }
         self.out.flush()
     }

@@ -23,9 +23,9 @@ struct Maximum {
 /// One machine's maximum of steps, at index 0, and of peak space, at index 1. Each is `None` until
 /// a row has that figure.
 #[derive(Clone, Default)]
-pub(super) struct Worst([Option<Maximum>; 2]);
+pub(super) struct WorstCases([Option<Maximum>; 2]);
 
-impl Worst {
+impl WorstCases {
     /// Replaces the maximum at `index` if `figure` is larger, or is equal and belongs to an earlier
     /// term.
     fn update(&mut self, index: usize, figure: &Count, position: Option<u64>, term: &str) {
@@ -66,7 +66,7 @@ impl Worst {
 
 /// Returns a table with a row for each maximum. `machines` gives each machine's label with its
 /// maxima.
-pub(super) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Worst)>) -> Table {
+pub(super) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a WorstCases)>) -> Table {
     let mut rows = Vec::new();
     for (machine, worst) in machines {
         for (measure, maximum) in ["steps", "space"].into_iter().zip(&worst.0) {

@@ -9,10 +9,10 @@
 //! machine that is compared with all others, its *rivals*.
 //!
 //! On the page, the reader can hide machines, and the script composes no text. A [`headline`] is
-//! therefore a list of fragments, each with the [`Condition`] under which it is shown.
+//! therefore a list of fragments, each with the [`DisplayCondition`] under which it is shown.
 
 use super::units::{self, Digits};
-use crate::report::comparison::{Bound, Contender, Cost, Mean, Outcome, Saving, Tally};
+use crate::report::comparison::{RatioBound, Contender, CostKind, Mean, PairOutcome, Saving, Tally};
 use crate::report::data::dataset::MachineId;
 
 /// The maximum number of tied machines that a headline names, including the contender.
@@ -29,10 +29,10 @@ struct CostWords {
     much: &'static str,
 }
 
-fn words(cost: Cost) -> CostWords {
+fn words(cost: CostKind) -> CostWords {
     let (less, least, much) = match cost {
-        Cost::Steps => ("fewer", "fewest", "many"),
-        Cost::Space | Cost::Time => ("less", "least", "much"),
+        CostKind::Steps => ("fewer", "fewest", "many"),
+        CostKind::Space | CostKind::Time => ("less", "least", "much"),
     };
     CostWords {
         noun: cost.noun(),
@@ -58,8 +58,8 @@ fn join_with_and(phrases: &[String]) -> String {
 /// Formats a mean. A bound is rounded in the direction in which it stays true.
 fn format_mean(Mean { log, bound }: Mean) -> String {
     match bound {
-        Some(Bound::AtLeast) => units::rounded_ratio(log, f64::floor),
-        Some(Bound::AtMost) => units::rounded_ratio(log, f64::ceil),
+        Some(RatioBound::AtLeast) => units::rounded_ratio(log, f64::floor),
+        Some(RatioBound::AtMost) => units::rounded_ratio(log, f64::ceil),
         _ => units::ratio(log),
     }
 }
@@ -74,9 +74,9 @@ pub(crate) fn mean_cell(tally: &Tally, digits: Digits) -> String {
     let figure = format_mean(mean) + &tally.timing.marks();
     match mean.bound {
         _ if digits == Digits::Bare => units::scientific(mean.log),
-        Some(Bound::Exact) => figure,
-        Some(Bound::AtLeast) => format!("≥ {figure}"),
-        Some(Bound::AtMost) => format!("≤ {figure}"),
+        Some(RatioBound::Exact) => figure,
+        Some(RatioBound::AtLeast) => format!("≥ {figure}"),
+        Some(RatioBound::AtMost) => format!("≤ {figure}"),
         None => format!("({figure})"),
     }
 }
@@ -85,9 +85,9 @@ pub(crate) fn mean_cell(tally: &Tally, digits: Digits) -> String {
 /// there is no mean.
 pub(crate) fn bound_cell(tally: &Tally) -> String {
     let word = |mean: Mean| match mean.bound {
-        Some(Bound::Exact) => "exact",
-        Some(Bound::AtLeast) => "at least",
-        Some(Bound::AtMost) => "at most",
+        Some(RatioBound::Exact) => "exact",
+        Some(RatioBound::AtLeast) => "at least",
+        Some(RatioBound::AtMost) => "at most",
         None => "finished runs only",
     };
     tally.mean().map_or("", word).into()
@@ -99,7 +99,7 @@ pub(crate) fn bounds_legend(tallies: impl IntoIterator<Item = Tally>) -> String 
     let means = tallies.into_iter().filter_map(|tally| tally.mean());
     let bounds: Vec<_> = means.map(|mean| mean.bound).collect();
     let mut legend = String::new();
-    if bounds.iter().flatten().any(|&bound| bound != Bound::Exact) {
+    if bounds.iter().flatten().any(|&bound| bound != RatioBound::Exact) {
         legend += " ≥ and ≤ mark a bound, in which a cut run counts by what it took until then.";
     }
     if bounds.contains(&None) {
@@ -156,9 +156,9 @@ pub(crate) fn terms([ours, theirs]: [&str; 2], tally: &Tally) -> String {
 pub(crate) fn mean([ours, theirs]: [&str; 2], tally: &Tally) -> Option<[String; 3]> {
     let mean = tally.reversed().mean()?;
     let (lead, bound) = match mean.bound {
-        Some(Bound::Exact) => ("On average", ""),
-        Some(Bound::AtLeast) => ("On average", "at least "),
-        Some(Bound::AtMost) => ("On average", "at most "),
+        Some(RatioBound::Exact) => ("On average", ""),
+        Some(RatioBound::AtLeast) => ("On average", "at least "),
+        Some(RatioBound::AtMost) => ("On average", "at most "),
         None => ("Where neither was cut, on average", ""),
     };
     Some([
@@ -182,7 +182,7 @@ pub(crate) fn saving([ours, theirs]: [&str; 2], saving: &Saving) -> String {
 
 /// When a fragment of a headline is shown, in terms of the machines that the reader of the page has
 /// chosen.
-pub(crate) enum Condition {
+pub(crate) enum DisplayCondition {
     Always,
     /// Shown if at least one of these machines is chosen.
     AnyOf(Vec<MachineId>),
@@ -190,7 +190,7 @@ pub(crate) enum Condition {
     NoneOf(Vec<MachineId>),
 }
 
-impl Condition {
+impl DisplayCondition {
     /// Returns true if the fragment is shown when every machine is chosen, as is always so in the
     /// terminal.
     pub(crate) fn holds_of_all_machines(&self) -> bool {
@@ -204,7 +204,7 @@ impl Condition {
 
 /// The facts for a headline that the contender's own tallies do not hold.
 #[derive(Default)]
-pub(crate) struct Scope {
+pub(crate) struct HeadlineContext {
     /// The machines that were not run on any of the terms.
     pub(crate) absent: Vec<MachineId>,
     /// The rivals that the contender does not beat in every folder. If it is `None`, the headline
@@ -218,21 +218,21 @@ pub(crate) struct Scope {
 /// [`MachineId`].
 pub(crate) fn headline(
     contender: &Contender,
-    verdict: Outcome,
-    scope: &Scope,
+    verdict: PairOutcome,
+    scope: &HeadlineContext,
     labels: &[String],
-) -> Vec<(Condition, String)> {
-    use Condition::{Always, AnyOf, NoneOf};
+) -> Vec<(DisplayCondition, String)> {
+    use DisplayCondition::{Always, AnyOf, NoneOf};
     let CostWords { noun, least, .. } = words(contender.cost);
     let name = contender.machine.of(labels);
-    let uncompared = contender.rivals_with(Outcome::NotCompared);
+    let uncompared = contender.rivals_with(PairOutcome::NotCompared);
     let uncompared = uncompared.chain(scope.absent.iter().copied()).collect();
     let mut parts = vec![(
         AnyOf(uncompared),
         "Of the machines that can be compared, ".into(),
     )];
     match verdict {
-        Outcome::Wins => {
+        PairOutcome::Wins => {
             parts.push((Always, format!("{name} takes the {least} {noun}")));
             if let Some(exceptions) = &scope.exceptions {
                 parts.push((NoneOf(exceptions.clone()), " in every folder".into()));
@@ -242,17 +242,17 @@ pub(crate) fn headline(
                 ));
             }
         }
-        Outcome::Ties => {
+        PairOutcome::Ties => {
             parts.push((Always, name.clone()));
-            let mut tied: Vec<_> = contender.rivals_with(Outcome::Ties).collect();
+            let mut tied: Vec<_> = contender.rivals_with(PairOutcome::Ties).collect();
             let others = tied.split_off(tied.len().min(MAX_TIED - 1));
             let named = |it: MachineId| (AnyOf(vec![it]), format!(" and {}", it.of(labels)));
             parts.extend(tied.into_iter().map(named));
             parts.push((AnyOf(others), " and others".into()));
             parts.push((Always, format!(" tie for the {least} {noun}")));
         }
-        Outcome::Splits => return vec![(Always, format!("There is no clear winner in {noun}."))],
-        Outcome::NotCompared | Outcome::Loses => {
+        PairOutcome::Splits => return vec![(Always, format!("There is no clear winner in {noun}."))],
+        PairOutcome::NotCompared | PairOutcome::Loses => {
             return vec![(Always, format!("There is no winner in {noun}."))];
         }
     }
@@ -261,7 +261,7 @@ pub(crate) fn headline(
 }
 
 /// Returns the headline for the case in which every contender loses to some machine.
-pub(crate) fn no_leader(cost: Cost) -> String {
+pub(crate) fn no_leader(cost: CostKind) -> String {
     format!(
         "No machine wins against all others in {}.",
         words(cost).noun

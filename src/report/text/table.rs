@@ -18,7 +18,7 @@ const MIN_NAME_WIDTH: usize = 8;
 
 /// The format that [`Table::render`] produces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Style {
+pub(crate) enum TableFormat {
     /// Columns aligned with spaces, for a terminal.
     Plain,
     Markdown,
@@ -27,7 +27,7 @@ pub(crate) enum Style {
 }
 
 /// A heading over several adjacent columns.
-pub(crate) struct Span {
+pub(crate) struct ColumnGroup {
     pub(crate) heading: &'static str,
     /// The number of columns under the heading.
     pub(crate) columns: usize,
@@ -38,7 +38,7 @@ pub(crate) struct Table {
     pub(crate) title: String,
     pub(crate) header: Vec<String>,
     /// Headings over the last columns, from left to right. The last span ends at the last column.
-    pub(crate) spans: Vec<Span>,
+    pub(crate) spans: Vec<ColumnGroup>,
     /// The index of the first column of figures. That column and all later ones are aligned to the
     /// right.
     pub(crate) figures: usize,
@@ -98,7 +98,7 @@ impl Table {
         // The number of terminal columns by which the widest line is too wide.
         let excess = |table: &Self| {
             let widest = table
-                .render(Style::Plain)
+                .render(TableFormat::Plain)
                 .lines()
                 .map(UnicodeWidthStr::width)
                 .max();
@@ -124,11 +124,11 @@ impl Table {
                 table = table.without(&[heading]);
             }
         }
-        table.render(Style::Plain)
+        table.render(TableFormat::Plain)
     }
 
     /// Returns the table in `style`, with every line ended by a line break.
-    pub(crate) fn render(&self, style: Style) -> String {
+    pub(crate) fn render(&self, style: TableFormat) -> String {
         let paragraph = |text: String, before: &str, after: &str| {
             if text.is_empty() {
                 text
@@ -159,7 +159,7 @@ impl Table {
             left.repeat(self.figures) + &right.repeat(header.len() - self.figures)
         };
         match style {
-            Style::Plain => {
+            TableFormat::Plain => {
                 let rows = [&header].into_iter().chain(&self.rows);
                 let rows: Vec<Vec<_>> = rows
                     .map(|row| row.iter().map(|cell| escape::visible(cell)).collect())
@@ -196,13 +196,13 @@ impl Table {
                     paragraph(note, "\n", "\n")
                 )
             }
-            Style::Csv => {
+            TableFormat::Csv => {
                 let line = |cells: &Vec<String>| {
                     text_line(&Vec::from_iter(cells.iter().map(String::as_str)))
                 };
                 [&header].into_iter().chain(&self.rows).map(line).collect()
             }
-            Style::Markdown => {
+            TableFormat::Markdown => {
                 let row = |cells| format!("| {} |\n", line(cells, escape::markdown, " | "));
                 let title = escape::markdown(&self.title);
                 let note = escape::markdown(&self.note);

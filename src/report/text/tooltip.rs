@@ -6,17 +6,17 @@
 //! set that the marker was drawn from.
 
 use super::units;
-use crate::report::data::dataset::{Dataset, Runner, TermId};
+use crate::report::data::dataset::{Dataset, MachineConfig, TermId};
 use crate::report::data::observation::{Evidence, Metric};
-use crate::report::data::run::Run;
+use crate::report::data::run::RunRecord;
 
 impl Dataset {
     /// Returns a line such as `id.lam on kam: 7 steps, 2 cells, 6 bits`. It gives the run's lower
     /// bounds if `evidence` is `LowerBound`, and otherwise the figures of the whole run. Panics if
     /// `runner` is not in the data set.
-    pub(crate) fn describe(&self, runner: &Runner, term: TermId, evidence: Evidence) -> String {
+    pub(crate) fn describe(&self, runner: &MachineConfig, term: TermId, evidence: Evidence) -> String {
         let run = self.runners[runner].get(&term);
-        let figures = (run.into_iter().flat_map(Run::observations))
+        let figures = (run.into_iter().flat_map(RunRecord::observations))
             .filter(|it| {
                 (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound)
             })

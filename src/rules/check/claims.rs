@@ -6,20 +6,20 @@
 //!
 //! - The claims are checked after the whole machine, and add no equation to its functions. So they
 //!   cannot change what the machine means.
-//! - The rules are in the order that [`Machine::claims`](super::typed::Machine::claims) documents.
+//! - The rules are in the order that [`TypedMachine::claims`](super::typed::TypedMachine::claims) documents.
 
 use super::typed::{
-    Action, Case, Ending, Expr, FunctionId, Operation, Pattern, Rule, Shape, SortId, Variable,
+    Action, Case, StopKind, TypedExpr, FunctionId, Operation, Pattern, Rule, PatternShape, SortId, Variable,
 };
-use super::{Checked, Checker, code, suggestion};
-use crate::measure::{Quantity, Side};
+use super::{CheckedFile, Checker, code, suggestion};
+use crate::measure::{Quantity, MachineSide};
 use crate::rules::is_beta;
 use crate::rules::read::syntax::{self, Claims, File, Name};
 use cranelift_entity::EntityRef;
 
 impl Checker {
     /// Declares the sorts and functions that the claims have `added`, and checks their equations.
-    fn define_for_claims(&mut self, machine: &File, added: &File) -> Checked<()> {
+    fn define_for_claims(&mut self, machine: &File, added: &File) -> CheckedFile<()> {
         self.sorts
             .add(&added.declarations, &[], self.sorts.has_code())?;
         let both = File {
@@ -49,12 +49,12 @@ impl Checker {
 
     /// Returns two rules: one that fits if the invariant's pattern matches, and one that fits if
     /// its clauses also hold.
-    fn invariant(&self, invariant: &syntax::Case) -> Checked<[Rule; 2]> {
+    fn invariant(&self, invariant: &syntax::Case) -> CheckedFile<[Rule; 2]> {
         let rule = |case: &syntax::Case| {
             let case = self.case(case, &[(&case.left, self.state)], true, |_| {
-                Ok(vec![Expr::number(0)])
+                Ok(vec![TypedExpr::number(0)])
             })?;
-            let action = Action::Stop(Ending::Value);
+            let action = Action::Stop(StopKind::Value);
             Ok(Rule { action, case })
         };
         let pattern = syntax::Case {
@@ -65,15 +65,15 @@ impl Checker {
     }
 
     /// Returns a rule whose result is the named function applied to the whole state.
-    fn decoding(&self, Name { pos, text }: &Name) -> Checked<Rule> {
+    fn decoding(&self, Name { pos, text }: &Name) -> CheckedFile<Rule> {
         let Some((index, _, function)) = self.functions.get_full(text) else {
             let nearest = suggestion(text, self.functions.keys().map(String::as_str));
             let fix = nearest.unwrap_or(format!("declare it, as in `function {text}(state) -> n`"));
             return Err(pos.fault(format!("there is no function `{text}`; {fix}")));
         };
         let ending = match (function.parameters == [self.state], function.result) {
-            (true, SortId::NORMAL) => Ending::Normal,
-            (true, SortId::TERM) if self.sorts.has_code() => Ending::Code,
+            (true, SortId::NORMAL) => StopKind::Normal,
+            (true, SortId::TERM) if self.sorts.has_code() => StopKind::Code,
             _ => {
                 return Err(pos.fault(format!(
                     "`{text}` must take a `state`, and give a `normal` or `code`"
@@ -81,15 +81,15 @@ impl Checker {
             }
         };
         let state = Variable::new(0);
-        let call = Expr {
+        let call = TypedExpr {
             operation: Operation::Call(FunctionId::new(index)),
-            arguments: vec![Expr::of_variable(state, self.state)],
+            arguments: vec![TypedExpr::of_variable(state, self.state)],
             sort: function.result,
             text: text.clone(),
         };
         let case = Case {
             line: pos.line,
-            patterns: vec![Pattern::unwritten(Shape::Bind(state))],
+            patterns: vec![Pattern::unwritten(PatternShape::Bind(state))],
             clauses: Vec::new(),
             results: vec![call],
         };
@@ -98,7 +98,7 @@ impl Checker {
     }
 
     /// Checks that each bound names only quantities that a run of this machine has.
-    fn check_bounds(&self, claims: &Claims) -> Checked<()> {
+    fn check_bounds(&self, claims: &Claims) -> CheckedFile<()> {
         let common = [
             Quantity::Steps,
             Quantity::Size,
@@ -123,7 +123,7 @@ impl Checker {
                     true => Err(
                         "a file has no other machine; pass this claim to `check --holds`".into(),
                     ),
-                    false => side.check_names(Side::Own, "this machine", &known),
+                    false => side.check_names(MachineSide::Own, "this machine", &known),
                 };
                 checked.map_err(|cause| bound.name.pos.fault(cause))?;
             }
@@ -132,8 +132,8 @@ impl Checker {
     }
 
     /// Checks the claims, and returns the rules for
-    /// [`Machine::claims`](super::typed::Machine::claims).
-    pub(super) fn claims(&mut self, machine: &File, claims: &Claims) -> Checked<Vec<Rule>> {
+    /// [`TypedMachine::claims`](super::typed::TypedMachine::claims).
+    pub(super) fn claims(&mut self, machine: &File, claims: &Claims) -> CheckedFile<Vec<Rule>> {
         let mut added = claims.definitions.clone();
         if self.sorts.has_code() && !machine.has_substitution {
             code::add_substitution(&mut added);

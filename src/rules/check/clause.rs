@@ -9,11 +9,11 @@ use cranelift_entity::EntityRef;
 use super::code::OCCURS;
 use super::scope::Scope;
 use super::typed::{
-    Clause, Comparison, Condition, CounterId, Expr, FunctionId, Kind, Operation, Pattern, Shape,
+    Clause, ComparisonOperator, Condition, CounterId, TypedExpr, FunctionId, SortKind, Operation, Pattern, PatternShape,
     SortId,
 };
-use super::{Checked, suggestion};
-use crate::rules::read::syntax::{self, Form, Phrase, Relation};
+use super::{CheckedFile, suggestion};
+use crate::rules::read::syntax::{self, PhraseForm, Phrase, Relation};
 
 impl Scope<'_> {
     /// Checks two expressions, each against its sort.
@@ -21,7 +21,7 @@ impl Scope<'_> {
         &mut self,
         [left, right]: [&Phrase; 2],
         [first, second]: [SortId; 2],
-    ) -> Checked<[Expr; 2]> {
+    ) -> CheckedFile<[TypedExpr; 2]> {
         Ok([
             self.expression(left, first)?,
             self.expression(right, second)?,
@@ -30,14 +30,14 @@ impl Scope<'_> {
 
     /// Returns true if `phrase` is a name in quotes, or has a sort of constants.
     fn is_constant(&mut self, phrase: &Phrase) -> bool {
-        matches!(phrase.form, Form::Quoted(_))
+        matches!(phrase.form, PhraseForm::Quoted(_))
             || self
                 .infer(phrase)
-                .is_some_and(|it| self.kind(it) == Kind::Constant)
+                .is_some_and(|it| self.kind(it) == SortKind::Constant)
     }
 
     /// Checks a test, ignoring its negations. The caller has dealt with `:=` and `+=`.
-    fn condition(&mut self, clause: &syntax::Clause) -> Checked<Condition> {
+    fn condition(&mut self, clause: &syntax::Clause) -> CheckedFile<Condition> {
         let left = &clause.left;
         Ok(match &clause.right {
             // `occurs(x, t)`. On code, it is a call of the prelude's function, which gives 1 or 0.
@@ -57,7 +57,7 @@ impl Scope<'_> {
                     )?;
                     Condition::Matches(
                         Pattern {
-                            shape: Shape::Number(1),
+                            shape: PatternShape::Number(1),
                             text: left.to_string(),
                         },
                         occurs,
@@ -74,7 +74,7 @@ impl Scope<'_> {
             },
             &Some((
                 relation @ Relation::Compares(
-                    comparison @ (Comparison::Equal | Comparison::Unequal),
+                    comparison @ (ComparisonOperator::Equal | ComparisonOperator::Unequal),
                 ),
                 ref right,
             )) => {
@@ -85,7 +85,7 @@ impl Scope<'_> {
                 let sort = self.sort_of(left)?;
                 if !matches!(
                     self.kind(sort),
-                    Kind::Number | Kind::Name | Kind::Variable | Kind::Location
+                    SortKind::Number | SortKind::Name | SortKind::Variable | SortKind::Location
                 ) {
                     return Err(left.pos.fault(format!(
                         "`{}` compares numbers, names, variables, locations or constants, but `{left}` is \
@@ -100,7 +100,7 @@ impl Scope<'_> {
                 Condition::Compares(*comparison, self.pair([left, right], [SortId::NUMBER; 2])?)
             }
             Some((Relation::In, store)) => {
-                let store = self.of_kind(store, Kind::Store)?;
+                let store = self.of_kind(store, SortKind::Store)?;
                 let key = self.expression(left, self.sorts.grammar.stores[&store.sort].key)?;
                 Condition::Holds([store, key])
             }
@@ -109,8 +109,8 @@ impl Scope<'_> {
                 let (value_sort, pattern_sort) = (self.infer(right), self.infer(left));
                 // The expression normally decides the sort. These expressions can have several
                 // sorts, so the pattern decides.
-                let is_ambiguous = matches!(&right.form, Form::Quoted(_))
-                    || matches!(&left.form, Form::Name(_)) && right.form.is_aggregate()
+                let is_ambiguous = matches!(&right.form, PhraseForm::Quoted(_))
+                    || matches!(&left.form, PhraseForm::Name(_)) && right.form.is_aggregate()
                     || self.sorts.has_code()
                         && pattern_sort.is_some_and(|it| self.sorts.is_node_sort(it))
                         && matches!(value_sort, Some(SortId::NAME | SortId::NUMBER));
@@ -126,13 +126,13 @@ impl Scope<'_> {
         })
     }
 
-    fn write(&mut self, location: &Phrase, value: &Phrase) -> Checked<Clause> {
-        let location = self.of_kind(location, Kind::Location)?;
+    fn write(&mut self, location: &Phrase, value: &Phrase) -> CheckedFile<Clause> {
+        let location = self.of_kind(location, SortKind::Location)?;
         let value = self.expression(value, self.sorts.grammar.content(location.sort))?;
         Ok(Clause::Write { location, value })
     }
 
-    fn count(&mut self, counter: &Phrase, amount: &Phrase) -> Checked<Clause> {
+    fn count(&mut self, counter: &Phrase, amount: &Phrase) -> CheckedFile<Clause> {
         let name = counter.to_string();
         let Some(index) = self.sorts.counters.get_index_of(&name) else {
             let nearest = suggestion(&name, self.sorts.counters.iter().map(String::as_str));
@@ -150,7 +150,7 @@ impl Scope<'_> {
         &mut self,
         clause: &syntax::Clause,
         is_in_function: bool,
-    ) -> Checked<Clause> {
+    ) -> CheckedFile<Clause> {
         if !clause.alternatives.is_empty() {
             return self.disjunction(clause);
         }

@@ -19,10 +19,10 @@
 
 use cranelift_entity::EntityRef;
 
-use super::Checked;
+use super::CheckedFile;
 use super::sorts::Sorts;
-use super::typed::{CodeConstructors, Kind, SortId};
-use crate::rules::read::syntax::{File, Form, Phrase, SourcePos};
+use super::typed::{CodeConstructors, SortKind, SortId};
+use crate::rules::read::syntax::{File, PhraseForm, Phrase, SourcePos};
 use crate::rules::read::{Fault, parse_prelude};
 
 /// The name of the function that implements `occurs` on code.
@@ -65,7 +65,7 @@ pub(super) fn is_prelude_name(name: &str) -> bool {
 
 /// Returns true if the name `word` occurs anywhere in `phrase`.
 fn has_name(phrase: &Phrase, word: &str) -> bool {
-    matches!(&phrase.form, Form::Name(name) if name == word)
+    matches!(&phrase.form, PhraseForm::Name(name) if name == word)
         || phrase
             .form
             .parts()
@@ -97,7 +97,7 @@ fn names_sort(file: &File, word: &str) -> bool {
 pub(super) fn has_code(file: &File) -> bool {
     let is_own = file.declarations.iter().any(|it| {
         it.names.iter().any(|name| name.text == "code")
-            && !matches!(&it.alternatives[0].form, Form::Name(name) if name == "code")
+            && !matches!(&it.alternatives[0].form, PhraseForm::Name(name) if name == "code")
     });
     names_sort(file, "code") && !names_sort(file, "term") && !is_own
 }
@@ -138,9 +138,9 @@ impl Sorts {
     /// that each is a copy of. The order of the fields is that of
     /// [`CodeField`](super::typed::CodeField), and `run/code.rs` relies on the order of the
     /// constructors.
-    pub(super) fn declare_code(&mut self, pos: SourcePos) -> Checked<()> {
+    pub(super) fn declare_code(&mut self, pos: SourcePos) -> CheckedFile<()> {
         let node = self.add_sort("node", pos)?;
-        self.grammar.sorts[node.index()].kind = Kind::Term;
+        self.grammar.sorts[node.index()].kind = SortKind::Term;
         let parts = [SortId::TERM, SortId::TERM, node, SortId::NUMBER];
         self.grammar.code = Some(CodeConstructors {
             variable: self.add_constructor("", SortId::TERM, parts.into()),

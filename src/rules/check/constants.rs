@@ -5,20 +5,20 @@
 
 use cranelift_entity::EntityRef;
 
-use super::sorts::{Definition, Sorts};
-use super::typed::{ConstantId, Kind, SortId};
-use super::{Checked, suggestion};
-use crate::rules::read::syntax::{Form, Phrase};
+use super::sorts::{PendingSort, Sorts};
+use super::typed::{ConstantId, SortKind, SortId};
+use super::{CheckedFile, suggestion};
+use crate::rules::read::syntax::{PhraseForm, Phrase};
 use crate::term::numeral;
 
 /// Returns the name in a phrase `"name"`. Fails if the phrase is not the valid name of a constant.
-fn name(phrase: &Phrase) -> Checked<&str> {
+fn name(phrase: &Phrase) -> CheckedFile<&str> {
     let cause = match &phrase.form {
-        Form::Quoted(name) if numeral(name).is_some() => "a numeral is written with no quotes",
-        Form::Quoted(name) if name.is_empty() || name.contains(char::is_whitespace) => {
+        PhraseForm::Quoted(name) if numeral(name).is_some() => "a numeral is written with no quotes",
+        PhraseForm::Quoted(name) if name.is_empty() || name.contains(char::is_whitespace) => {
             "a constant is the name of a free variable, which is not empty and has no space"
         }
-        Form::Quoted(name) => return Ok(name),
+        PhraseForm::Quoted(name) => return Ok(name),
         _ => "a sort of constants has only names in quotes; give the others a sort of their own",
     };
     Err(phrase.pos.fault(cause))
@@ -30,10 +30,10 @@ impl Sorts {
     pub(super) fn declare_constants(
         &mut self,
         listed: &[Phrase],
-        sorts: &[Definition],
-    ) -> Checked<()> {
+        sorts: &[PendingSort],
+    ) -> CheckedFile<()> {
         for phrase in listed {
-            let sort = if let Form::Name(_) = phrase.form {
+            let sort = if let PhraseForm::Name(_) = phrase.form {
                 Some(self.resolve(phrase)?)
             } else {
                 None
@@ -41,7 +41,7 @@ impl Sorts {
             let quoted = match sorts.iter().find(|it| Some(it.sort) == sort) {
                 Some(definition) => definition.alternatives,
                 None if sort == Some(SortId::NUMBER) => &[],
-                None if matches!(phrase.form, Form::Quoted(_)) => std::slice::from_ref(phrase),
+                None if matches!(phrase.form, PhraseForm::Quoted(_)) => std::slice::from_ref(phrase),
                 None => {
                     return Err(phrase.pos.fault(format!(
                         "`{phrase}` is no constant; list a name in quotes, a sort of such names, \
@@ -54,21 +54,21 @@ impl Sorts {
                 self.constants.names.insert(name(phrase)?.into());
             }
         }
-        for &Definition { sort, alternatives } in sorts {
+        for &PendingSort { sort, alternatives } in sorts {
             let mut members = alternatives
                 .iter()
                 .map(|it| self.constant(it))
-                .collect::<Checked<Vec<_>>>()?;
+                .collect::<CheckedFile<Vec<_>>>()?;
             members.sort_unstable();
             members.dedup();
-            self.grammar.sorts[sort.index()].kind = Kind::Constant;
+            self.grammar.sorts[sort.index()].kind = SortKind::Constant;
             self.members.insert(sort, members);
         }
         Ok(())
     }
 
     /// Returns the constant that a name in quotes stands for.
-    pub(super) fn constant(&self, phrase: &Phrase) -> Checked<ConstantId> {
+    pub(super) fn constant(&self, phrase: &Phrase) -> CheckedFile<ConstantId> {
         let name = name(phrase)?;
         self.constants.find(name).ok_or_else(|| {
             let nearest = suggestion(name, self.constants.names.iter().map(String::as_str));
@@ -81,7 +81,7 @@ impl Sorts {
     }
 
     /// Like [`Self::constant`], but also requires the constant to be a member of `sort`.
-    pub(super) fn member(&self, phrase: &Phrase, sort: SortId) -> Checked<ConstantId> {
+    pub(super) fn member(&self, phrase: &Phrase, sort: SortId) -> CheckedFile<ConstantId> {
         let constant = self.constant(phrase)?;
         if self.members[&sort].contains(&constant) {
             return Ok(constant);
@@ -95,7 +95,7 @@ impl Sorts {
     pub(super) fn is_node_sort(&self, sort: SortId) -> bool {
         matches!(
             self.grammar[sort].kind,
-            Kind::Term | Kind::Variable | Kind::Constant
+            SortKind::Term | SortKind::Variable | SortKind::Constant
         )
     }
 }

@@ -18,15 +18,15 @@ use indexmap::IndexMap;
 
 use super::scope::Scope;
 use super::typed::{
-    Case, Clause, Comparison, Condition, Expr, Function, FunctionId, Operation, Pattern, Shape,
+    Case, Clause, ComparisonOperator, Condition, TypedExpr, Function, FunctionId, Operation, Pattern, PatternShape,
     SortId,
 };
-use super::{Checked, Checker, stores};
+use super::{CheckedFile, Checker, stores};
 use crate::rules::read::syntax;
 
 impl Scope<'_> {
     /// Checks a clause that has alternatives. It binds no metavariable.
-    pub(super) fn disjunction(&mut self, clause: &syntax::Clause) -> Checked<Clause> {
+    pub(super) fn disjunction(&mut self, clause: &syntax::Clause) -> CheckedFile<Clause> {
         let first = syntax::Clause {
             alternatives: Vec::new(),
             ..clause.clone()
@@ -58,9 +58,9 @@ impl Scope<'_> {
             line: clause.pos.line,
             patterns: used
                 .keys()
-                .map(|&it| Pattern::unwritten(Shape::Bind(it)))
+                .map(|&it| Pattern::unwritten(PatternShape::Bind(it)))
                 .collect(),
-            results: vec![Expr::number(test.is_some().into())],
+            results: vec![TypedExpr::number(test.is_some().into())],
             clauses: test.into_iter().collect(),
         };
         let function = Function {
@@ -75,18 +75,18 @@ impl Scope<'_> {
             counters: Default::default(),
         };
         let mut disjunctions = self.disjunctions.borrow_mut();
-        let call = Expr {
+        let call = TypedExpr {
             operation: Operation::Call(FunctionId::new(self.functions.len() + disjunctions.len())),
             arguments: used
                 .iter()
-                .map(|(&it, &sort)| Expr::of_variable(it, sort))
+                .map(|(&it, &sort)| TypedExpr::of_variable(it, sort))
                 .collect(),
             sort: SortId::NUMBER,
             text: clause.to_string(),
         };
         disjunctions.push((clause.pos, function));
         Ok(Clause::Test {
-            condition: Condition::Compares(Comparison::Equal, [call, Expr::number(1)]),
+            condition: Condition::Compares(ComparisonOperator::Equal, [call, TypedExpr::number(1)]),
             is_negated: false,
             text: clause.to_string(),
         })
@@ -95,7 +95,7 @@ impl Scope<'_> {
 
 impl Checker {
     /// Adds the queued functions to the declared ones, and checks their use of stores.
-    pub(super) fn register_disjunctions(&mut self) -> Checked<()> {
+    pub(super) fn register_disjunctions(&mut self) -> CheckedFile<()> {
         for (pos, function) in self.disjunctions.take() {
             if self.sorts.holds_store(self.state, self.state) {
                 for case in &function.equations {

@@ -1,4 +1,4 @@
-//! Checks expressions, and translates them to [`Expr`]s.
+//! Checks expressions, and translates them to [`TypedExpr`]s.
 //!
 //! # Model
 //!
@@ -19,30 +19,30 @@
 
 use cranelift_entity::EntityRef;
 
-use super::Checked;
+use super::CheckedFile;
 use super::code::{SUBSTITUTE, unsupported_on_code};
 use super::infer::Callee;
 use super::scope::{Scope, plural};
-use super::typed::{CodeField, ConstructorId, Ending, Expr, FunctionId, Kind, Operation, SortId};
-use crate::rules::read::syntax::{Form, Operator, Phrase};
+use super::typed::{CodeField, ConstructorId, StopKind, TypedExpr, FunctionId, SortKind, Operation, SortId};
+use crate::rules::read::syntax::{PhraseForm, Operator, Phrase};
 
 /// Describes a phrase by its syntax alone, for the message about a wrong sort.
 pub(super) fn describe_form(phrase: &Phrase) -> &'static str {
     match &phrase.form {
-        Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => "a number",
-        Form::Quoted(_) => "a constant",
-        Form::Store(_) | Form::Update(_) => "a store",
-        Form::Tuple(_) => "a tuple",
-        Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Substitute(_) => "a term",
-        Form::List(_) | Form::Binary(..) => "a list",
-        Form::Call(name, _) if name == "new" => "a location",
-        Form::Call(name, _) if name == "take" || name == "drop" => "a list",
+        PhraseForm::Number(_) | PhraseForm::Binary(Operator::Arithmetic(_), ..) => "a number",
+        PhraseForm::Quoted(_) => "a constant",
+        PhraseForm::Store(_) | PhraseForm::Update(_) => "a store",
+        PhraseForm::Tuple(_) => "a tuple",
+        PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_) | PhraseForm::Substitute(_) => "a term",
+        PhraseForm::List(_) | PhraseForm::Binary(..) => "a list",
+        PhraseForm::Call(name, _) if name == "new" => "a location",
+        PhraseForm::Call(name, _) if name == "take" || name == "drop" => "a list",
         _ => "of another sort",
     }
 }
 
-fn new_expr(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortId) -> Expr {
-    Expr {
+fn new_expr(phrase: &Phrase, operation: Operation, arguments: Vec<TypedExpr>, sort: SortId) -> TypedExpr {
+    TypedExpr {
         operation,
         arguments,
         sort,
@@ -52,12 +52,12 @@ fn new_expr(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: S
 
 impl Scope<'_> {
     /// Checks an expression that must be a list, a store or a location, of any sort of that kind.
-    pub(super) fn of_kind(&mut self, phrase: &Phrase, kind: Kind) -> Checked<Expr> {
+    pub(super) fn of_kind(&mut self, phrase: &Phrase, kind: SortKind) -> CheckedFile<TypedExpr> {
         let sort = self.sort_of(phrase)?;
         if self.kind(sort) != kind {
             let wanted = match kind {
-                Kind::List => "a list",
-                Kind::Store => "a store, of a sort `E ::= {x -> t}`",
+                SortKind::List => "a list",
+                SortKind::Store => "a store, of a sort `E ::= {x -> t}`",
                 _ => "a location, of a sort `l ::= ref …`",
             };
             let found = self.sorts.describe(sort);
@@ -70,7 +70,7 @@ impl Scope<'_> {
 
     /// Checks an expression of the sort `wanted`, and inserts a conversion to a term or a variable
     /// where one is needed.
-    pub(super) fn expression(&mut self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
+    pub(super) fn expression(&mut self, phrase: &Phrase, wanted: SortId) -> CheckedFile<TypedExpr> {
         let expr = self.uncoerced(phrase, wanted)?;
         match (expr.sort, wanted) {
             (found, _) if found == wanted => Ok(expr),
@@ -109,9 +109,9 @@ impl Scope<'_> {
     }
 
     /// Checks the parts of `phrase` as expressions of these sorts.
-    pub(super) fn arguments(&mut self, phrase: &Phrase, sorts: &[SortId]) -> Checked<Vec<Expr>> {
+    pub(super) fn arguments(&mut self, phrase: &Phrase, sorts: &[SortId]) -> CheckedFile<Vec<TypedExpr>> {
         let parts = phrase.form.parts();
-        if let (Form::Call(name, _), true) = (&phrase.form, parts.len() != sorts.len()) {
+        if let (PhraseForm::Call(name, _), true) = (&phrase.form, parts.len() != sorts.len()) {
             let (given, count) = (plural(parts.len(), "argument"), sorts.len());
             let cause = format!(
                 "`{phrase}` has {given}, but it must have {count}, as in `{name}({})`",
@@ -127,16 +127,16 @@ impl Scope<'_> {
     }
 
     /// Checks the arguments of a `stop` rule's result. In a file with code, `lambda(t)` is traced
-    /// back to a node of the input term, and `normal(t)` changes `ending` to [`Ending::Code`].
+    /// back to a node of the input term, and `normal(t)` changes `ending` to [`StopKind::Code`].
     pub(super) fn result(
         &mut self,
         phrase: &Phrase,
-        ending: &mut Ending,
+        ending: &mut StopKind,
         sorts: &[SortId],
-    ) -> Checked<Vec<Expr>> {
-        if *ending == Ending::Abstraction {
+    ) -> CheckedFile<Vec<TypedExpr>> {
+        if *ending == StopKind::Abstraction {
             // `Op::Stop` needs at least one argument.
-            return Ok(vec![Expr::number(0)]);
+            return Ok(vec![TypedExpr::number(0)]);
         }
         let Some(code) = self.sorts.grammar.code else {
             return self.arguments(phrase, sorts);
@@ -147,7 +147,7 @@ impl Scope<'_> {
             .first()
             .is_some_and(|part| self.infer(part) == Some(SortId::NORMAL));
         match ending {
-            Ending::Lambda => {
+            StopKind::Lambda => {
                 let node = self.sorts.grammar[code.abstraction].fields[CodeField::Origin as usize];
                 Ok(vec![self.apply_operation(
                     phrase,
@@ -156,8 +156,8 @@ impl Scope<'_> {
                     node,
                 )?])
             }
-            Ending::Normal if !is_normal => {
-                *ending = Ending::Code;
+            StopKind::Normal if !is_normal => {
+                *ending = StopKind::Code;
                 self.arguments(phrase, &[SortId::TERM])
             }
             _ => self.arguments(phrase, sorts),
@@ -171,7 +171,7 @@ impl Scope<'_> {
         operation: Operation,
         sorts: &[SortId],
         result: SortId,
-    ) -> Checked<Expr> {
+    ) -> CheckedFile<TypedExpr> {
         Ok(new_expr(
             phrase,
             operation,
@@ -185,13 +185,13 @@ impl Scope<'_> {
         phrase: &Phrase,
         constructor: ConstructorId,
         wanted: SortId,
-    ) -> Checked<Expr> {
+    ) -> CheckedFile<TypedExpr> {
         let fields = self.fields(phrase, constructor, phrase.form.parts().len(), wanted)?;
         self.apply_operation(phrase, Operation::Make(constructor), fields, wanted)
     }
 
     /// Checks a use of a metavariable, or of `fresh`.
-    fn metavariable(&self, phrase: &Phrase, name: &str) -> Checked<Expr> {
+    fn metavariable(&self, phrase: &Phrase, name: &str) -> CheckedFile<TypedExpr> {
         match (self.sorts.of_metavariable(name), self.bound.get(name)) {
             (Some(sort), Some(&variable)) => {
                 Ok(new_expr(phrase, Operation::Get(variable), Vec::new(), sort))
@@ -219,8 +219,8 @@ impl Scope<'_> {
 
     /// Returns an expression for the number that identifies a constant, so that two constants can
     /// be compared as numbers.
-    pub(super) fn which_constant(&mut self, phrase: &Phrase) -> Checked<Expr> {
-        if let Form::Quoted(_) = phrase.form {
+    pub(super) fn which_constant(&mut self, phrase: &Phrase) -> CheckedFile<TypedExpr> {
+        if let PhraseForm::Quoted(_) = phrase.form {
             let constant = Operation::Number(self.sorts.constant(phrase)?.0.into());
             return Ok(new_expr(phrase, constant, Vec::new(), SortId::NUMBER));
         }
@@ -235,7 +235,7 @@ impl Scope<'_> {
     }
 
     /// Returns the node of the term that a pattern with the same text as `phrase` has matched.
-    fn matched_node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
+    fn matched_node(&self, phrase: &Phrase, wanted: SortId) -> CheckedFile<TypedExpr> {
         let text = phrase.node_text();
         match self.matched_nodes.get(&text) {
             _ if wanted != SortId::TERM => {
@@ -257,7 +257,7 @@ impl Scope<'_> {
         }
     }
 
-    fn built_in(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
+    fn built_in(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> CheckedFile<TypedExpr> {
         match (name, self.kind(wanted), &phrase.form.parts()[..]) {
             ("index" | "lift" | "binder" | "level" | "depth", ..) if self.sorts.has_code() => {
                 Err(unsupported_on_code(phrase))
@@ -268,7 +268,7 @@ impl Scope<'_> {
             ("rename", ..) => Err(phrase
                 .pos
                 .fault("a term is never copied; to rename, declare `code` in place of `term`")),
-            ("without", Kind::Store, _) => self.apply_operation(
+            ("without", SortKind::Store, _) => self.apply_operation(
                 phrase,
                 Operation::Without,
                 &[wanted, self.sorts.grammar.stores[&wanted].key],
@@ -295,13 +295,13 @@ impl Scope<'_> {
             ("size", ..) => {
                 self.apply_operation(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER)
             }
-            ("take", Kind::List, _) => {
+            ("take", SortKind::List, _) => {
                 self.apply_operation(phrase, Operation::Take, &[SortId::NUMBER, wanted], wanted)
             }
-            ("drop", Kind::List, _) => {
+            ("drop", SortKind::List, _) => {
                 self.apply_operation(phrase, Operation::Drop, &[SortId::NUMBER, wanted], wanted)
             }
-            ("new", Kind::Location, _) => {
+            ("new", SortKind::Location, _) => {
                 let grammar = &self.sorts.grammar;
                 self.apply_operation(
                     phrase,
@@ -313,7 +313,7 @@ impl Scope<'_> {
             ("length", _, [list]) => Ok(new_expr(
                 phrase,
                 Operation::Length,
-                vec![self.of_kind(list, Kind::List)?],
+                vec![self.of_kind(list, SortKind::List)?],
                 SortId::NUMBER,
             )),
             ("length", ..) => Err(phrase
@@ -323,7 +323,7 @@ impl Scope<'_> {
         }
     }
 
-    fn call(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
+    fn call(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> CheckedFile<TypedExpr> {
         let is_by_number =
             matches!(phrase.form.parts()[..], [only] if self.infer(only) == Some(SortId::NUMBER));
         match self.callee(name, Some(wanted)) {
@@ -378,30 +378,30 @@ impl Scope<'_> {
 
     /// Checks an expression. `wanted` only resolves ambiguous forms, so the result may have another
     /// sort.
-    fn uncoerced(&mut self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
+    fn uncoerced(&mut self, phrase: &Phrase, wanted: SortId) -> CheckedFile<TypedExpr> {
         let grammar = &self.sorts.grammar;
         match (&phrase.form, self.kind(wanted)) {
-            (Form::Wildcard, _) => Err(phrase
+            (PhraseForm::Wildcard, _) => Err(phrase
                 .pos
                 .fault("`_` has no value; bind a metavariable, and name it here")),
-            (Form::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => Ok(
+            (PhraseForm::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => Ok(
                 new_expr(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER),
             ),
-            (Form::Name(name), _) => match self.bare_constructor(name) {
+            (PhraseForm::Name(name), _) => match self.bare_constructor(name) {
                 Some(constructor) => self.construct(phrase, constructor, wanted),
                 None => self.metavariable(phrase, name),
             },
-            (Form::Call(name, _), _) => self.call(phrase, name, wanted),
-            (&Form::Number(number), _) => Ok(new_expr(
+            (PhraseForm::Call(name, _), _) => self.call(phrase, name, wanted),
+            (&PhraseForm::Number(number), _) => Ok(new_expr(
                 phrase,
                 Operation::Number(number),
                 Vec::new(),
                 SortId::NUMBER,
             )),
-            (Form::Store(parts), Kind::Store) if parts.is_empty() => {
+            (PhraseForm::Store(parts), SortKind::Store) if parts.is_empty() => {
                 Ok(new_expr(phrase, Operation::EmptyStore, Vec::new(), wanted))
             }
-            (Form::Update(_), Kind::Store) => {
+            (PhraseForm::Update(_), SortKind::Store) => {
                 let store = grammar.stores[&wanted];
                 self.apply_operation(
                     phrase,
@@ -410,7 +410,7 @@ impl Scope<'_> {
                     wanted,
                 )
             }
-            (Form::Substitute(_), _) => match self.functions.get_index_of(SUBSTITUTE) {
+            (PhraseForm::Substitute(_), _) => match self.functions.get_index_of(SUBSTITUTE) {
                 Some(function) => self.apply_operation(
                     phrase,
                     Operation::Call(FunctionId::new(function)),
@@ -421,17 +421,17 @@ impl Scope<'_> {
                     "a term is never built; to substitute, declare `code` in place of `term`",
                 )),
             },
-            (Form::Focus(_), _) if self.sorts.has_code() => Err(unsupported_on_code(phrase)),
-            (Form::Apply(..), Kind::Term) if self.sorts.has_code() => {
+            (PhraseForm::Focus(_), _) if self.sorts.has_code() => Err(unsupported_on_code(phrase)),
+            (PhraseForm::Apply(..), SortKind::Term) if self.sorts.has_code() => {
                 self.apply_operation(phrase, Operation::Apply, &[wanted; 2], wanted)
             }
-            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => self.apply_operation(
+            (PhraseForm::Lambda(..), SortKind::Term) if self.sorts.has_code() => self.apply_operation(
                 phrase,
                 Operation::Abstract,
                 &[SortId::VARIABLE, wanted],
                 wanted,
             ),
-            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => {
+            (PhraseForm::Quoted(_), SortKind::Term | SortKind::Variable) if self.sorts.has_code() => {
                 Ok(new_expr(
                     phrase,
                     Operation::Constant(self.sorts.constant(phrase)?),
@@ -439,8 +439,8 @@ impl Scope<'_> {
                     wanted,
                 ))
             }
-            (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
-            (Form::Quoted(_), Kind::Constant) => {
+            (PhraseForm::Focus(inner), _) => self.uncoerced(inner, wanted),
+            (PhraseForm::Quoted(_), SortKind::Constant) => {
                 let constant = self.sorts.member(phrase, wanted)?;
                 let text = phrase.node_text();
                 match self.matched_nodes.get(&text) {
@@ -458,27 +458,27 @@ impl Scope<'_> {
                     )),
                 }
             }
-            (Form::Apply(..) | Form::Lambda(..) | Form::Quoted(_), _) => {
+            (PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Quoted(_), _) => {
                 self.matched_node(phrase, wanted)
             }
-            (Form::Read(location), _) => {
-                let location = self.of_kind(location, Kind::Location)?;
+            (PhraseForm::Read(location), _) => {
+                let location = self.of_kind(location, SortKind::Location)?;
                 let content = grammar.content(location.sort);
                 Ok(new_expr(phrase, Operation::Read, vec![location], content))
             }
-            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => self.apply_operation(
+            (&PhraseForm::Binary(Operator::Arithmetic(arithmetic), ..), _) => self.apply_operation(
                 phrase,
                 Operation::Arithmetic(arithmetic),
                 &[SortId::NUMBER; 2],
                 SortId::NUMBER,
             ),
-            (Form::Binary(Operator::Append, ..), Kind::List) => {
+            (PhraseForm::Binary(Operator::Append, ..), SortKind::List) => {
                 self.apply_operation(phrase, Operation::Append, &[wanted; 2], wanted)
             }
-            (Form::Tuple(_), Kind::Tuple) | (Form::Binary(Operator::Cons, ..), Kind::List) => {
+            (PhraseForm::Tuple(_), SortKind::Tuple) | (PhraseForm::Binary(Operator::Cons, ..), SortKind::List) => {
                 self.construct(phrase, grammar.entry(wanted), wanted)
             }
-            (Form::List(entries), Kind::List) => {
+            (PhraseForm::List(entries), SortKind::List) => {
                 let mut list = new_expr(
                     phrase,
                     Operation::Make(grammar[wanted].constructors[0]),

@@ -4,8 +4,8 @@
 //! # Model
 //!
 //! This is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007).
-//! Each pattern is simplified to a [`Tree`] of constructors and wildcards, and each case to a
-//! [`Row`] of trees. A case is hidden if the rows of the earlier cases cover its row. An earlier
+//! Each pattern is simplified to a [`PatternTree`] of constructors and wildcards, and each case to a
+//! [`PatternRow`] of trees. A case is hidden if the rows of the earlier cases cover its row. An earlier
 //! case counts only if nothing but its patterns can keep it from fitting.
 //!
 //! A node of the term is encoded as a pair of its *kind* and its *side*:
@@ -26,31 +26,31 @@ use std::rc::Rc;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::typed::{
-    Action, Case, Clause, Condition, Expr, Grammar, Machine, Operation, Pattern, Shape, Side,
+    Action, Case, Clause, Condition, TypedExpr, Grammar, TypedMachine, Operation, Pattern, PatternShape, Side,
 };
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, File};
 
 /// The test can take exponential time, so it gives up after this much work on one file.
 const MAX_WORK: usize = 5_000_000;
-/// The greatest depth of recursion in [`Search::covers`].
+/// The greatest depth of recursion in [`UsefulnessSearch::covers`].
 const MAX_DEPTH: usize = 300;
 
 /// A pattern that has only wildcards and constructors.
 #[derive(Clone)]
-enum Tree {
+enum PatternTree {
     Any,
     /// The constructor `tag` with its fields. Its type has `span` constructors, or `usize::MAX` if
     /// it has infinitely many.
     Constructor {
         tag: i64,
         span: usize,
-        fields: Rc<[Tree]>,
+        fields: Rc<[PatternTree]>,
     },
 }
 
-fn constructor(tag: usize, span: usize, fields: impl IntoIterator<Item = Tree>) -> Tree {
-    Tree::Constructor {
+fn constructor(tag: usize, span: usize, fields: impl IntoIterator<Item = PatternTree>) -> PatternTree {
+    PatternTree::Constructor {
         tag: tag as i64,
         span,
         fields: fields.into_iter().collect(),
@@ -58,29 +58,29 @@ fn constructor(tag: usize, span: usize, fields: impl IntoIterator<Item = Tree>) 
 }
 
 /// Returns the tree for a node of the term, which is a pair of its kind and its side.
-fn node(kind: Tree, side: Tree) -> Tree {
+fn node(kind: PatternTree, side: PatternTree) -> PatternTree {
     constructor(0, 1, [kind, side])
 }
 
 /// Returns the tree for an occurrence of the constant `tag`, of which there are infinitely many.
-fn constant(tag: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
+fn constant(tag: u64, fields: impl IntoIterator<Item = PatternTree>) -> PatternTree {
     node(
         constructor(0, 3, [constructor(tag as usize, usize::MAX, fields)]),
-        Tree::Any,
+        PatternTree::Any,
     )
 }
 
-/// Returns a tree for the values that both trees match. They are parts of one [`Shape::All`]. If
+/// Returns a tree for the values that both trees match. They are parts of one [`PatternShape::All`]. If
 /// their constructors differ, that pattern matches nothing, so it does not matter which is kept.
-fn intersect(first: Tree, second: Tree) -> Tree {
+fn intersect(first: PatternTree, second: PatternTree) -> PatternTree {
     match (first, second) {
-        (Tree::Any, tree) | (tree, Tree::Any) => tree,
-        (Tree::Constructor { tag, span, fields }, Tree::Constructor { fields: others, .. }) => {
+        (PatternTree::Any, tree) | (tree, PatternTree::Any) => tree,
+        (PatternTree::Constructor { tag, span, fields }, PatternTree::Constructor { fields: others, .. }) => {
             let fields = fields
                 .iter()
                 .zip(&*others)
                 .map(|(ours, theirs)| intersect(ours.clone(), theirs.clone()));
-            Tree::Constructor {
+            PatternTree::Constructor {
                 tag,
                 span,
                 fields: fields.collect(),
@@ -90,7 +90,7 @@ fn intersect(first: Tree, second: Tree) -> Tree {
 }
 
 /// Simplifies a pattern to a tree.
-fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
+fn tree(grammar: &Grammar, pattern: &Pattern) -> PatternTree {
     let trees = |patterns: &[Pattern]| {
         patterns
             .iter()
@@ -98,36 +98,36 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
             .collect::<Vec<_>>()
     };
     match &pattern.shape {
-        Shape::Bind(_) => Tree::Any,
-        Shape::All(all) => trees(all).into_iter().fold(Tree::Any, intersect),
-        &Shape::Number(tag) => Tree::Constructor {
+        PatternShape::Bind(_) => PatternTree::Any,
+        PatternShape::All(all) => trees(all).into_iter().fold(PatternTree::Any, intersect),
+        &PatternShape::Number(tag) => PatternTree::Constructor {
             tag,
             span: usize::MAX,
             fields: Rc::new([]),
         },
-        Shape::Record(id, fields) => constructor(
+        PatternShape::Record(id, fields) => constructor(
             grammar[*id].tag,
             grammar[grammar[*id].sort].constructors.len(),
             trees(fields),
         ),
-        Shape::Occurrence => node(constructor(0, 3, [Tree::Any]), Tree::Any),
+        PatternShape::Occurrence => node(constructor(0, 3, [PatternTree::Any]), PatternTree::Any),
         // A set of constants is one constructor, so it hides the same set but not its members.
-        Shape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
-        Shape::Numeral(number) => constant(0, [tree(grammar, number)]),
-        Shape::Application(parts) => node(constructor(1, 3, trees(&parts[..])), Tree::Any),
-        Shape::Abstraction(parts) => node(constructor(2, 3, trees(&parts[..])), Tree::Any),
-        Shape::Within(side, parent) => {
+        PatternShape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
+        PatternShape::Numeral(number) => constant(0, [tree(grammar, number)]),
+        PatternShape::Application(parts) => node(constructor(1, 3, trees(&parts[..])), PatternTree::Any),
+        PatternShape::Abstraction(parts) => node(constructor(2, 3, trees(&parts[..])), PatternTree::Any),
+        PatternShape::Within(side, parent) => {
             // The side implies the kind of the parent, so only the parent's other part and its own
             // side are kept.
-            let Tree::Constructor { fields, .. } = tree(grammar, parent) else {
-                return Tree::Any;
+            let PatternTree::Constructor { fields, .. } = tree(grammar, parent) else {
+                return PatternTree::Any;
             };
-            let Tree::Constructor { fields: parts, .. } = &fields[0] else {
-                return Tree::Any;
+            let PatternTree::Constructor { fields: parts, .. } = &fields[0] else {
+                return PatternTree::Any;
             };
             let other = parts[usize::from(*side == Side::Function)].clone();
             node(
-                Tree::Any,
+                PatternTree::Any,
                 constructor(*side as usize, 4, [other, fields[1].clone()]),
             )
         }
@@ -135,24 +135,24 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
 }
 
 /// The trees that remain to be matched, in reverse order, so that the next one is last.
-type Row = Vec<Tree>;
+type PatternRow = Vec<PatternTree>;
 
-struct Search<'a> {
+struct UsefulnessSearch<'a> {
     grammar: &'a Grammar,
     /// The work done on this file so far, which [`MAX_WORK`] limits.
     work: usize,
 }
 
-impl Search<'_> {
+impl UsefulnessSearch<'_> {
     /// Specialises `row` to the values whose next component has the constructor `choice`, given as
     /// its tag and arity: the next tree is replaced by its fields. Returns `None` if the row
     /// matches no such value. If `choice` is `None`, it stands for a constructor that no row names.
-    fn specialised(&mut self, row: &Row, choice: Option<(i64, usize)>) -> Option<Row> {
+    fn specialised(&mut self, row: &PatternRow, choice: Option<(i64, usize)>) -> Option<PatternRow> {
         let (next, rest) = row.split_last()?;
         self.work += 1;
         let fields = match (next, choice) {
-            (Tree::Any, _) => vec![Tree::Any; choice.map_or(0, |(_, arity)| arity)],
-            (Tree::Constructor { tag, fields, .. }, Some((wanted, _))) if *tag == wanted => {
+            (PatternTree::Any, _) => vec![PatternTree::Any; choice.map_or(0, |(_, arity)| arity)],
+            (PatternTree::Constructor { tag, fields, .. }, Some((wanted, _))) if *tag == wanted => {
                 fields.iter().rev().cloned().collect()
             }
             _ => return None,
@@ -162,17 +162,17 @@ impl Search<'_> {
     }
 
     /// Returns true if every value that `row` matches is matched by one of the `earlier` rows.
-    fn covers(&mut self, earlier: &[Row], row: &Row, depth: usize) -> bool {
+    fn covers(&mut self, earlier: &[PatternRow], row: &PatternRow, depth: usize) -> bool {
         if earlier.is_empty() || self.work > MAX_WORK || depth > MAX_DEPTH {
             return false;
         }
         let choices: Vec<_> = match row.last() {
             None => return true,
-            Some(Tree::Constructor { tag, fields, .. }) => vec![Some((*tag, fields.len()))],
-            Some(Tree::Any) => {
+            Some(PatternTree::Constructor { tag, fields, .. }) => vec![Some((*tag, fields.len()))],
+            Some(PatternTree::Any) => {
                 let (mut seen, mut all) = (FxHashMap::default(), usize::MAX);
                 for other in earlier {
-                    if let Some(Tree::Constructor { tag, span, fields }) = other.last() {
+                    if let Some(PatternTree::Constructor { tag, span, fields }) = other.last() {
                         seen.insert(*tag, fields.len());
                         all = *span;
                     }
@@ -197,7 +197,7 @@ impl Search<'_> {
     }
 
     fn always_matches(&mut self, pattern: &Pattern) -> bool {
-        self.covers(&[vec![tree(self.grammar, pattern)]], &vec![Tree::Any], 0)
+        self.covers(&[vec![tree(self.grammar, pattern)]], &vec![PatternTree::Any], 0)
     }
 
     /// Returns true if `case` is certain to fit whenever its patterns match.
@@ -206,7 +206,7 @@ impl Search<'_> {
         case.patterns
             .iter()
             .for_each(|pattern| find_occurrences(pattern, &mut occurrences));
-        let always_has_value = |expr: &Expr| always_has_value(expr, &occurrences);
+        let always_has_value = |expr: &TypedExpr| always_has_value(expr, &occurrences);
         let mut holds = |clause: &Clause| match clause {
             Clause::Write { location, value } => {
                 always_has_value(location) && always_has_value(value)
@@ -231,7 +231,7 @@ impl Search<'_> {
         let mut texts = FxHashSet::default();
         let mut hidden = Vec::new();
         for (written, case) in cases {
-            let row: Row = case
+            let row: PatternRow = case
                 .patterns
                 .iter()
                 .rev()
@@ -253,20 +253,20 @@ type Occurrences = FxHashSet<super::typed::Variable>;
 /// Adds to `found` the variables that `pattern` binds only to occurrences.
 fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
     let parts = match &pattern.shape {
-        Shape::All(parts) | Shape::Record(_, parts) => &parts[..],
-        Shape::Application(parts) | Shape::Abstraction(parts) => &parts[..],
-        Shape::Within(_, parent) => std::slice::from_ref(&**parent),
+        PatternShape::All(parts) | PatternShape::Record(_, parts) => &parts[..],
+        PatternShape::Application(parts) | PatternShape::Abstraction(parts) => &parts[..],
+        PatternShape::Within(_, parent) => std::slice::from_ref(&**parent),
         _ => &[],
     };
     if let (
-        Shape::All(_),
+        PatternShape::All(_),
         [
             Pattern {
-                shape: Shape::Occurrence,
+                shape: PatternShape::Occurrence,
                 ..
             },
             Pattern {
-                shape: Shape::Bind(variable),
+                shape: PatternShape::Bind(variable),
                 ..
             },
         ],
@@ -278,7 +278,7 @@ fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
 }
 
 /// Returns true if `expr` is certain to have a value, given the variables that are occurrences.
-fn always_has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
+fn always_has_value(expr: &TypedExpr, occurrences: &Occurrences) -> bool {
     use Operation::*;
     match expr.operation {
         Occurrence => {
@@ -300,8 +300,8 @@ fn always_has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
 
 /// Returns a warning for each hidden equation and rule. `file` must be without the prelude, whose
 /// functions are then skipped.
-pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
-    let mut search = Search {
+pub(super) fn warnings(file: &File, machine: &TypedMachine) -> Vec<Fault> {
+    let mut search = UsefulnessSearch {
         grammar: &machine.grammar,
         work: 0,
     };

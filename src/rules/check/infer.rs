@@ -15,10 +15,10 @@
 
 use cranelift_entity::EntityRef;
 
-use super::Checked;
+use super::CheckedFile;
 use super::scope::{BUILT_IN_FUNCTIONS, Scope};
-use super::typed::{ConstructorId, FunctionId, Kind, SortId};
-use crate::rules::read::syntax::{Form, Operator, Phrase};
+use super::typed::{ConstructorId, FunctionId, SortKind, SortId};
+use crate::rules::read::syntax::{PhraseForm, Operator, Phrase};
 
 /// What the name in `name(…)` refers to.
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ impl Scope<'_> {
         let list = self
             .sorts
             .of_metavariable(name)
-            .filter(|&sort| matches!(self.kind(sort), Kind::List | Kind::Store))
+            .filter(|&sort| matches!(self.kind(sort), SortKind::List | SortKind::Store))
             .map(Callee::Lookup);
         let function = || {
             self.functions
@@ -63,7 +63,7 @@ impl Scope<'_> {
 
     /// Returns the sort of this kind whose last constructor starts with fields of these sorts, if
     /// there is exactly one. A field that is `None` matches any sort.
-    fn only_sort(&self, kind: Kind, fields: &[Option<SortId>]) -> Option<SortId> {
+    fn only_sort(&self, kind: SortKind, fields: &[Option<SortId>]) -> Option<SortId> {
         let grammar = &self.sorts.grammar;
         let fits = |&sort: &SortId| {
             let own = || &grammar[grammar.entry(sort)].fields;
@@ -73,7 +73,7 @@ impl Scope<'_> {
                 })
             };
             grammar[sort].kind == kind
-                && (kind != Kind::Tuple || own().len() == fields.len())
+                && (kind != SortKind::Tuple || own().len() == fields.len())
                 && fields.iter().zip(own()).all(agrees)
         };
         let mut candidates = (0..grammar.sorts.len()).map(SortId::new).filter(fits);
@@ -93,38 +93,38 @@ impl Scope<'_> {
             .collect();
         let grammar = &self.sorts.grammar;
         let sort = match &phrase.form {
-            Form::Wildcard => None,
-            Form::Store(_) => grammar
+            PhraseForm::Wildcard => None,
+            PhraseForm::Store(_) => grammar
                 .stores
                 .keys()
                 .next()
                 .copied()
                 .filter(|_| grammar.stores.len() == 1),
-            Form::Update(_) => parts[0],
-            Form::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
-            Form::Name(name) => match self.bare_constructor(name) {
+            PhraseForm::Update(_) => parts[0],
+            PhraseForm::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
+            PhraseForm::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => Some(grammar[constructor].sort),
                 None => self
                     .sorts
                     .of_metavariable(name)
                     .or((name == "fresh").then_some(SortId::NAME)),
             },
-            Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
-            Form::Apply(..)
-            | Form::Lambda(..)
-            | Form::Focus(_)
-            | Form::Quoted(_)
-            | Form::Substitute(_) => Some(SortId::TERM),
-            Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
-            Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
-            Form::Binary(Operator::Cons, ..) => {
-                parts[1].or_else(|| self.only_sort(Kind::List, &parts[..1]))
+            PhraseForm::Number(_) | PhraseForm::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
+            PhraseForm::Apply(..)
+            | PhraseForm::Lambda(..)
+            | PhraseForm::Focus(_)
+            | PhraseForm::Quoted(_)
+            | PhraseForm::Substitute(_) => Some(SortId::TERM),
+            PhraseForm::Tuple(_) => self.only_sort(SortKind::Tuple, &parts),
+            PhraseForm::List(_) => self.only_sort(SortKind::List, &parts[..parts.len().min(1)]),
+            PhraseForm::Binary(Operator::Cons, ..) => {
+                parts[1].or_else(|| self.only_sort(SortKind::List, &parts[..1]))
             }
-            Form::Binary(Operator::Append, ..) => parts[1].or(parts[0]),
-            Form::Read(_) => parts[0]
-                .filter(|&sort| self.kind(sort) == Kind::Location)
+            PhraseForm::Binary(Operator::Append, ..) => parts[1].or(parts[0]),
+            PhraseForm::Read(_) => parts[0]
+                .filter(|&sort| self.kind(sort) == SortKind::Location)
                 .map(|sort| grammar.content(sort)),
-            Form::Call(name, _) => {
+            PhraseForm::Call(name, _) => {
                 self.callee(name, None)
                     .and_then(|callee| match (callee, &name[..]) {
                         (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
@@ -140,7 +140,7 @@ impl Scope<'_> {
                         (Callee::BuiltIn, "without") => *parts.first()?,
                         (Callee::BuiltIn, "binder" | "rename") => Some(SortId::TERM),
                         (Callee::BuiltIn, "take" | "drop") => *parts.get(1)?,
-                        (Callee::BuiltIn, "new") => self.only_sort(Kind::Location, &parts),
+                        (Callee::BuiltIn, "new") => self.only_sort(SortKind::Location, &parts),
                         (Callee::BuiltIn, _) => Some(SortId::NUMBER),
                     })
             }
@@ -150,16 +150,16 @@ impl Scope<'_> {
     }
 
     /// Like [`Self::infer`], but fails with an explanation if the sort is not determined.
-    pub(super) fn sort_of(&mut self, phrase: &Phrase) -> Checked<SortId> {
+    pub(super) fn sort_of(&mut self, phrase: &Phrase) -> CheckedFile<SortId> {
         if let Some(sort) = self.infer(phrase) {
             return Ok(sort);
         }
         match &phrase.form {
-            Form::Name(name) => return Err(self.unknown_name(phrase, name)),
-            Form::Call(name, _) if self.callee(name, None).is_none() => {
+            PhraseForm::Name(name) => return Err(self.unknown_name(phrase, name)),
+            PhraseForm::Call(name, _) if self.callee(name, None).is_none() => {
                 return Err(self.unknown_name(phrase, name));
             }
-            Form::Read(location) => drop(self.of_kind(location, Kind::Location)?),
+            PhraseForm::Read(location) => drop(self.of_kind(location, SortKind::Location)?),
             _ => {}
         }
         Err(phrase.pos.fault(format!(

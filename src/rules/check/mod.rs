@@ -44,12 +44,12 @@ use std::collections::BTreeSet;
 use indexmap::{IndexMap, IndexSet};
 
 use super::read::Fault;
-use super::read::syntax::{self, File, Form, Name, Phrase};
+use super::read::syntax::{self, File, PhraseForm, Name, Phrase};
 use scope::{Disjunctions, Scope, plural};
 use sorts::Sorts;
-use typed::{Action, Case, Cost, Ending, Expr, Function, Machine, Rule, SortId};
+use typed::{Action, Case, SpaceCost, StopKind, TypedExpr, Function, TypedMachine, Rule, SortId};
 
-type Checked<T> = Result<T, Fault>;
+type CheckedFile<T> = Result<T, Fault>;
 
 /// Returns "did you mean …?" with the `known` name that is closest to `name`, if one is close
 /// enough to be a typing error.
@@ -92,7 +92,7 @@ impl Checker {
         &mut self,
         signature: &syntax::Signature,
         is_of_claims: bool,
-    ) -> Checked<()> {
+    ) -> CheckedFile<()> {
         let Name { pos, text } = &signature.name;
         let parameters = self.sorts.resolve_all(&signature.parameters)?;
         let function = Function {
@@ -127,18 +127,18 @@ impl Checker {
         case: &syntax::Case,
         parameters: &[(&Phrase, SortId)],
         is_equation: bool,
-        results: impl FnOnce(&mut Scope) -> Checked<Vec<Expr>>,
-    ) -> Checked<Case> {
+        results: impl FnOnce(&mut Scope) -> CheckedFile<Vec<TypedExpr>>,
+    ) -> CheckedFile<Case> {
         let mut scope = Scope::new(&self.sorts, &self.functions, &self.disjunctions);
         let patterns = parameters
             .iter()
             .map(|&(phrase, sort)| scope.pattern(phrase, sort))
-            .collect::<Checked<_>>()?;
+            .collect::<CheckedFile<_>>()?;
         let clauses = case
             .clauses
             .iter()
             .map(|clause| scope.clause(clause, is_equation))
-            .collect::<Checked<_>>()?;
+            .collect::<CheckedFile<_>>()?;
         let pos = case.name.pos;
         let case = Case {
             line: pos.line,
@@ -153,7 +153,7 @@ impl Checker {
     }
 
     /// Checks an equation, and adds it to its function.
-    fn equation(&mut self, case: &syntax::Case) -> Checked<()> {
+    fn equation(&mut self, case: &syntax::Case) -> CheckedFile<()> {
         let Name { pos, text } = &case.name;
         let Some(function) = self.functions.get(text) else {
             let nearest = suggestion(text, self.functions.keys().map(String::as_str));
@@ -161,7 +161,7 @@ impl Checker {
             return Err(pos.fault(format!("there is no function `{text}`; {fix}")));
         };
         let parts = case.left.form.parts();
-        if !matches!(case.left.form, Form::Call(..)) || parts.len() != function.parameters.len() {
+        if !matches!(case.left.form, PhraseForm::Call(..)) || parts.len() != function.parameters.len() {
             let count = plural(function.parameters.len(), "pattern");
             return Err(pos.fault(format!(
                 "an equation of `{text}` must have {count}, one for each sort that it is declared \
@@ -181,20 +181,20 @@ impl Checker {
 
     /// Returns the kind of result that the right side of a `stop` rule gives, and the sorts of its
     /// arguments.
-    fn ending(&self, result: &Phrase) -> Checked<(Ending, &'static [SortId])> {
-        if !self.is_strong && matches!(&result.form, Form::Name(name) if name == "lambda") {
-            return Ok((Ending::Abstraction, &[]));
+    fn ending(&self, result: &Phrase) -> CheckedFile<(StopKind, &'static [SortId])> {
+        if !self.is_strong && matches!(&result.form, PhraseForm::Name(name) if name == "lambda") {
+            return Ok((StopKind::Abstraction, &[]));
         }
-        let name = if let Form::Call(name, _) = &result.form {
+        let name = if let PhraseForm::Call(name, _) = &result.form {
             &name[..]
         } else {
             ""
         };
         match (name, self.is_strong) {
-            ("lambda", false) => Ok((Ending::Lambda, &[SortId::TERM])),
-            ("free", false) => Ok((Ending::Free, &[SortId::VARIABLE, SortId::NUMBER])),
-            ("normal", true) => Ok((Ending::Normal, &[SortId::NORMAL])),
-            ("value", _) => Ok((Ending::Value, &[SortId::NUMBER])),
+            ("lambda", false) => Ok((StopKind::Lambda, &[SortId::TERM])),
+            ("free", false) => Ok((StopKind::Free, &[SortId::VARIABLE, SortId::NUMBER])),
+            ("normal", true) => Ok((StopKind::Normal, &[SortId::NORMAL])),
+            ("value", _) => Ok((StopKind::Value, &[SortId::NUMBER])),
             (_, false) => Err(result.pos.fault(
                 "a machine that `evaluates weak` stops with `lambda(t)`, `free(x, j)` or \
                  `value(n)`",
@@ -205,7 +205,7 @@ impl Checker {
         }
     }
 
-    fn rule(&mut self, case: &syntax::Case) -> Checked<Rule> {
+    fn rule(&mut self, case: &syntax::Case) -> CheckedFile<Rule> {
         let (name, state) = (&case.name.text, self.state);
         let left = [(
             &case.left,
@@ -236,7 +236,7 @@ impl Checker {
 }
 
 /// Checks a file without its claims. Returns the machine and the warnings.
-pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
+pub(super) fn check(file: &File) -> CheckedFile<(TypedMachine, Vec<Fault>)> {
     check_with(file, None)
 }
 
@@ -245,7 +245,7 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
 pub(super) fn check_with(
     file: &File,
     claims: Option<&syntax::Claims>,
-) -> Checked<(Machine, Vec<Fault>)> {
+) -> CheckedFile<(TypedMachine, Vec<Fault>)> {
     let evaluates = file
         .evaluates
         .ok_or_else(|| missing("the file must say `evaluates weak` or `evaluates strong`"))?;
@@ -260,8 +260,8 @@ pub(super) fn check_with(
     sorts.check_holders(file, state)?;
     let mut warnings = Vec::new();
     for (names, cost) in [
-        (&file.cells, Cost { cells: 1, marks: 0 }),
-        (&file.marks, Cost { cells: 0, marks: 1 }),
+        (&file.cells, SpaceCost { cells: 1, marks: 0 }),
+        (&file.marks, SpaceCost { cells: 0, marks: 1 }),
     ] {
         for name in names {
             if !sorts.charge(name, cost)? {
@@ -301,7 +301,7 @@ pub(super) fn check_with(
         .rules
         .iter()
         .map(|rule| checker.rule(rule))
-        .collect::<Checked<_>>()?;
+        .collect::<CheckedFile<_>>()?;
     if !rules
         .iter()
         .any(|rule| matches!(rule.action, Action::Stop(_)))
@@ -312,7 +312,7 @@ pub(super) fn check_with(
     let claims = claims.map(|it| checker.claims(file, it)).transpose()?;
     let mut functions: Vec<_> = checker.functions.into_values().collect();
     counters::propagate(&mut functions);
-    let machine = Machine {
+    let machine = TypedMachine {
         is_strong: evaluates.is_strong,
         is_closed: evaluates.is_closed,
         is_unshared: file.is_unshared,

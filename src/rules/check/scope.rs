@@ -9,7 +9,7 @@
 //! # Invariants
 //!
 //! - `bound`, `matched_nodes` and `matched_twice` are only appended to, and no entry is changed,
-//!   because `not` and `or` undo their bindings by truncating them to a [`Checkpoint`].
+//!   because `not` and `or` undo their bindings by truncating them to a [`ScopeCheckpoint`].
 //! - `inferred` is keyed by address, so it must be cleared if a phrase that has been checked is
 //!   dropped before the scope is.
 
@@ -20,10 +20,10 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::sorts::Sorts;
-use super::typed::{ConstructorId, Function, Kind, SortId, Variable};
-use super::{Checked, suggestion};
+use super::typed::{ConstructorId, Function, SortKind, SortId, Variable};
+use super::{CheckedFile, suggestion};
 use crate::rules::read::Fault;
-use crate::rules::read::syntax::{Form, Phrase, SourcePos};
+use crate::rules::read::syntax::{PhraseForm, Phrase, SourcePos};
 
 /// The names of the built-in functions, which `Scope::built_in` checks.
 pub(super) const BUILT_IN_FUNCTIONS: [&str; 12] = [
@@ -53,7 +53,7 @@ pub(super) struct Scope<'a> {
 
 /// The number of bindings that a [`Scope`] had at some point.
 #[derive(Clone, Copy)]
-pub(super) struct Checkpoint {
+pub(super) struct ScopeCheckpoint {
     bound: usize,
     matched_nodes: usize,
     matched_twice: usize,
@@ -83,8 +83,8 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub(super) fn checkpoint(&self) -> Checkpoint {
-        Checkpoint {
+    pub(super) fn checkpoint(&self) -> ScopeCheckpoint {
+        ScopeCheckpoint {
             bound: self.bound.len(),
             matched_nodes: self.matched_nodes.len(),
             matched_twice: self.matched_twice.len(),
@@ -92,7 +92,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Forgets everything that patterns have bound or matched since `checkpoint`.
-    pub(super) fn restore(&mut self, checkpoint: Checkpoint) {
+    pub(super) fn restore(&mut self, checkpoint: ScopeCheckpoint) {
         self.bound.truncate(checkpoint.bound);
         self.matched_nodes.truncate(checkpoint.matched_nodes);
         self.matched_twice.truncate(checkpoint.matched_twice);
@@ -103,7 +103,7 @@ impl<'a> Scope<'a> {
         Variable::new(self.variable_count)
     }
 
-    pub(super) fn kind(&self, sort: SortId) -> Kind {
+    pub(super) fn kind(&self, sort: SortId) -> SortKind {
         self.sorts.grammar[sort].kind
     }
 
@@ -112,10 +112,10 @@ impl<'a> Scope<'a> {
     pub(super) fn sort_mismatch(&self, phrase: &Phrase, found: &str, wanted: SortId) -> Fault {
         let own = self.sorts.first_metavariable(wanted);
         let fix = match (&phrase.form, own) {
-            (Form::Apply(head, _), _) if self.is_callable(head) => {
+            (PhraseForm::Apply(head, _), _) if self.is_callable(head) => {
                 format!("; write `{head}(` with no space")
             }
-            (Form::Name(_), Some(name)) => {
+            (PhraseForm::Name(_), Some(name)) => {
                 format!("; use a metavariable of that sort, such as `{name}`")
             }
             _ => String::new(),
@@ -128,7 +128,7 @@ impl<'a> Scope<'a> {
 
     /// Returns true if `phrase` is the name of a constructor or a function.
     fn is_callable(&self, phrase: &Phrase) -> bool {
-        matches!(&phrase.form, Form::Name(name) if self.sorts.constructor(name, None).is_some() || self.functions.contains_key(name))
+        matches!(&phrase.form, PhraseForm::Name(name) if self.sorts.constructor(name, None).is_some() || self.functions.contains_key(name))
     }
 
     /// Returns the error for an undeclared name, with a suggestion.
@@ -136,7 +136,7 @@ impl<'a> Scope<'a> {
         let sorts = self.sorts;
         let fix = if sorts.counters.contains(name) {
             format!("a counter cannot be read, but only added to, as in `{name} += 1`")
-        } else if let Form::Call(..) = phrase.form {
+        } else if let PhraseForm::Call(..) = phrase.form {
             let known = sorts
                 .constructors
                 .keys()
@@ -172,7 +172,7 @@ impl<'a> Scope<'a> {
         constructor: ConstructorId,
         given: usize,
         wanted: SortId,
-    ) -> Checked<&'a [SortId]> {
+    ) -> CheckedFile<&'a [SortId]> {
         let known = &self.sorts.grammar[constructor];
         if known.sort != wanted {
             return Err(self.sort_mismatch(phrase, &self.sorts.describe(known.sort), wanted));

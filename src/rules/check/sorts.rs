@@ -20,43 +20,43 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::code::is_prelude_name;
 use super::typed::{
-    ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId,
+    ConstantId, Constants, Constructor, ConstructorId, SpaceCost, Grammar, SortKind, Sort, SortId,
 };
-use super::{Checked, suggestion};
-use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, SourcePos};
+use super::{CheckedFile, suggestion};
+use crate::rules::read::syntax::{Declaration, File, PhraseForm, Name, Parameter, Phrase, SourcePos};
 
 const MAX_SORTS: usize = 1000;
 const MAX_COUNTERS: usize = 256;
 
 /// The built-in sorts, in the order of the constants of [`SortId`].
-const BUILT_IN_SORTS: [(&str, Kind); 5] = [
-    ("term", Kind::Term),
-    ("variable", Kind::Variable),
-    ("number", Kind::Number),
-    ("name", Kind::Name),
-    ("normal", Kind::Choice),
+const BUILT_IN_SORTS: [(&str, SortKind); 5] = [
+    ("term", SortKind::Term),
+    ("variable", SortKind::Variable),
+    ("number", SortKind::Number),
+    ("name", SortKind::Name),
+    ("normal", SortKind::Choice),
 ];
 
 const _: () = {
     assert!(matches!(
         BUILT_IN_SORTS[SortId::TERM.0 as usize].1,
-        Kind::Term
+        SortKind::Term
     ));
     assert!(matches!(
         BUILT_IN_SORTS[SortId::VARIABLE.0 as usize].1,
-        Kind::Variable
+        SortKind::Variable
     ));
     assert!(matches!(
         BUILT_IN_SORTS[SortId::NUMBER.0 as usize].1,
-        Kind::Number
+        SortKind::Number
     ));
     assert!(matches!(
         BUILT_IN_SORTS[SortId::NAME.0 as usize].1,
-        Kind::Name
+        SortKind::Name
     ));
     assert!(matches!(
         BUILT_IN_SORTS[SortId::NORMAL.0 as usize].1,
-        Kind::Choice
+        SortKind::Choice
     ));
 };
 
@@ -85,16 +85,16 @@ pub(super) struct Sorts {
 }
 
 /// A sort that has been named but not yet defined, with the right side of its declaration.
-pub(super) struct Definition<'a> {
+pub(super) struct PendingSort<'a> {
     pub(super) sort: SortId,
     pub(super) alternatives: &'a [Phrase],
 }
 
-impl Definition<'_> {
+impl PendingSort<'_> {
     fn is_of_constants(&self) -> bool {
         self.alternatives
             .iter()
-            .any(|it| matches!(it.form, Form::Quoted(_)))
+            .any(|it| matches!(it.form, PhraseForm::Quoted(_)))
     }
 }
 
@@ -116,7 +116,7 @@ fn aliased_built_in(declaration: &Declaration, has_code: bool) -> Option<SortId>
     match &declaration.alternatives[..] {
         [
             Phrase {
-                form: Form::Name(name),
+                form: PhraseForm::Name(name),
                 ..
             },
         ] => built_in(name, has_code),
@@ -136,7 +136,7 @@ fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
 
 impl Sorts {
     /// Declares the built-in sorts, and the sorts, constants, parameters and counters of `file`.
-    pub(super) fn declare(file: &File, has_code: bool) -> Checked<Self> {
+    pub(super) fn declare(file: &File, has_code: bool) -> CheckedFile<Self> {
         let mut sorts = Self {
             is_unshared: file.is_unshared,
             ..Self::default()
@@ -179,7 +179,7 @@ impl Sorts {
         declarations: &[Declaration],
         constants: &[Phrase],
         has_code: bool,
-    ) -> Checked<()> {
+    ) -> CheckedFile<()> {
         // Sorts may refer to each other in any order, so all are named before any is defined.
         let mut defined = Vec::new();
         for declaration @ Declaration {
@@ -191,7 +191,7 @@ impl Sorts {
                 Some(sort) => sort,
                 None => {
                     let sort = self.add_sort(&names[0].text, names[0].pos)?;
-                    defined.push(Definition { sort, alternatives });
+                    defined.push(PendingSort { sort, alternatives });
                     sort
                 }
             };
@@ -204,15 +204,15 @@ impl Sorts {
             }
         }
         let (of_constants, others): (Vec<_>, _) =
-            defined.into_iter().partition(Definition::is_of_constants);
+            defined.into_iter().partition(PendingSort::is_of_constants);
         self.declare_constants(constants, &of_constants)?;
-        for Definition { sort, alternatives } in others {
+        for PendingSort { sort, alternatives } in others {
             self.define(sort, alternatives)?;
         }
         Ok(())
     }
 
-    fn declare_parameter(&mut self, Parameter { name, value }: &Parameter) -> Checked<()> {
+    fn declare_parameter(&mut self, Parameter { name, value }: &Parameter) -> CheckedFile<()> {
         let is_taken = self
             .metavariables
             .get(&name.text)
@@ -226,14 +226,14 @@ impl Sorts {
         Ok(())
     }
 
-    /// Adds a sort with no constructors. Its kind is [`Kind::Choice`] until the caller changes it.
-    pub(super) fn add_sort(&mut self, name: &str, pos: SourcePos) -> Checked<SortId> {
+    /// Adds a sort with no constructors. Its kind is [`SortKind::Choice`] until the caller changes it.
+    pub(super) fn add_sort(&mut self, name: &str, pos: SourcePos) -> CheckedFile<SortId> {
         if self.grammar.sorts.len() == BUILT_IN_SORTS.len() + MAX_SORTS {
             return Err(pos.fault(format!("a file may have at most {MAX_SORTS} sorts")));
         }
         self.grammar.sorts.push(Sort {
             name: name.into(),
-            kind: Kind::Choice,
+            kind: SortKind::Choice,
             constructors: Vec::new(),
         });
         Ok(SortId::new(self.grammar.sorts.len() - 1))
@@ -254,34 +254,34 @@ impl Sorts {
             sort,
             tag,
             fields,
-            cost: Cost::default(),
+            cost: SpaceCost::default(),
             charges: Vec::new(),
         });
         id
     }
 
     /// Gives a new sort the kind and the constructors that its right side describes.
-    fn define(&mut self, sort: SortId, alternatives: &[Phrase]) -> Checked<()> {
+    fn define(&mut self, sort: SortId, alternatives: &[Phrase]) -> CheckedFile<()> {
         let [only] = alternatives else {
             return self.define_choice(sort, alternatives);
         };
         let (kind, fields) = match &only.form {
-            Form::Tuple(fields) => (Kind::Tuple, self.resolve_all(fields)?),
-            Form::Store(parts) if parts.len() == 2 => {
+            PhraseForm::Tuple(fields) => (SortKind::Tuple, self.resolve_all(fields)?),
+            PhraseForm::Store(parts) if parts.len() == 2 => {
                 return self.define_store(sort, &parts[0], &parts[1]);
             }
-            Form::List(entries) if entries.len() == 1 => {
+            PhraseForm::List(entries) if entries.len() == 1 => {
                 self.add_constructor("[]", sort, Vec::new());
-                (Kind::List, vec![self.resolve(&entries[0])?, sort])
+                (SortKind::List, vec![self.resolve(&entries[0])?, sort])
             }
-            Form::Apply(word, content) if matches!(&word.form, Form::Name(word) if word == "ref") =>
+            PhraseForm::Apply(word, content) if matches!(&word.form, PhraseForm::Name(word) if word == "ref") =>
             {
                 if self.is_unshared {
                     return Err(only.pos.fault(
                         "a file with `space unshared` can have no `ref`; drop one of the two",
                     ));
                 }
-                (Kind::Location, vec![self.resolve(content)?])
+                (SortKind::Location, vec![self.resolve(content)?])
             }
             _ => return self.define_choice(sort, alternatives),
         };
@@ -290,17 +290,17 @@ impl Sorts {
         Ok(())
     }
 
-    fn define_choice(&mut self, sort: SortId, alternatives: &[Phrase]) -> Checked<()> {
+    fn define_choice(&mut self, sort: SortId, alternatives: &[Phrase]) -> CheckedFile<()> {
         for alternative @ Phrase { pos, form, .. } in alternatives {
             let (name, fields) = match form {
-                Form::Name(name) if self.metavariables.contains_key(name) => {
+                PhraseForm::Name(name) if self.metavariables.contains_key(name) => {
                     return Err(pos.fault(format!(
                         "`{name}` is a sort, and cannot be a constructor too; wrap it in one, as \
                          in `some({name})`"
                     )));
                 }
-                Form::Name(name) => (name, Vec::new()),
-                Form::Call(name, fields) => (name, self.resolve_all(fields)?),
+                PhraseForm::Name(name) => (name, Vec::new()),
+                PhraseForm::Call(name, fields) => (name, self.resolve_all(fields)?),
                 _ => {
                     return Err(pos.fault(format!(
                         "`{alternative}` is no constructor; a sort is one tuple `(t, e)`, list \
@@ -320,15 +320,15 @@ impl Sorts {
         Ok(())
     }
 
-    pub(super) fn resolve_all(&mut self, phrases: &[Phrase]) -> Checked<Vec<SortId>> {
+    pub(super) fn resolve_all(&mut self, phrases: &[Phrase]) -> CheckedFile<Vec<SortId>> {
         phrases.iter().map(|phrase| self.resolve(phrase)).collect()
     }
 
     /// Returns the sort that a field or a parameter names. One that is written out in place, such
     /// as `[c]`, is added as a new sort.
-    pub(super) fn resolve(&mut self, phrase: &Phrase) -> Checked<SortId> {
+    pub(super) fn resolve(&mut self, phrase: &Phrase) -> CheckedFile<SortId> {
         match &phrase.form {
-            Form::Name(name) => self
+            PhraseForm::Name(name) => self
                 .of_metavariable(name)
                 .or(built_in(name, self.has_code()))
                 .ok_or_else(|| {
@@ -343,7 +343,7 @@ impl Sorts {
                         .pos
                         .fault(format!("there is no sort `{name}`; {fix}"))
                 }),
-            Form::Tuple(_) | Form::List(_) | Form::Store(_) | Form::Apply(..) => {
+            PhraseForm::Tuple(_) | PhraseForm::List(_) | PhraseForm::Store(_) | PhraseForm::Apply(..) => {
                 let sort = self.add_sort(&phrase.to_string(), phrase.pos)?;
                 self.define(sort, std::slice::from_ref(phrase))
                     .map(|()| sort)
@@ -380,7 +380,7 @@ impl Sorts {
 
     /// Adds `cost` to the constructors that a name after `cells` or `marks` stands for. Returns
     /// false if there are none, as for a sort of numbers.
-    pub(super) fn charge(&mut self, Name { pos, text }: &Name, cost: Cost) -> Checked<bool> {
+    pub(super) fn charge(&mut self, Name { pos, text }: &Name, cost: SpaceCost) -> CheckedFile<bool> {
         let is_declared = self.metavariables.contains_key(text);
         let constructor = self.constructors.get(text).filter(|_| !is_declared);
         let charged = match (constructor, self.of_metavariable(text)) {
@@ -392,7 +392,7 @@ impl Sorts {
             (_, Some(sort)) if let Some(store) = self.grammar.stores.get(&sort) => {
                 vec![store.entry]
             }
-            (_, Some(sort)) if self.grammar[sort].kind == Kind::List => {
+            (_, Some(sort)) if self.grammar[sort].kind == SortKind::List => {
                 vec![self.grammar.entry(sort)]
             }
             (_, Some(sort)) => self.grammar[sort].constructors.clone(),
@@ -453,14 +453,14 @@ impl Sorts {
         let content = || &self.grammar[self.grammar.content(sort)].name;
         let definition = match kind {
             _ if sort == SortId::NORMAL => return "a normal form".into(),
-            Kind::Term | Kind::Variable | Kind::Number | Kind::Name => return format!("a {name}"),
-            Kind::Store | Kind::Entry => return format!("a store of the sort `{name}`"),
-            Kind::List => format!("[{}]", content()),
-            Kind::Location => format!("ref {}", content()),
-            Kind::Tuple | Kind::Choice => {
+            SortKind::Term | SortKind::Variable | SortKind::Number | SortKind::Name => return format!("a {name}"),
+            SortKind::Store | SortKind::Entry => return format!("a store of the sort `{name}`"),
+            SortKind::List => format!("[{}]", content()),
+            SortKind::Location => format!("ref {}", content()),
+            SortKind::Tuple | SortKind::Choice => {
                 first_few(constructors.iter().map(|&it| self.format_constructor(it)))
             }
-            Kind::Constant => first_few(
+            SortKind::Constant => first_few(
                 self.members[&sort]
                     .iter()
                     .map(|it| format!("\"{}\"", self.constants.names[it.place()])),

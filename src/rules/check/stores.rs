@@ -18,10 +18,10 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use super::Checked;
+use super::CheckedFile;
 use super::sorts::Sorts;
 use super::typed::{
-    Case, Clause, Condition, Expr, Grammar, Kind, Operation, Shape, SortId, Store, Variable,
+    Case, Clause, Condition, TypedExpr, Grammar, SortKind, Operation, PatternShape, SortId, Store, Variable,
 };
 use crate::rules::read::syntax::{File, Phrase, SourcePos};
 
@@ -32,15 +32,15 @@ impl Sorts {
         sort: SortId,
         key: &Phrase,
         value: &Phrase,
-    ) -> Checked<()> {
+    ) -> CheckedFile<()> {
         let pos = key.pos;
         let (key, value) = (self.resolve(key)?, self.resolve(value)?);
         if ![SortId::VARIABLE, SortId::NAME, SortId::NUMBER].contains(&key) {
             return Err(pos.fault("the keys of a store are variables, names or numbers"));
         }
         let entries = self.add_sort("entry", pos)?;
-        self.grammar.sorts[entries.index()].kind = Kind::Entry;
-        self.grammar.sorts[sort.index()].kind = Kind::Store;
+        self.grammar.sorts[entries.index()].kind = SortKind::Entry;
+        self.grammar.sorts[sort.index()].kind = SortKind::Store;
         let entry = self.add_constructor("", entries, vec![SortId::NUMBER, sort, key, value]);
         self.grammar
             .stores
@@ -50,7 +50,7 @@ impl Sorts {
 
     /// Returns true if `sort` is a store, or is `state` and has a field that is one.
     pub(super) fn holds_store(&self, sort: SortId, state: SortId) -> bool {
-        let is_store = |sort: &SortId| self.grammar[*sort].kind == Kind::Store;
+        let is_store = |sort: &SortId| self.grammar[*sort].kind == SortKind::Store;
         let mut fields = self.grammar[state]
             .constructors
             .iter()
@@ -59,13 +59,13 @@ impl Sorts {
     }
 
     /// Checks that no value but the state holds a store, and that no value holds such a state.
-    pub(super) fn check_holders(&self, file: &File, state: SortId) -> Checked<()> {
+    pub(super) fn check_holders(&self, file: &File, state: SortId) -> CheckedFile<()> {
         let holds = |sort: SortId, fields: &[SortId]| {
             let is_plain_state =
-                sort == state && matches!(self.grammar[state].kind, Kind::Tuple | Kind::Choice);
+                sort == state && matches!(self.grammar[state].kind, SortKind::Tuple | SortKind::Choice);
             // The first two fields of an entry are internal. The second has the store's sort, but
             // is only the link to the next entry.
-            let fields = if self.grammar[sort].kind == Kind::Entry {
+            let fields = if self.grammar[sort].kind == SortKind::Entry {
                 &fields[2..]
             } else {
                 fields
@@ -120,12 +120,12 @@ struct StoreChecker<'a> {
 }
 
 impl StoreChecker<'_> {
-    fn is_store(&self, expr: &Expr) -> bool {
-        self.grammar[expr.sort].kind == Kind::Store
+    fn is_store(&self, expr: &TypedExpr) -> bool {
+        self.grammar[expr.sort].kind == SortKind::Store
     }
 
     /// Returns the origin of an expression whose sort is a store, and checks its keys and values.
-    fn origin(&self, store: &Expr) -> Checked<StoreOrigin> {
+    fn origin(&self, store: &TypedExpr) -> CheckedFile<StoreOrigin> {
         match store.operation {
             Operation::Get(variable) => {
                 Ok(self.aliases.get(&variable).copied().unwrap_or(StoreOrigin {
@@ -150,7 +150,7 @@ impl StoreChecker<'_> {
     }
 
     /// Checks an expression that is read, as opposed to passed on as a store of the next state.
-    fn read(&self, expr: &Expr) -> Checked<()> {
+    fn read(&self, expr: &TypedExpr) -> CheckedFile<()> {
         let text = &expr.text;
         if expr.sort == self.state {
             return Err(self.pos.fault(format!(
@@ -169,14 +169,14 @@ impl StoreChecker<'_> {
             .try_for_each(|argument| self.read(argument))
     }
 
-    fn clause(&mut self, clause: &Clause) -> Checked<()> {
+    fn clause(&mut self, clause: &Clause) -> CheckedFile<()> {
         match clause {
             Clause::Test {
                 condition: Condition::Matches(pattern, store),
                 ..
             } if self.is_store(store) => {
                 let origin = self.origin(store)?;
-                if let Shape::Bind(variable) = pattern.shape {
+                if let PatternShape::Bind(variable) = pattern.shape {
                     self.aliases.insert(variable, origin);
                 }
                 Ok(())
@@ -189,7 +189,7 @@ impl StoreChecker<'_> {
     }
 
     /// Checks the expression for the next state, whose fields may be changed stores.
-    fn next_state(&self, state: &Expr) -> Checked<()> {
+    fn next_state(&self, state: &TypedExpr) -> CheckedFile<()> {
         let mut passed = Vec::new();
         for field in &state.arguments {
             if !self.is_store(field) {
@@ -215,7 +215,7 @@ pub(super) fn check_case(
     state: SortId,
     case: &Case,
     pos: SourcePos,
-) -> Checked<()> {
+) -> CheckedFile<()> {
     let mut checker = StoreChecker {
         grammar,
         state,

@@ -4,7 +4,7 @@
 //!
 //! # Model
 //!
-//! A [`Machine`] has a [`Grammar`] of sorts, a list of [`Function`]s and a list of [`Rule`]s.
+//! A [`TypedMachine`] has a [`Grammar`] of sorts, a list of [`Function`]s and a list of [`Rule`]s.
 //! Tuples, lists, locations and the entries of stores are all described by [`Constructor`]s, like
 //! the sorts that name their constructors. A rule or an equation is a [`Case`]. It *fits* if its
 //! patterns match, its clauses hold in order, and each of its expressions has a value.
@@ -26,7 +26,7 @@ use std::ops::Index;
 use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::{IndexMap, IndexSet};
 
-pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
+pub(crate) use crate::rules::read::syntax::{ArithmeticOperator, ComparisonOperator};
 use crate::term::numeral;
 
 /// An index into [`Grammar::sorts`].
@@ -54,12 +54,12 @@ impl ConstructorId {
     pub(crate) const LAM: Self = Self(2);
 }
 
-/// An index into [`Machine::functions`].
+/// An index into [`TypedMachine::functions`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct FunctionId(pub(crate) u32);
 entity_impl!(FunctionId, "function");
 
-/// An index into [`Machine::counters`].
+/// An index into [`TypedMachine::counters`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CounterId(pub(crate) u32);
 entity_impl!(CounterId, "counter");
@@ -71,7 +71,7 @@ entity_impl!(Variable, "variable");
 
 /// The kind of values that a sort has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum SortKind {
     /// Nodes of the term. In a file with `code`, [`SortId::TERM`] has this kind but is code.
     Term,
     /// Occurrences of variables, and the variables of abstractions.
@@ -99,7 +99,7 @@ pub(crate) enum Kind {
 pub(crate) struct Sort {
     /// The sort's first metavariable, or its source text if it is written out in place.
     pub(crate) name: String,
-    pub(crate) kind: Kind,
+    pub(crate) kind: SortKind,
     pub(crate) constructors: Vec<ConstructorId>,
 }
 
@@ -148,12 +148,12 @@ impl Constants {
 
 /// An amount of space. A cell has the size of a pointer, and a mark is one bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Cost {
+pub(crate) struct SpaceCost {
     pub(crate) cells: u64,
     pub(crate) marks: u64,
 }
 
-impl std::ops::Add for Cost {
+impl std::ops::Add for SpaceCost {
     type Output = Self;
 
     #[inline]
@@ -165,7 +165,7 @@ impl std::ops::Add for Cost {
     }
 }
 
-impl std::ops::Sub for Cost {
+impl std::ops::Sub for SpaceCost {
     type Output = Self;
 
     #[inline]
@@ -177,7 +177,7 @@ impl std::ops::Sub for Cost {
     }
 }
 
-impl Cost {
+impl SpaceCost {
     pub(crate) fn is_free(self) -> bool {
         self == Self::default()
     }
@@ -192,10 +192,10 @@ pub(crate) struct Constructor {
     pub(crate) tag: usize,
     pub(crate) fields: Vec<SortId>,
     /// The cost of one object, not counting what its fields point to.
-    pub(crate) cost: Cost,
+    pub(crate) cost: SpaceCost,
     /// `cost`, broken down by the names after `cells` and `marks` that contribute to it. Each name
     /// is an index into [`Grammar::parts`].
-    pub(crate) charges: Vec<(usize, Cost)>,
+    pub(crate) charges: Vec<(usize, SpaceCost)>,
 }
 
 /// The constructors of [`SortId::TERM`] in a file with `code`, in the order of their tags. All
@@ -286,14 +286,14 @@ pub(crate) enum Side {
 
 #[derive(Debug)]
 pub(crate) struct Pattern {
-    pub(crate) shape: Shape,
+    pub(crate) shape: PatternShape,
     /// The source text, for the message that says why a rule did not fit.
     pub(crate) text: String,
 }
 
 impl Pattern {
     /// Returns a generated pattern, which has no source text.
-    pub(super) fn unwritten(shape: Shape) -> Self {
+    pub(super) fn unwritten(shape: PatternShape) -> Self {
         let text = "_".into();
         Self { shape, text }
     }
@@ -301,7 +301,7 @@ impl Pattern {
 
 /// What a [`Pattern`] matches.
 #[derive(Debug)]
-pub(crate) enum Shape {
+pub(crate) enum PatternShape {
     /// Any value, which is bound to the variable.
     Bind(Variable),
     /// A value that all of these patterns match. With none, it is the wildcard.
@@ -324,15 +324,15 @@ pub(crate) enum Shape {
 }
 
 #[derive(Debug)]
-pub(crate) struct Expr {
+pub(crate) struct TypedExpr {
     pub(crate) operation: Operation,
-    pub(crate) arguments: Vec<Expr>,
+    pub(crate) arguments: Vec<TypedExpr>,
     pub(crate) sort: SortId,
     /// The source text, for the message that says why a rule did not fit.
     pub(crate) text: String,
 }
 
-impl Expr {
+impl TypedExpr {
     fn unwritten(operation: Operation, sort: SortId) -> Self {
         Self {
             operation,
@@ -351,7 +351,7 @@ impl Expr {
     }
 }
 
-/// What an [`Expr`] computes from its arguments. Those with no comment are the built-in functions
+/// What an [`TypedExpr`] computes from its arguments. Those with no comment are the built-in functions
 /// of the same name in `docs/rules.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {
@@ -384,7 +384,7 @@ pub(crate) enum Operation {
     Append,
     Length,
     Size,
-    Arithmetic(Arithmetic),
+    Arithmetic(ArithmeticOperator),
     /// `!l`
     Read,
     Fresh,
@@ -412,13 +412,13 @@ pub(crate) enum Operation {
 #[derive(Debug)]
 pub(crate) enum Condition {
     /// `P = E`
-    Matches(Pattern, Expr),
+    Matches(Pattern, TypedExpr),
     /// Compares two numbers. Names, variables and locations can only be tested for equality.
-    Compares(Comparison, [Expr; 2]),
+    Compares(ComparisonOperator, [TypedExpr; 2]),
     /// `occurs(x, t)` on a term: the variable is free in the subterm.
-    Occurs([Expr; 2]),
+    Occurs([TypedExpr; 2]),
     /// `x in E`. The store comes first, and the key second.
-    Holds([Expr; 2]),
+    Holds([TypedExpr; 2]),
 }
 
 /// A condition or an effect after `where`. Effects take place only if the rule fits.
@@ -431,14 +431,14 @@ pub(crate) enum Clause {
         text: String,
     },
     /// `l := E`. Only a rule can have one.
-    Write { location: Expr, value: Expr },
+    Write { location: TypedExpr, value: TypedExpr },
     /// `copied += E`
-    Count { counter: CounterId, amount: Expr },
+    Count { counter: CounterId, amount: TypedExpr },
 }
 
 impl Clause {
     /// Returns the top-level expressions of this clause.
-    pub(crate) fn exprs(&self) -> Vec<&Expr> {
+    pub(crate) fn exprs(&self) -> Vec<&TypedExpr> {
         match self {
             Self::Test {
                 condition: Condition::Matches(_, value),
@@ -463,12 +463,12 @@ pub(crate) struct Case {
     pub(crate) patterns: Vec<Pattern>,
     pub(crate) clauses: Vec<Clause>,
     /// The next state, the function's value, or the arguments of a `stop` rule's result.
-    pub(crate) results: Vec<Expr>,
+    pub(crate) results: Vec<TypedExpr>,
 }
 
 /// The kind of result with which a `stop` rule ends a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
+pub(crate) enum StopKind {
     /// `lambda(t)`
     Lambda,
     /// A bare `lambda`: an abstraction whose node the machine does not know.
@@ -488,9 +488,9 @@ pub(crate) enum Ending {
 pub(crate) enum Action {
     /// Makes the first state from the term.
     Start,
-    /// Takes a transition. This is the index of its name in [`Machine::names`].
+    /// Takes a transition. This is the index of its name in [`TypedMachine::names`].
     Step(usize),
-    Stop(Ending),
+    Stop(StopKind),
 }
 
 #[derive(Debug)]
@@ -509,7 +509,7 @@ pub(crate) struct Function {
 }
 
 #[derive(Debug)]
-pub(crate) struct Machine {
+pub(crate) struct TypedMachine {
     pub(crate) is_strong: bool,
     /// Whether the machine accepts only terms whose free variables are all constants.
     pub(crate) is_closed: bool,
@@ -530,13 +530,13 @@ pub(crate) struct Machine {
     pub(crate) counters: Vec<String>,
 }
 
-impl Machine {
+impl TypedMachine {
     /// Returns the sort of the first argument of such a result, if that argument is a heap record.
-    pub(crate) fn record_of(&self, ending: Ending) -> Option<SortId> {
+    pub(crate) fn record_of(&self, ending: StopKind) -> Option<SortId> {
         match ending {
-            Ending::Normal => Some(SortId::NORMAL),
-            Ending::Code | Ending::Free => self.grammar.code.map(|_| SortId::TERM),
-            Ending::Lambda | Ending::Abstraction | Ending::Value => None,
+            StopKind::Normal => Some(SortId::NORMAL),
+            StopKind::Code | StopKind::Free => self.grammar.code.map(|_| SortId::TERM),
+            StopKind::Lambda | StopKind::Abstraction | StopKind::Value => None,
         }
     }
 

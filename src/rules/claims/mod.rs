@@ -7,16 +7,16 @@
 //!
 //! The file is lowered a second time, with each claim as a rule that returns a result and is in no
 //! dispatch table. The interpreter tries those rules one at a time, between steps. In
-//! `Machine::claims`, invariant `i` has its pattern alone at index `2 * i` and its pattern with its
+//! `TypedMachine::claims`, invariant `i` has its pattern alone at index `2 * i` and its pattern with its
 //! clauses at `2 * i + 1`. The decoding comes last.
 
 mod reduction;
 
 use std::time::Duration;
 
-use super::check::typed::{Ending, SortId};
+use super::check::typed::{StopKind, SortId};
 use super::code::layout::Address;
-use super::run::{Interpreter, Verdict};
+use super::run::{Interpreter, ClaimVerdict};
 use super::{RuleFile, is_beta};
 use crate::engine::{Budget, Limit};
 use crate::term::{Builder, NodeId, Term};
@@ -46,11 +46,11 @@ const WIDTH: usize = 240;
 
 /// The number of steps of a run to test.
 #[derive(Clone, Copy)]
-pub(crate) struct Effort {
+pub(crate) struct AuditEffort {
     steps: u64,
 }
 
-impl Effort {
+impl AuditEffort {
     pub(crate) fn for_run_of(steps: u64, has_ended: bool) -> Self {
         let most = if has_ended {
             MAX_STEPS
@@ -75,7 +75,7 @@ pub(crate) struct Coverage {
 }
 
 /// A claim that has been refuted.
-pub(crate) struct Broken {
+pub(crate) struct BrokenClaim {
     /// The claim's index in [`Audit::counts`].
     pub(crate) claim: usize,
     /// The lines of the message.
@@ -86,7 +86,7 @@ pub(crate) struct Broken {
 pub(crate) struct Audit {
     /// An entry for each distinct name of an invariant, followed by one for any decoding.
     pub(crate) counts: Vec<Coverage>,
-    pub(crate) broken: Option<Broken>,
+    pub(crate) broken: Option<BrokenClaim>,
 }
 
 /// The reason why a state could not be decoded.
@@ -131,10 +131,10 @@ impl<'t> Auditor<'t> {
         let interpreter = &mut self.interpreter;
         let rule = interpreter.rules.machine.claims.len() - 1;
         let (sort, root) = match interpreter.try_claim(rule, &mut call_budget()) {
-            Verdict::Fits(Ending::Code, root) => (SortId::TERM, root as Address),
-            Verdict::Fits(_, root) => (SortId::NORMAL, root as Address),
-            Verdict::Misfit(_) => return Err(DecodeError::NoValue),
-            Verdict::Unknown => return Err(DecodeError::TooLarge),
+            ClaimVerdict::Fits(StopKind::Code, root) => (SortId::TERM, root as Address),
+            ClaimVerdict::Fits(_, root) => (SortId::NORMAL, root as Address),
+            ClaimVerdict::Misfit(_) => return Err(DecodeError::NoValue),
+            ClaimVerdict::Unknown => return Err(DecodeError::TooLarge),
         };
         let term = Builder::collect(|out| {
             interpreter
@@ -190,13 +190,13 @@ impl<'t> Auditor<'t> {
     /// its pattern is not counted. The error is the lines of the explanation.
     fn test_invariant(&mut self, index: usize, coverage: &mut Coverage) -> Result<(), Vec<String>> {
         let interpreter = &mut self.interpreter;
-        if let Verdict::Misfit(_) = interpreter.try_claim(2 * index, &mut call_budget()) {
+        if let ClaimVerdict::Misfit(_) = interpreter.try_claim(2 * index, &mut call_budget()) {
             return Ok(());
         }
         match interpreter.try_claim(2 * index + 1, &mut call_budget()) {
-            Verdict::Fits(..) => coverage.states += 1,
-            Verdict::Unknown => coverage.is_given_up = true,
-            Verdict::Misfit(cause) => {
+            ClaimVerdict::Fits(..) => coverage.states += 1,
+            ClaimVerdict::Unknown => coverage.is_given_up = true,
+            ClaimVerdict::Misfit(cause) => {
                 let line = interpreter.rules.machine.claims[2 * index].case.line;
                 return Err(vec![
                     format!("On line {line}, {cause} in {}:", self.position()),
@@ -270,7 +270,7 @@ impl<'t> Auditor<'t> {
 impl RuleFile {
     /// Runs the machine on `term` and tests the claims on each state, until one fails. The file
     /// must have claims.
-    pub(crate) fn audit(&self, term: &Term, effort: Effort) -> Audit {
+    pub(crate) fn audit(&self, term: &Term, effort: AuditEffort) -> Audit {
         let claims = self.claims().expect("the file has claims");
         let names = Vec::from_iter(claims.invariant_names());
         let has_constants = term.free_names().any(|name| self.has_constant(name));
@@ -302,7 +302,7 @@ impl RuleFile {
                 };
                 coverage.work += auditor.interpreter.work;
                 if let Err(explanation) = tested {
-                    let broken = Some(Broken { claim, explanation });
+                    let broken = Some(BrokenClaim { claim, explanation });
                     return Audit { counts, broken };
                 }
             }

@@ -5,12 +5,12 @@ use crate::term::{NodeId, Shape, Term};
 
 /// Reads the nodes of a term in preorder, and compares each with an expected node.
 #[derive(Clone, Copy)]
-struct Cursor<'a> {
+struct PreorderCursor<'a> {
     term: &'a Term,
     next: NodeId,
 }
 
-impl Cursor<'_> {
+impl PreorderCursor<'_> {
     /// Consumes the next node, and returns true if it equals `expected` up to the name of a binder.
     /// The expected nodes must be a prefix of a term in preorder, so that the cursor cannot pass
     /// the end before a mismatch.
@@ -53,8 +53,8 @@ impl Cursor<'_> {
     }
 }
 
-fn start(term: &Term) -> Cursor<'_> {
-    Cursor {
+fn start(term: &Term) -> PreorderCursor<'_> {
+    PreorderCursor {
         term,
         next: NodeId::ROOT,
     }

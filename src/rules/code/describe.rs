@@ -2,20 +2,20 @@
 
 use cranelift_entity::EntityRef;
 
-use super::Code;
-use crate::rules::check::typed::{Kind, Machine, SortId};
+use super::LoweredCode;
+use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
 
 fn words(count: u32) -> String {
     format!("{count} word{}", if count == 1 { "" } else { "s" })
 }
 
-impl Code {
+impl LoweredCode {
     /// Returns comment lines that say how each sort of the file is stored. Built-in and internal
     /// sorts are left out, except for `code`.
-    pub(crate) fn layouts(&self, machine: &Machine) -> String {
+    pub(crate) fn layouts(&self, machine: &TypedMachine) -> String {
         let own = (SortId::NORMAL.index() + 1..machine.grammar.sorts.len()).map(SortId::new);
         let own =
-            own.filter(|&sort| !matches!(machine.grammar[sort].kind, Kind::Term | Kind::Entry));
+            own.filter(|&sort| !matches!(machine.grammar[sort].kind, SortKind::Term | SortKind::Entry));
         let own = machine
             .grammar
             .code
@@ -39,7 +39,7 @@ impl Code {
             let name = name(sort);
             let tag = if storage.has_tag { ", with a tag" } else { "" };
             let layout = match (storage.stack, storage.is_boxed) {
-                _ if machine.grammar[sort].kind == Kind::Store => {
+                _ if machine.grammar[sort].kind == SortKind::Store => {
                     "a hash table of counted records, changed in place".into()
                 }
                 (Some(_), _) => format!(

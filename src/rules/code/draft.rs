@@ -1,4 +1,4 @@
-//! The [`Draft`] of a rule or an equation: its operations before reference counting and control
+//! The [`CaseDraft`] of a rule or an equation: its operations before reference counting and control
 //! flow are added. (It is unrelated to the drafts of terms in `src/explore/`.)
 //!
 //! # Model
@@ -7,7 +7,7 @@
 //! `draft_clause.rs` and `draft_expression.rs` walk the typed case, with `draft_code.rs` and
 //! `draft_stores.rs` for those two kinds of sort. `finish.rs` then consumes the draft.
 //!
-//! A draft is a straight line of [`Step`]s, in the order of evaluation. A [`Value`] is a list of
+//! A draft is a straight line of [`DraftOp`]s, in the order of evaluation. A [`RegisterValue`] is a list of
 //! registers, so taking an inline value apart or building one moves no data. Effects are not
 //! emitted as steps. Writes, additions to counters and changes to stores are noted, and `finish.rs`
 //! places them after all tests.
@@ -16,7 +16,7 @@
 //!
 //! - Each register is set at most once.
 //! - Every value is only borrowed. No step changes a reference count.
-//! - A fallible operation is emitted by [`Draft::test`], with the label [`UNRESOLVED`].
+//! - A fallible operation is emitted by [`CaseDraft::test`], with the label [`UNRESOLVED`].
 //! - A test under `not` may fail without ending the case. So nothing that it shows may be noted in
 //!   `uncounted`, `matched` or `occurrences`.
 
@@ -24,17 +24,17 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::layout::{Layout, Slot};
-use super::op::{Attribute, Classes, Label, Load, Op, Opened, Register};
-use crate::rules::check::typed::{Case, CodeField, CounterId, Expr, Machine, SortId, Variable};
+use super::layout::{Layout, SlotKind};
+use super::op::{Attribute, Classes, Label, Load, Op, OpenedRecord, Register};
+use crate::rules::check::typed::{Case, CodeField, CounterId, TypedExpr, TypedMachine, SortId, Variable};
 
 /// A value in registers, with one register for each of its slots.
-pub(super) type Value = Vec<Register>;
+pub(super) type RegisterValue = Vec<Register>;
 
 /// The source text to blame if an operation fails, for the message that says why a rule did not
 /// fit.
 #[derive(Clone, Copy)]
-pub(crate) enum Misfit<'a> {
+pub(crate) enum Blame<'a> {
     /// The pattern does not match.
     Pattern(&'a str),
     /// The expression has no value.
@@ -44,17 +44,17 @@ pub(crate) enum Misfit<'a> {
 }
 
 /// An operation of a draft. It is not a step of the machine.
-pub(super) struct Step<'a> {
+pub(super) struct DraftOp<'a> {
     pub(super) op: Op,
     /// Present if the operation can fail.
-    pub(super) misfit: Option<Misfit<'a>>,
+    pub(super) misfit: Option<Blame<'a>>,
     /// Whether this is a test under `not`. Its failure then jumps past the next [`Op::Fail`].
     pub(super) is_negated: bool,
 }
 
 /// The tests on the state's [`Keys`] that a rule leaves to the table of candidates.
 #[derive(Clone, Copy)]
-pub(crate) struct Head {
+pub(crate) struct KeyTests {
     /// The constructor that the state must have, if the rule requires one.
     pub(crate) tag: Option<usize>,
     /// The classes that the state's node may have.
@@ -71,10 +71,10 @@ pub(crate) struct Keys {
 }
 
 /// A record or a stack entry that a pattern has taken apart.
-pub(super) struct Matched {
+pub(super) struct MatchedRecord {
     /// The pointer to the record, or the top of the stack.
     pub(super) record: Register,
-    pub(super) opened: Opened,
+    pub(super) opened: OpenedRecord,
     /// The registers that were loaded from `opened.links`, in the same order. For a stack, they are
     /// all slots of the entry, and then the rest of the stack.
     pub(super) held: Vec<Register>,
@@ -84,7 +84,7 @@ pub(super) struct Matched {
 pub(super) struct PendingWrite {
     pub(super) location: Register,
     pub(super) sort: SortId,
-    pub(super) value: Value,
+    pub(super) value: RegisterValue,
 }
 
 /// The key of a store, as the hash table sees it.
@@ -122,28 +122,28 @@ pub(super) struct StoreChanges {
 }
 
 /// A rule or an equation that is being lowered.
-pub(super) struct Draft<'a> {
-    pub(super) machine: &'a Machine,
+pub(super) struct CaseDraft<'a> {
+    pub(super) machine: &'a TypedMachine,
     pub(super) layout: &'a Layout,
-    pub(super) steps: Vec<Step<'a>>,
+    pub(super) steps: Vec<DraftOp<'a>>,
     /// The kind of slot that each register holds. Its length is the number of registers.
-    pub(super) slots: Vec<Slot>,
+    pub(super) slots: Vec<SlotKind>,
     /// The registers whose references need no counting, because they are known to hold an empty
     /// stack or to point to a constant that costs nothing.
     pub(super) uncounted: FxHashSet<Register>,
     /// The records that patterns have taken apart, each before those in its fields.
-    pub(super) matched: Vec<Matched>,
+    pub(super) matched: Vec<MatchedRecord>,
     pub(super) writes: Vec<PendingWrite>,
     /// The amount that the case and its calls add to each counter. The counters themselves change
     /// only once a rule fits, so nothing ever has to be undone.
     pub(super) added: BTreeMap<CounterId, Register>,
     pub(super) stores: StoreChanges,
-    pub(super) head: Head,
+    pub(super) head: KeyTests,
     /// The registers whose tests go into `head`. They are set only while a rule's pattern is
     /// lowered.
     pub(super) keys: Keys,
     /// The value of each variable that has been bound.
-    pub(super) variables: FxHashMap<Variable, Value>,
+    pub(super) variables: FxHashMap<Variable, RegisterValue>,
     /// The nodes that are known to be occurrences, and need not be tested again.
     pub(super) occurrences: FxHashSet<Register>,
     /// Whether the tests of a clause under `not` are being lowered.
@@ -153,11 +153,11 @@ pub(super) struct Draft<'a> {
 /// The placeholder for an `otherwise` label, which `finish.rs` replaces.
 pub(super) const UNRESOLVED: Label = Label(0);
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Lowers the patterns and the clauses of a case, but not yet its results. The first registers
     /// hold the values of the sorts `parameters`.
     pub(super) fn new(
-        machine: &'a Machine,
+        machine: &'a TypedMachine,
         layout: &'a Layout,
         case: &'a Case,
         parameters: &[SortId],
@@ -173,7 +173,7 @@ impl<'a> Draft<'a> {
             writes: Vec::new(),
             added: BTreeMap::new(),
             stores: StoreChanges::default(),
-            head: Head {
+            head: KeyTests {
                 tag: None,
                 classes: Classes::ALL,
             },
@@ -196,13 +196,13 @@ impl<'a> Draft<'a> {
     }
 
     /// Allocates a register.
-    pub(super) fn register(&mut self, slot: Slot) -> Register {
+    pub(super) fn register(&mut self, slot: SlotKind) -> Register {
         self.slots.push(slot);
         Register(self.slots.len() as u32 - 1)
     }
 
     /// Allocates the registers for a value of `sort`.
-    pub(super) fn registers(&mut self, sort: SortId) -> Value {
+    pub(super) fn registers(&mut self, sort: SortId) -> RegisterValue {
         self.layout
             .held(sort)
             .into_iter()
@@ -213,7 +213,7 @@ impl<'a> Draft<'a> {
     /// Emits an operation that cannot fail.
     fn emit(&mut self, mut op: Op) {
         debug_assert!(op.otherwise().is_none(), "{op:?} can fail");
-        self.steps.push(Step {
+        self.steps.push(DraftOp {
             op,
             misfit: None,
             is_negated: false,
@@ -221,9 +221,9 @@ impl<'a> Draft<'a> {
     }
 
     /// Emits an operation that can fail.
-    pub(super) fn test(&mut self, mut op: Op, misfit: Misfit<'a>) {
+    pub(super) fn test(&mut self, mut op: Op, misfit: Blame<'a>) {
         debug_assert!(op.otherwise().is_some(), "{op:?} cannot fail");
-        self.steps.push(Step {
+        self.steps.push(DraftOp {
             op,
             misfit: Some(misfit),
             is_negated: self.is_negated,
@@ -231,7 +231,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Emits an operation that sets a new register, and returns that register.
-    pub(super) fn set(&mut self, slot: Slot, op: impl FnOnce(Register) -> Op) -> Register {
+    pub(super) fn set(&mut self, slot: SlotKind, op: impl FnOnce(Register) -> Op) -> Register {
         let to = self.register(slot);
         self.emit(op(to));
         to
@@ -240,22 +240,22 @@ impl<'a> Draft<'a> {
     /// Like [`Self::set`], for an operation whose failure means that `expr` has no value.
     pub(super) fn try_set(
         &mut self,
-        slot: Slot,
-        expr: &'a Expr,
+        slot: SlotKind,
+        expr: &'a TypedExpr,
         op: impl FnOnce(Register) -> Op,
     ) -> Register {
         let to = self.register(slot);
-        self.test(op(to), Misfit::Value(&expr.text));
+        self.test(op(to), Blame::Value(&expr.text));
         to
     }
 
-    pub(super) fn constant(&mut self, slot: Slot, value: i64) -> Register {
+    pub(super) fn constant(&mut self, slot: SlotKind, value: i64) -> Register {
         self.set(slot, |to| Op::Constant { to, value })
     }
 
     /// Reads an attribute of `node` that is itself a node.
     pub(super) fn node_attribute(&mut self, node: Register, attribute: Attribute) -> Register {
-        self.set(Slot::Node, |to| Op::Known {
+        self.set(SlotKind::Node, |to| Op::Known {
             to,
             node,
             attribute,
@@ -264,7 +264,7 @@ impl<'a> Draft<'a> {
 
     /// Reads an attribute of `node` that is a number.
     pub(super) fn number_attribute(&mut self, node: Register, attribute: Attribute) -> Register {
-        self.set(Slot::Number, |to| Op::Known {
+        self.set(SlotKind::Number, |to| Op::Known {
             to,
             node,
             attribute,
@@ -302,7 +302,7 @@ impl<'a> Draft<'a> {
         record: Register,
         sort: SortId,
         places: impl IntoIterator<Item = usize>,
-    ) -> Value {
+    ) -> RegisterValue {
         let loads = self.loads(sort, places);
         let value = loads.iter().map(|load| load.to).collect();
         self.emit(Op::Load {

@@ -12,7 +12,7 @@
 //! # Invariants
 //!
 //! - Every run of negated tests ends with an [`Op::Fail`], which is not itself negated.
-//! - A function's extra results are in the order of its `counters`, both in [`Draft::amounts`] and
+//! - A function's extra results are in the order of its `counters`, both in [`CaseDraft::amounts`] and
 //!   at each call.
 
 use std::collections::BTreeSet;
@@ -20,31 +20,31 @@ use std::collections::BTreeSet;
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::draft::{Draft, Misfit, PendingWrite, UNRESOLVED, Value};
-use super::layout::Slot;
+use super::draft::{CaseDraft, Blame, PendingWrite, UNRESOLVED, RegisterValue};
+use super::layout::SlotKind;
 use super::op::{Op, Register};
-use crate::rules::check::typed::{Arithmetic, Clause, Comparison, Condition, CounterId, SortId};
+use crate::rules::check::typed::{ArithmeticOperator, Clause, ComparisonOperator, Condition, CounterId, SortId};
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Tests a comparison of two registers.
     pub(super) fn compare(
         &mut self,
         left: Register,
-        comparison: Comparison,
+        comparison: ComparisonOperator,
         right: Register,
-        misfit: Misfit<'a>,
+        misfit: Blame<'a>,
     ) {
         let (left, cond, right) = match comparison {
-            Comparison::Equal => (left, Cond::Eq, right),
-            Comparison::Unequal => (left, Cond::Ne, right),
-            Comparison::Less => (left, Cond::Lt, right),
-            Comparison::AtLeast => (left, Cond::Ge, right),
-            Comparison::Greater => (right, Cond::Lt, left),
-            Comparison::AtMost => (right, Cond::Ge, left),
+            ComparisonOperator::Equal => (left, Cond::Eq, right),
+            ComparisonOperator::Unequal => (left, Cond::Ne, right),
+            ComparisonOperator::Less => (left, Cond::Lt, right),
+            ComparisonOperator::AtLeast => (left, Cond::Ge, right),
+            ComparisonOperator::Greater => (right, Cond::Lt, left),
+            ComparisonOperator::AtMost => (right, Cond::Ge, left),
         };
         self.test(
             Op::Compare {
-                are_records: matches!(self.slots[left.index()], Slot::Pointer(_)),
+                are_records: matches!(self.slots[left.index()], SlotKind::Pointer(_)),
                 left,
                 cond,
                 right,
@@ -57,9 +57,9 @@ impl<'a> Draft<'a> {
     /// Notes that the case adds `amount` to a counter.
     pub(super) fn count(&mut self, counter: CounterId, amount: Register) {
         let sum = match self.added.get(&counter) {
-            Some(&left) => self.set(Slot::Number, |to| Op::Compute {
+            Some(&left) => self.set(SlotKind::Number, |to| Op::Compute {
                 to,
-                arithmetic: Arithmetic::Add,
+                arithmetic: ArithmeticOperator::Add,
                 left,
                 right: amount,
             }),
@@ -69,11 +69,11 @@ impl<'a> Draft<'a> {
     }
 
     /// Takes what an equation has added to each of `counters`, to return it to the caller.
-    pub(super) fn amounts(&mut self, counters: &BTreeSet<CounterId>) -> Value {
+    pub(super) fn amounts(&mut self, counters: &BTreeSet<CounterId>) -> RegisterValue {
         let amount = |counter| {
             self.added
                 .remove(counter)
-                .unwrap_or_else(|| self.constant(Slot::Number, 0))
+                .unwrap_or_else(|| self.constant(SlotKind::Number, 0))
         };
         counters.iter().map(amount).collect()
     }
@@ -83,7 +83,7 @@ impl<'a> Draft<'a> {
     pub(super) fn totals(&mut self) -> Vec<Op> {
         let added = std::mem::take(&mut self.added);
         let set = |(counter, amount)| {
-            let from = self.set(Slot::Number, |to| Op::Total {
+            let from = self.set(SlotKind::Number, |to| Op::Total {
                 to,
                 counter,
                 amount,
@@ -99,7 +99,7 @@ impl<'a> Draft<'a> {
                 condition,
                 is_negated,
                 text,
-            } => (condition, *is_negated, Misfit::Clause(text)),
+            } => (condition, *is_negated, Blame::Clause(text)),
             Clause::Write { location, value } => {
                 let write = PendingWrite {
                     location: self.word(location),
@@ -133,9 +133,9 @@ impl<'a> Draft<'a> {
             // Two variables that may be numerals are the same if both pairs of operands are equal.
             // So `!=` is the negation of those two tests.
             &Condition::Compares(comparison, _) if operands.len() == 4 => {
-                self.is_negated ^= comparison == Comparison::Unequal;
-                self.compare(operands[0], Comparison::Equal, operands[1], misfit);
-                self.compare(operands[2], Comparison::Equal, operands[3], misfit);
+                self.is_negated ^= comparison == ComparisonOperator::Unequal;
+                self.compare(operands[0], ComparisonOperator::Equal, operands[1], misfit);
+                self.compare(operands[2], ComparisonOperator::Equal, operands[3], misfit);
             }
             &Condition::Compares(comparison, _) => {
                 self.compare(operands[0], comparison, operands[1], misfit)

@@ -16,15 +16,15 @@
 //! - An application or an abstraction stores its size as a tree. Sharing can make that exponential,
 //!   so it saturates, and is an overflow only if a rule asks for it.
 
-use super::draft::{Draft, Misfit, UNRESOLVED, Value};
-use super::layout::{NOTHING, Slot};
+use super::draft::{CaseDraft, Blame, UNRESOLVED, RegisterValue};
+use super::layout::{NOTHING, SlotKind};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
-    Arithmetic, CodeConstructors, CodeField, ConstantId, ConstructorId, Expr, Operation, Pattern,
-    Shape, SortId,
+    ArithmeticOperator, CodeConstructors, CodeField, ConstantId, ConstructorId, TypedExpr, Operation, Pattern,
+    PatternShape, SortId,
 };
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Loads a field of a node of code.
     pub(super) fn part(&mut self, code: Register, part: CodeField) -> Register {
         self.load(code, SortId::TERM, [1 + part as usize])[0]
@@ -40,7 +40,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Tests that a node of code has the constructor `id`.
-    fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Misfit<'a>) {
+    fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Blame<'a>) {
         let word = self.load(code, SortId::TERM, [0])[0];
         let value = self.machine.grammar[id].tag as i64;
         self.test(
@@ -61,21 +61,21 @@ impl<'a> Draft<'a> {
         pattern: &'a Pattern,
         value: &[Register],
     ) -> bool {
-        let misfit = Misfit::Pattern(&pattern.text);
+        let misfit = Blame::Pattern(&pattern.text);
         match &pattern.shape {
-            Shape::Occurrence => self.require_tag(value[0], kinds.variable, misfit),
-            Shape::Constant(set) => {
+            PatternShape::Occurrence => self.require_tag(value[0], kinds.variable, misfit),
+            PatternShape::Constant(set) => {
                 let origin = self.part(value[0], CodeField::Origin);
                 self.require_constant(origin, set, misfit);
             }
-            Shape::Numeral(number) => {
+            PatternShape::Numeral(number) => {
                 let origin = self.part(value[0], CodeField::Origin);
                 self.require_constant(origin, &[ConstantId::NUMERAL], misfit);
                 let identity = self.part(value[0], CodeField::Number);
                 self.pattern(number, &[identity]);
             }
-            Shape::Application(parts) | Shape::Abstraction(parts) => {
-                let is_application = matches!(pattern.shape, Shape::Application(_));
+            PatternShape::Application(parts) | PatternShape::Abstraction(parts) => {
+                let is_application = matches!(pattern.shape, PatternShape::Application(_));
                 let kind = if is_application {
                     kinds.application
                 } else {
@@ -93,7 +93,7 @@ impl<'a> Draft<'a> {
     }
 
     fn stand_in(&mut self, constant: ConstantId) -> Register {
-        self.set(Slot::Node, |to| Op::StandIn { to, constant })
+        self.set(SlotKind::Node, |to| Op::StandIn { to, constant })
     }
 
     /// Builds a variable node, whose origin is the stand-in for `constant`.
@@ -102,24 +102,24 @@ impl<'a> Draft<'a> {
         kinds: CodeConstructors,
         constant: ConstantId,
         identity: Register,
-    ) -> Value {
-        let nothing = self.constant(Slot::Pointer(SortId::TERM), NOTHING.into());
+    ) -> RegisterValue {
+        let nothing = self.constant(SlotKind::Pointer(SortId::TERM), NOTHING.into());
         self.uncounted.insert(nothing);
         let fields = vec![nothing, nothing, self.stand_in(constant), identity];
         self.make(kinds.variable, fields)
     }
 
     fn size(&mut self, code: Register) -> Register {
-        self.set(Slot::Number, |to| Op::Size { to, code })
+        self.set(SlotKind::Number, |to| Op::Size { to, code })
     }
 
     pub(super) fn compute(
         &mut self,
         left: Register,
-        arithmetic: Arithmetic,
+        arithmetic: ArithmeticOperator,
         right: Register,
     ) -> Register {
-        self.set(Slot::Number, |to| Op::Compute {
+        self.set(SlotKind::Number, |to| Op::Compute {
             to,
             arithmetic,
             left,
@@ -134,11 +134,11 @@ impl<'a> Draft<'a> {
         kind: ConstructorId,
         parts: &[Register],
         counted: &[Register],
-    ) -> Value {
-        let mut size = self.constant(Slot::Number, 1);
+    ) -> RegisterValue {
+        let mut size = self.constant(SlotKind::Number, 1);
         for &part in counted {
             let more = self.size(part);
-            size = self.compute(size, Arithmetic::SaturatingAdd, more);
+            size = self.compute(size, ArithmeticOperator::SaturatingAdd, more);
         }
         let origin = self.stand_in(ConstantId::NONE);
         self.make(kind, vec![parts[0], parts[1], origin, size])
@@ -149,9 +149,9 @@ impl<'a> Draft<'a> {
     pub(super) fn code_value(
         &mut self,
         kinds: CodeConstructors,
-        expr: &'a Expr,
+        expr: &'a TypedExpr,
         words: &[Register],
-    ) -> Option<Value> {
+    ) -> Option<RegisterValue> {
         Some(match expr.operation {
             // A variable of code is always an occurrence.
             Operation::Occurrence => words.into(),
@@ -159,11 +159,11 @@ impl<'a> Draft<'a> {
             Operation::Abstract => self.make_node(kinds.abstraction, words, &words[1..]),
             Operation::Numeral => self.make_variable(kinds, ConstantId::NUMERAL, words[0]),
             Operation::FreshVariable => {
-                let identity = self.set(Slot::Number, |to| Op::Fresh { to });
+                let identity = self.set(SlotKind::Number, |to| Op::Fresh { to });
                 self.make_variable(kinds, ConstantId::NONE, identity)
             }
             Operation::Constant(constant) => {
-                let identity = self.constant(Slot::Number, FIRST_CONSTANT + i64::from(constant.0));
+                let identity = self.constant(SlotKind::Number, FIRST_CONSTANT + i64::from(constant.0));
                 self.make_variable(kinds, constant, identity)
             }
             Operation::WhichConstant => {
@@ -172,18 +172,18 @@ impl<'a> Draft<'a> {
             }
             Operation::Size => {
                 // Adding 1 turns a saturated size into an overflow. The sum is not used.
-                let (size, one) = (self.size(words[0]), self.constant(Slot::Number, 1));
-                self.compute(size, Arithmetic::Add, one);
+                let (size, one) = (self.size(words[0]), self.constant(SlotKind::Number, 1));
+                self.compute(size, ArithmeticOperator::Add, one);
                 vec![size]
             }
             Operation::Rename => {
-                vec![self.set(Slot::Pointer(SortId::TERM), |to| Op::Rename {
+                vec![self.set(SlotKind::Pointer(SortId::TERM), |to| Op::Rename {
                     to,
                     code: words[0],
                 })]
             }
             Operation::Stem => {
-                self.require_tag(words[0], kinds.abstraction, Misfit::Value(&expr.text));
+                self.require_tag(words[0], kinds.abstraction, Blame::Value(&expr.text));
                 let variable = self.part(words[0], CodeField::First);
                 let node = self.part(variable, CodeField::Origin);
                 let binder = |to| Op::Attribute {
@@ -192,7 +192,7 @@ impl<'a> Draft<'a> {
                     attribute: Attribute::Binder,
                     otherwise: UNRESOLVED,
                 };
-                vec![self.try_set(Slot::Node, expr, binder)]
+                vec![self.try_set(SlotKind::Node, expr, binder)]
             }
             _ => return None,
         })

@@ -15,14 +15,14 @@
 
 use cranelift_entity::EntityRef;
 
-use super::draft::{Draft, Misfit, UNRESOLVED, Value};
-use super::layout::Slot;
+use super::draft::{CaseDraft, Blame, UNRESOLVED, RegisterValue};
+use super::layout::SlotKind;
 use super::op::{Attribute, Call, Op, Record, Register};
-use crate::rules::check::typed::{ConstructorId, Expr, FunctionId, Operation, SortId};
+use crate::rules::check::typed::{ConstructorId, TypedExpr, FunctionId, Operation, SortId};
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Loads the element in a list's entry, or the content of a location.
-    fn content(&mut self, record: Register, sort: SortId) -> Value {
+    fn content(&mut self, record: Register, sort: SortId) -> RegisterValue {
         self.load(
             record,
             sort,
@@ -32,12 +32,12 @@ impl<'a> Draft<'a> {
 
     /// Emits a call and returns its value. What the call adds to counters is added to this case's
     /// amounts.
-    fn call(&mut self, function: FunctionId, arguments: Value, expr: &'a Expr) -> Value {
+    fn call(&mut self, function: FunctionId, arguments: RegisterValue, expr: &'a TypedExpr) -> RegisterValue {
         let counters = &self.machine.functions[function.index()].counters;
         let value = self.registers(expr.sort);
-        let amounts: Value = counters
+        let amounts: RegisterValue = counters
             .iter()
-            .map(|_| self.register(Slot::Number))
+            .map(|_| self.register(SlotKind::Number))
             .collect();
         let call = Box::new(Call {
             function,
@@ -49,7 +49,7 @@ impl<'a> Draft<'a> {
                 call,
                 otherwise: UNRESOLVED,
             },
-            Misfit::Value(&expr.text),
+            Blame::Value(&expr.text),
         );
         counters
             .iter()
@@ -59,7 +59,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Returns a register that points to the constant of the constructor `id`.
-    fn constant_of(&mut self, id: ConstructorId, slot: Slot) -> Register {
+    fn constant_of(&mut self, id: ConstructorId, slot: SlotKind) -> Register {
         let constant = self.constant(slot, self.layout.address(id).into());
         self.uncounted
             .extend(self.machine.grammar[id].cost.is_free().then_some(constant));
@@ -69,7 +69,7 @@ impl<'a> Draft<'a> {
     /// Builds a value with the constructor `id`. A boxed value is a pointer to a new record, or the
     /// new top of its stack. An inline value is its fields, with zero in the slots that only other
     /// constructors use.
-    pub(super) fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
+    pub(super) fn make(&mut self, id: ConstructorId, fields: RegisterValue) -> RegisterValue {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);
         if storage.is_boxed && constructor.fields.is_empty() {
@@ -77,10 +77,10 @@ impl<'a> Draft<'a> {
         }
         let mut slots: Vec<_> = layout.places(id).iter().copied().zip(fields).collect();
         if storage.is_moved {
-            slots.push((0, self.constant_of(id, Slot::Pointer(sort))));
+            slots.push((0, self.constant_of(id, SlotKind::Pointer(sort))));
         }
         if storage.has_tag {
-            slots.push((0, self.constant(Slot::Tag, constructor.tag as i64)));
+            slots.push((0, self.constant(SlotKind::Tag, constructor.tag as i64)));
         }
         if storage.is_boxed {
             let top = storage
@@ -99,16 +99,16 @@ impl<'a> Draft<'a> {
                 is_early: false,
             });
             return vec![match top {
-                Some((stack, top)) => self.set(Slot::Top(sort), |to| Op::Push {
+                Some((stack, top)) => self.set(SlotKind::Top(sort), |to| Op::Push {
                     to,
                     top,
                     stack,
                     record,
                 }),
-                None => self.set(Slot::Pointer(sort), |to| Op::Make { to, record }),
+                None => self.set(SlotKind::Pointer(sort), |to| Op::Make { to, record }),
             }];
         }
-        let mut slot = |(place, &kind): (usize, &Slot)| {
+        let mut slot = |(place, &kind): (usize, &SlotKind)| {
             slots
                 .iter()
                 .find(|(own, _)| *own == place)
@@ -123,17 +123,17 @@ impl<'a> Draft<'a> {
     }
 
     /// Lowers an expression whose value has one slot.
-    pub(super) fn word(&mut self, expr: &'a Expr) -> Register {
+    pub(super) fn word(&mut self, expr: &'a TypedExpr) -> Register {
         self.value(expr)[0]
     }
 
     /// Lowers `exprs` in order, and returns their slots, concatenated.
-    pub(super) fn values(&mut self, exprs: &'a [Expr]) -> Value {
+    pub(super) fn values(&mut self, exprs: &'a [TypedExpr]) -> RegisterValue {
         exprs.iter().flat_map(|expr| self.value(expr)).collect()
     }
 
     /// Lowers an expression, after its arguments.
-    pub(super) fn value(&mut self, expr: &'a Expr) -> Value {
+    pub(super) fn value(&mut self, expr: &'a TypedExpr) -> RegisterValue {
         let words = self.values(&expr.arguments);
         let of_code = self
             .machine
@@ -158,12 +158,12 @@ impl<'a> Draft<'a> {
             .arguments
             .first()
             .map_or(sort, |argument| argument.sort);
-        let pointer = Slot::Pointer(sort);
+        let pointer = SlotKind::Pointer(sort);
         vec![match expr.operation {
             Operation::Get(variable) => return self.variables[&variable].clone(),
             Operation::Make(constructor) => {
                 let passed = |word: Register| {
-                    if self.slots[word.index()] == Slot::Store {
+                    if self.slots[word.index()] == SlotKind::Store {
                         self.pass_on(word)
                     } else {
                         word
@@ -181,11 +181,11 @@ impl<'a> Draft<'a> {
                     sort: first,
                     otherwise,
                 };
-                let entry = self.try_set(Slot::Pointer(first), expr, entry);
+                let entry = self.try_set(SlotKind::Pointer(first), expr, entry);
                 return self.content(entry, first);
             }
             Operation::Nth => {
-                let entry = self.try_set(Slot::Pointer(first), expr, |to| Op::Drop {
+                let entry = self.try_set(SlotKind::Pointer(first), expr, |to| Op::Drop {
                     to,
                     list: words[0],
                     count: words[1],
@@ -196,25 +196,25 @@ impl<'a> Draft<'a> {
                     word: entry,
                     otherwise,
                 };
-                self.test(is_entry, Misfit::Value(&expr.text));
+                self.test(is_entry, Blame::Value(&expr.text));
                 return self.content(entry, first);
             }
             Operation::Level => self.number_attribute(subject, Attribute::Level),
             Operation::Depth => self.number_attribute(subject, Attribute::Depth),
             Operation::Call(function) => return self.call(function, words, expr),
             Operation::Occurrence => {
-                self.require_occurrence(words[0], Misfit::Value(&expr.text));
+                self.require_occurrence(words[0], Blame::Value(&expr.text));
                 words[0]
             }
-            Operation::Number(number) => self.constant(Slot::Number, number),
-            Operation::Fresh => self.set(Slot::Number, |to| Op::Fresh { to }),
-            Operation::Index => self.try_set(Slot::Number, expr, attribute(Attribute::Index)),
-            Operation::Lift => self.try_set(Slot::Number, expr, attribute(Attribute::Lift)),
-            Operation::Binder => self.try_set(Slot::Node, expr, attribute(Attribute::Binder)),
+            Operation::Number(number) => self.constant(SlotKind::Number, number),
+            Operation::Fresh => self.set(SlotKind::Number, |to| Op::Fresh { to }),
+            Operation::Index => self.try_set(SlotKind::Number, expr, attribute(Attribute::Index)),
+            Operation::Lift => self.try_set(SlotKind::Number, expr, attribute(Attribute::Lift)),
+            Operation::Binder => self.try_set(SlotKind::Node, expr, attribute(Attribute::Binder)),
             Operation::Size => self.number_attribute(subject, Attribute::Size),
             Operation::WhichConstant => self.number_attribute(subject, Attribute::Constant),
             Operation::Constant(constant) => {
-                self.set(Slot::Node, |to| Op::StandIn { to, constant })
+                self.set(SlotKind::Node, |to| Op::StandIn { to, constant })
             }
             Operation::Arithmetic(arithmetic) => {
                 if arithmetic.divides() {
@@ -223,10 +223,10 @@ impl<'a> Draft<'a> {
                             word: words[1],
                             otherwise,
                         },
-                        Misfit::Value(&expr.text),
+                        Blame::Value(&expr.text),
                     );
                 }
-                self.set(Slot::Number, |to| Op::Compute {
+                self.set(SlotKind::Number, |to| Op::Compute {
                     to,
                     arithmetic,
                     left: words[0],
@@ -253,7 +253,7 @@ impl<'a> Draft<'a> {
                 sort,
                 otherwise,
             }),
-            Operation::Length => self.set(Slot::Number, |to| Op::Length {
+            Operation::Length => self.set(SlotKind::Number, |to| Op::Length {
                 to,
                 list: words[0],
                 sort: first,

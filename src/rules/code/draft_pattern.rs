@@ -4,7 +4,7 @@
 //!
 //! A pattern is matched from the outside in, against a value in registers. The test for a
 //! constructor depends on how its sort is stored: inline, as a stack, or boxed. A test on one of
-//! the state's keys is not emitted. It is noted in the rule's `Head`, and the table of candidates
+//! the state's keys is not emitted. It is noted in the rule's `KeyTests`, and the table of candidates
 //! makes it instead. `draft_code.rs` takes over the patterns that inspect code.
 //!
 //! # Invariants
@@ -15,14 +15,14 @@
 //!   `finish.rs` must open them.
 //! - Under `not`, nothing is added to `matched`, `uncounted` or `occurrences`.
 
-use super::draft::{Draft, Matched, Misfit, UNRESOLVED, Value};
-use super::layout::{Link, Slot, StackId};
-use super::op::{Attribute, Classes, Op, Opened, Peek, Register};
-use crate::rules::check::typed::{Comparison, ConstantId, ConstructorId, Pattern, Shape};
+use super::draft::{CaseDraft, MatchedRecord, Blame, UNRESOLVED, RegisterValue};
+use super::layout::{PointerSlot, SlotKind, StackId};
+use super::op::{Attribute, Classes, Op, OpenedRecord, Peek, Register};
+use crate::rules::check::typed::{ComparisonOperator, ConstantId, ConstructorId, Pattern, PatternShape};
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Tests the class of `node`, or leaves that to the table of candidates if the node is its key.
-    fn require_class(&mut self, node: Register, classes: Classes, misfit: Misfit<'a>) {
+    fn require_class(&mut self, node: Register, classes: Classes, misfit: Blame<'a>) {
         if self.keys.node == Some(node) {
             self.head.classes = self.head.classes.and(classes);
         } else {
@@ -37,7 +37,7 @@ impl<'a> Draft<'a> {
         }
     }
 
-    pub(super) fn require_occurrence(&mut self, node: Register, misfit: Misfit<'a>) {
+    pub(super) fn require_occurrence(&mut self, node: Register, misfit: Blame<'a>) {
         if !self.occurrences.contains(&node) {
             self.require_class(node, Classes::OCCURRENCE, misfit);
             self.occurrences.extend((!self.is_negated).then_some(node));
@@ -50,21 +50,21 @@ impl<'a> Draft<'a> {
         &mut self,
         node: Register,
         set: &[ConstantId],
-        misfit: Misfit<'a>,
+        misfit: Blame<'a>,
     ) {
         let which = self.number_attribute(node, Attribute::Constant);
         let (first, last) = (set[0].0, set[set.len() - 1].0);
         let mut compare = |comparison, constant: u32| {
-            let constant = self.constant(Slot::Number, constant.into());
+            let constant = self.constant(SlotKind::Number, constant.into());
             self.compare(which, comparison, constant, misfit);
         };
         if first == last {
-            return compare(Comparison::Equal, first);
+            return compare(ComparisonOperator::Equal, first);
         }
-        compare(Comparison::AtLeast, first);
-        compare(Comparison::Less, last + 1);
+        compare(ComparisonOperator::AtLeast, first);
+        compare(ComparisonOperator::Less, last + 1);
         for gap in set.windows(2).flat_map(|pair| pair[0].0 + 1..pair[1].0) {
-            compare(Comparison::Unequal, gap);
+            compare(ComparisonOperator::Unequal, gap);
         }
     }
 
@@ -73,8 +73,8 @@ impl<'a> Draft<'a> {
         &mut self,
         id: ConstructorId,
         value: &[Register],
-        misfit: Misfit<'a>,
-    ) -> Value {
+        misfit: Blame<'a>,
+    ) -> RegisterValue {
         let constructor = &self.machine.grammar[id];
         let places = self.layout.places(id);
         let storage = &self.layout[constructor.sort];
@@ -115,8 +115,8 @@ impl<'a> Draft<'a> {
         id: ConstructorId,
         top: Register,
         stack: StackId,
-        misfit: Misfit<'a>,
-    ) -> Value {
+        misfit: Blame<'a>,
+    ) -> RegisterValue {
         let constructor = &self.machine.grammar[id];
         if constructor.fields.is_empty() {
             self.test(
@@ -133,8 +133,8 @@ impl<'a> Draft<'a> {
         let sort = constructor.sort;
         let storage = &self.layout[constructor.sort];
         let loads = self.loads(sort, 0..storage.slots.len());
-        let rest = self.register(Slot::Top(sort));
-        let held: Value = loads.iter().map(|load| load.to).chain([rest]).collect();
+        let rest = self.register(SlotKind::Top(sort));
+        let held: RegisterValue = loads.iter().map(|load| load.to).chain([rest]).collect();
         self.test(
             Op::Peek {
                 peek: Box::new(Peek {
@@ -149,12 +149,12 @@ impl<'a> Draft<'a> {
             misfit,
         );
         if !self.is_negated {
-            let opened = Opened {
+            let opened = OpenedRecord {
                 sort,
                 cost: constructor.cost,
                 links: Vec::new(),
             };
-            self.matched.push(Matched {
+            self.matched.push(MatchedRecord {
                 record: top,
                 opened,
                 held: held.clone(),
@@ -168,8 +168,8 @@ impl<'a> Draft<'a> {
         &mut self,
         id: ConstructorId,
         record: Register,
-        misfit: Misfit<'a>,
-    ) -> Value {
+        misfit: Blame<'a>,
+    ) -> RegisterValue {
         let (grammar, layout) = (&self.machine.grammar, self.layout);
         let (constructor, sort) = (&grammar[id], grammar[id].sort);
         if constructor.fields.is_empty() {
@@ -218,8 +218,8 @@ impl<'a> Draft<'a> {
             .iter()
             .zip(&slots)
             .filter_map(|(&place, &held)| match layout[sort].slots[place] {
-                Slot::Pointer(target) => Some((
-                    Link {
+                SlotKind::Pointer(target) => Some((
+                    PointerSlot {
                         offset: layout[sort].offsets[place],
                         sort: target,
                     },
@@ -229,9 +229,9 @@ impl<'a> Draft<'a> {
             });
         if !self.is_negated {
             let (links, held) = pointers.unzip();
-            self.matched.push(Matched {
+            self.matched.push(MatchedRecord {
                 record,
-                opened: Opened {
+                opened: OpenedRecord {
                     sort,
                     cost: constructor.cost,
                     links,
@@ -253,11 +253,11 @@ impl<'a> Draft<'a> {
         {
             return;
         }
-        let misfit = Misfit::Pattern(&pattern.text);
+        let misfit = Blame::Pattern(&pattern.text);
         match &pattern.shape {
-            &Shape::Bind(variable) => _ = self.variables.insert(variable, value.into()),
-            Shape::All(all) => all.iter().for_each(|pattern| self.pattern(pattern, value)),
-            &Shape::Number(number) => self.test(
+            &PatternShape::Bind(variable) => _ = self.variables.insert(variable, value.into()),
+            PatternShape::All(all) => all.iter().for_each(|pattern| self.pattern(pattern, value)),
+            &PatternShape::Number(number) => self.test(
                 Op::Is {
                     word: value[0],
                     value: number,
@@ -266,7 +266,7 @@ impl<'a> Draft<'a> {
                 },
                 misfit,
             ),
-            &Shape::Record(id, ref fields) => {
+            &PatternShape::Record(id, ref fields) => {
                 let constructor = &self.machine.grammar[id];
                 let slots = match (
                     self.layout[constructor.sort].stack,
@@ -283,28 +283,28 @@ impl<'a> Draft<'a> {
                     self.pattern(field, &value);
                 }
             }
-            Shape::Occurrence => self.require_occurrence(value[0], misfit),
-            Shape::Constant(set) => self.require_constant(value[0], set, misfit),
-            Shape::Numeral(number) => {
+            PatternShape::Occurrence => self.require_occurrence(value[0], misfit),
+            PatternShape::Constant(set) => self.require_constant(value[0], set, misfit),
+            PatternShape::Numeral(number) => {
                 self.require_constant(value[0], &[ConstantId::NUMERAL], misfit);
                 let word = self.number_attribute(value[0], Attribute::Numeral);
                 self.pattern(number, &[word]);
             }
-            Shape::Application(parts) => {
+            PatternShape::Application(parts) => {
                 self.require_class(value[0], Classes::APPLICATION, misfit);
                 for (part, attribute) in parts.iter().zip([Attribute::Child, Attribute::Argument]) {
                     let node = self.node_attribute(value[0], attribute);
                     self.pattern(part, &[node]);
                 }
             }
-            Shape::Abstraction(parts) => {
+            PatternShape::Abstraction(parts) => {
                 self.require_class(value[0], Classes::ABSTRACTION, misfit);
                 let body = self.node_attribute(value[0], Attribute::Child);
                 // The variable of an abstraction is represented by the abstraction itself.
                 self.pattern(&parts[0], value);
                 self.pattern(&parts[1], &[body]);
             }
-            Shape::Within(side, parent) => {
+            PatternShape::Within(side, parent) => {
                 self.require_class(value[0], Classes::on(Some(*side)), misfit);
                 let node = self.node_attribute(value[0], Attribute::Parent);
                 self.pattern(parent, &[node]);

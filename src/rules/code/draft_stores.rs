@@ -4,7 +4,7 @@
 //!
 //! `E[x <- u]` and `without(E, x)` change nothing where they are evaluated. Each is noted as a
 //! [`StoreChange`], under a new register that stands for the changed store. When that register
-//! becomes a field of the next state, [`Draft::pass_on`] turns its chain of changes into operations
+//! becomes a field of the next state, [`CaseDraft::pass_on`] turns its chain of changes into operations
 //! for the second half of the rule. So all lookups see the store as it was before the rule.
 //!
 //! # Invariants
@@ -12,12 +12,12 @@
 //! No operation sets the register of a changed store, so none may read it. `check/stores.rs`
 //! guarantees that such a store is never read, and that no store is passed on twice.
 
-use super::draft::{Draft, Misfit, StoreChange, StoreChanges, StoreKey, UNRESOLVED, Value};
-use super::layout::Slot;
+use super::draft::{CaseDraft, Blame, StoreChange, StoreChanges, StoreKey, UNRESOLVED, RegisterValue};
+use super::layout::SlotKind;
 use super::op::{Op, Register};
-use crate::rules::check::typed::{Arithmetic, Case, Expr, Kind, Operation, Shape, SortId};
+use crate::rules::check::typed::{ArithmeticOperator, Case, TypedExpr, SortKind, Operation, PatternShape, SortId};
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Returns the sort of the entries of a sort of stores.
     fn entry_sort(&self, store: SortId) -> SortId {
         self.machine.grammar[self.machine.grammar.stores[&store].entry].sort
@@ -35,7 +35,7 @@ impl<'a> Draft<'a> {
     /// variable, so numerals are kept in the store's second table.
     fn table(&mut self, store: Register, key: StoreKey) -> Register {
         key.is_numeral.map_or(store, |is_numeral| {
-            self.compute(store, Arithmetic::SaturatingAdd, is_numeral)
+            self.compute(store, ArithmeticOperator::SaturatingAdd, is_numeral)
         })
     }
 
@@ -44,11 +44,11 @@ impl<'a> Draft<'a> {
         &mut self,
         store: SortId,
         words: &[Register],
-        misfit: Misfit<'a>,
+        misfit: Blame<'a>,
     ) -> Register {
         let (key, sort) = (self.key(store, words[1]), self.entry_sort(store));
         let table = self.table(words[0], key);
-        let to = self.register(Slot::Pointer(sort));
+        let to = self.register(SlotKind::Pointer(sort));
         self.test(
             Op::Find {
                 to,
@@ -64,17 +64,17 @@ impl<'a> Draft<'a> {
 
     /// Lowers `expr` if it is an operation on stores, and otherwise returns `None`. `words` hold
     /// its arguments.
-    pub(super) fn store_value(&mut self, expr: &'a Expr, words: &[Register]) -> Option<Value> {
+    pub(super) fn store_value(&mut self, expr: &'a TypedExpr, words: &[Register]) -> Option<RegisterValue> {
         Some(match expr.operation {
             Operation::EmptyStore => {
                 let sort = self.entry_sort(expr.sort);
-                let store = self.set(Slot::Store, |to| Op::NewStore { to, sort });
+                let store = self.set(SlotKind::Store, |to| Op::NewStore { to, sort });
                 self.stores.new.push(store);
                 vec![store]
             }
             Operation::Lookup => {
                 let store = expr.arguments[0].sort;
-                let entry = self.find(store, words, Misfit::Value(&expr.text));
+                let entry = self.find(store, words, Blame::Value(&expr.text));
                 let places = self
                     .layout
                     .places(self.machine.grammar.stores[&store].entry);
@@ -86,10 +86,10 @@ impl<'a> Draft<'a> {
                 let key = self.key(expr.sort, words[1]);
                 let entry = (expr.operation == Operation::Update).then(|| {
                     let fields =
-                        [&[key.number, self.constant(Slot::Store, 0)], &words[1..]].concat();
+                        [&[key.number, self.constant(SlotKind::Store, 0)], &words[1..]].concat();
                     self.make(self.machine.grammar.stores[&expr.sort].entry, fields)[0]
                 });
-                let changed = self.register(Slot::Store);
+                let changed = self.register(SlotKind::Store);
                 self.stores.changes.insert(
                     changed,
                     StoreChange {
@@ -138,8 +138,8 @@ impl<'a> Draft<'a> {
             passed, new, ops, ..
         } = &mut self.stores;
         let kept = passed.iter().filter(|store| !new.contains(store)).count();
-        let is_store = |&&field: &&SortId| grammar[field].kind == Kind::Store;
-        if !matches!(case.patterns[0].shape, Shape::Record(id, _) if grammar[id].fields.iter().filter(is_store).count() == kept)
+        let is_store = |&&field: &&SortId| grammar[field].kind == SortKind::Store;
+        if !matches!(case.patterns[0].shape, PatternShape::Record(id, _) if grammar[id].fields.iter().filter(is_store).count() == kept)
         {
             ops.push(Op::KeepStores {
                 stores: passed[..].into(),

@@ -1,4 +1,4 @@
-//! Turns a [`Draft`] into the final operations of its case. It removes dead operations, splits the
+//! Turns a [`CaseDraft`] into the final operations of its case. It removes dead operations, splits the
 //! rest into the two halves of a rule, and adds the reference counting and the failure paths.
 //!
 //! # Model
@@ -31,14 +31,14 @@ use std::collections::BTreeMap;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::draft::{Draft, Matched, Misfit, PendingWrite, Step, Value};
-use super::layout::Slot;
+use super::draft::{CaseDraft, MatchedRecord, Blame, PendingWrite, DraftOp, RegisterValue};
+use super::layout::SlotKind;
 use super::op::{Firing, Label, Load, Move, Op, Register};
-use crate::rules::check::typed::{Cost, Ending, FunctionId};
+use crate::rules::check::typed::{SpaceCost, StopKind, FunctionId};
 
 /// What a case does with its results when it fits.
 #[derive(Clone, Copy)]
-pub(super) enum End {
+pub(super) enum CaseEnd {
     /// Makes them the next state.
     Fire {
         /// The index of the rule's name, or `None` for `start`.
@@ -51,7 +51,7 @@ pub(super) enum End {
     /// Discards them: the rule only reports that it fits.
     Probe,
     /// Ends the run with them.
-    Stop(Ending),
+    Stop(StopKind),
     /// Returns them from a function.
     Return,
     /// Passes them to a function as its arguments. The case must own no reference.
@@ -63,7 +63,7 @@ pub(super) enum End {
 pub(super) struct Body<'a> {
     pub(super) ops: Vec<Op>,
     /// The label of each operation that can fail, with what a failure there means.
-    pub(super) misfits: Vec<(Label, Misfit<'a>)>,
+    pub(super) misfits: Vec<(Label, Blame<'a>)>,
     /// The number of registers that the case uses.
     pub(super) registers: usize,
 }
@@ -93,7 +93,7 @@ fn owned_results(op: &Op) -> &[Register] {
 
 /// Removes the operations whose results are not `needed`, and adds to `needed` the registers that
 /// the remaining ones read.
-fn prune(items: &mut Vec<Step>, needed: &mut FxHashSet<Register>) {
+fn prune(items: &mut Vec<DraftOp>, needed: &mut FxHashSet<Register>) {
     items.reverse();
     items.retain_mut(|item| {
         let is_needed = item.op.prune_loads(needed);
@@ -109,7 +109,7 @@ fn prune(items: &mut Vec<Step>, needed: &mut FxHashSet<Register>) {
 struct Balance(BTreeMap<Register, i64>);
 
 impl Balance {
-    fn add(&mut self, draft: &Draft, registers: impl IntoIterator<Item = Register>, change: i64) {
+    fn add(&mut self, draft: &CaseDraft, registers: impl IntoIterator<Item = Register>, change: i64) {
         for register in registers
             .into_iter()
             .filter(|&register| draft.is_counted(register))
@@ -124,7 +124,7 @@ impl Balance {
     }
 
     /// Returns one [`Op::Retain`] for each reference to `record` that the case lacks.
-    fn retains(&self, draft: &Draft, record: Register) -> impl Iterator<Item = Op> + use<> {
+    fn retains(&self, draft: &CaseDraft, record: Register) -> impl Iterator<Item = Op> + use<> {
         let retain = draft.retain(record);
         (0..self.0.get(&record).copied().unwrap_or(0)).filter_map(move |_| retain.clone())
     }
@@ -135,28 +135,28 @@ impl Balance {
 struct SecondHalf {
     ops: Vec<Op>,
     /// The cost of the entries that the case pops off stacks.
-    popped: Cost,
+    popped: SpaceCost,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> CaseDraft<'a> {
     /// Returns true if `register` takes part in the [`Balance`]. The top of a stack does, so that
     /// pops are found, although it has no count to retain or release.
     fn is_counted(&self, register: Register) -> bool {
         matches!(
             self.slots[register.index()],
-            Slot::Pointer(_) | Slot::Top(_)
+            SlotKind::Pointer(_) | SlotKind::Top(_)
         ) && !self.uncounted.contains(&register)
     }
 
     fn retain(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.index()] else {
+        let SlotKind::Pointer(sort) = self.slots[record.index()] else {
             return None;
         };
         Some(Op::Retain { record, sort })
     }
 
     fn release(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.index()] else {
+        let SlotKind::Pointer(sort) = self.slots[record.index()] else {
             return None;
         };
         Some(Op::Release { record, sort })
@@ -197,7 +197,7 @@ impl<'a> Draft<'a> {
     /// would. A value whose register would be overwritten too soon is first saved in a new one.
     fn moves(&mut self, values: &[Register]) -> Box<[Move]> {
         while self.slots.len() < values.len() {
-            self.register(Slot::Number);
+            self.register(SlotKind::Number);
         }
         let (mut saves, mut moves) = (Vec::new(), Vec::<Move>::new());
         for (to, mut from) in (0..)
@@ -206,7 +206,7 @@ impl<'a> Draft<'a> {
             .filter(|(to, from)| to != from)
         {
             if moves.iter().any(|earlier| earlier.to == from) {
-                let saved = self.register(Slot::Number);
+                let saved = self.register(SlotKind::Number);
                 saves.push(Move { to: saved, from });
                 from = saved;
             }
@@ -230,7 +230,7 @@ impl<'a> Draft<'a> {
         for (place, from) in value.into_iter().enumerate() {
             let field = self.layout.field(sort, place);
             let slot = self.layout[sort].slots[place];
-            if matches!(slot, Slot::Pointer(_)) {
+            if matches!(slot, SlotKind::Pointer(_)) {
                 let to = self.register(slot);
                 stores.push(Op::Load {
                     record,
@@ -251,7 +251,7 @@ impl<'a> Draft<'a> {
     /// Builds the second half from the `late` operations, the pending writes and changes to stores,
     /// and the reference counting. The case owns the references in the first `old` registers.
     fn commit(&mut self, late: Vec<Op>, results: &[Register], old: usize) -> SecondHalf {
-        let mut popped = Cost::default();
+        let mut popped = SpaceCost::default();
         let (mut balance, mut opens) = (Balance::default(), Vec::new());
         let ops_that_make = self.steps.iter().map(|step| &step.op).chain(&late);
         balance.add(
@@ -279,7 +279,7 @@ impl<'a> Draft<'a> {
         );
         // A record is matched before its fields, so opening it may leave a spare reference to a
         // field, which is then opened in turn.
-        for Matched {
+        for MatchedRecord {
             record,
             mut opened,
             held,
@@ -331,7 +331,7 @@ impl<'a> Draft<'a> {
     fn assemble(&mut self, mut second_half: Vec<Op>) -> Body<'a> {
         /// The index of an operation that jumps to the failure path, and the number of references
         /// that the case owns at that point.
-        struct Exit {
+        struct FailureExit {
             from: usize,
             owned: usize,
         }
@@ -344,7 +344,7 @@ impl<'a> Draft<'a> {
                 .into_iter()
                 .for_each(|label| *label = Label::new(target))
         };
-        for Step {
+        for DraftOp {
             mut op,
             misfit,
             is_negated,
@@ -364,7 +364,7 @@ impl<'a> Draft<'a> {
             if is_negated {
                 negated.push(from);
             } else if op.otherwise().is_some() {
-                exits.push(Exit {
+                exits.push(FailureExit {
                     from,
                     owned: owned.len(),
                 });
@@ -401,7 +401,7 @@ impl<'a> Draft<'a> {
     /// call, `++` or `length`, whose work is unbounded.
     fn is_local(&self, node: Option<Register>, results: &[Register]) -> bool {
         let mut known: FxHashSet<_> = node.into_iter().collect();
-        for Step { op, .. } in &self.steps {
+        for DraftOp { op, .. } in &self.steps {
             match *op {
                 Op::Constant { to, .. } => known.extend([to]),
                 Op::Known { to, node, .. } | Op::Attribute { to, node, .. }
@@ -428,9 +428,9 @@ impl<'a> Draft<'a> {
     }
 
     /// Completes the case. `results` are the registers that `end` applies to.
-    pub(super) fn finish(mut self, results: Value, end: End) -> Body<'a> {
-        debug_assert!(!matches!(end, End::Stop(_)) || matches!(results.len(), 1 | 2));
-        let totals = if matches!(end, End::Probe) {
+    pub(super) fn finish(mut self, results: RegisterValue, end: CaseEnd) -> Body<'a> {
+        debug_assert!(!matches!(end, CaseEnd::Stop(_)) || matches!(results.len(), 1 | 2));
+        let totals = if matches!(end, CaseEnd::Probe) {
             Vec::new()
         } else {
             self.totals()
@@ -450,20 +450,20 @@ impl<'a> Draft<'a> {
             .collect::<FxHashSet<_>>();
         needed.extend(self.stores.ops.iter().flat_map(Op::reads));
         prune(&mut self.steps, &mut needed);
-        let is_jump = matches!(end, End::Fire { node, .. } if !self.is_local(node, &results));
+        let is_jump = matches!(end, CaseEnd::Fire { node, .. } if !self.is_local(node, &results));
         let late = self.take_late_ops();
         let SecondHalf { mut ops, popped } = match end {
-            End::Fire { old, .. } => self.commit(late, &results, old),
-            End::Return | End::Stop(_) => self.commit(late, &results, 0),
-            End::TailCall(_) => SecondHalf {
+            CaseEnd::Fire { old, .. } => self.commit(late, &results, old),
+            CaseEnd::Return | CaseEnd::Stop(_) => self.commit(late, &results, 0),
+            CaseEnd::TailCall(_) => SecondHalf {
                 ops: late,
                 ..SecondHalf::default()
             },
-            End::Probe => SecondHalf::default(),
+            CaseEnd::Probe => SecondHalf::default(),
         };
         ops.extend(totals);
         match end {
-            End::Fire { name, .. } => ops.push(Op::Fire {
+            CaseEnd::Fire { name, .. } => ops.push(Op::Fire {
                 firing: Box::new(Firing {
                     name,
                     moves: self.moves(&results),
@@ -471,18 +471,18 @@ impl<'a> Draft<'a> {
                     is_jump,
                 }),
             }),
-            End::Stop(ending) => ops.push(Op::Stop {
+            CaseEnd::Stop(ending) => ops.push(Op::Stop {
                 ending,
                 parts: results.into(),
             }),
-            End::Return => ops.push(Op::Return {
+            CaseEnd::Return => ops.push(Op::Return {
                 values: results.into(),
             }),
-            End::TailCall(function) => ops.push(Op::TailCall {
+            CaseEnd::TailCall(function) => ops.push(Op::TailCall {
                 function,
                 moves: self.moves(&results),
             }),
-            End::Probe => self.steps.push(Step {
+            CaseEnd::Probe => self.steps.push(DraftOp {
                 op: Op::Fits {
                     otherwise: Label(0),
                 },

@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! A value is a short sequence of [`Slot`]s. A slot takes one register, or one or two 32-bit words
+//! A value is a short sequence of [`SlotKind`]s. A slot takes one register, or one or two 32-bit words
 //! of memory. Each sort is stored in one of these ways:
 //!
 //! - *Inline*: the value is a tag, if it needs one, and the slots of its fields, all inside
@@ -24,7 +24,7 @@
 //! # Invariants
 //!
 //! - A slot has the same kind under every constructor, and is zero under those that do not use it.
-//!   So a record's [`Link`]s can be followed without looking at its tag.
+//!   So a record's [`PointerSlot`]s can be followed without looking at its tag.
 //! - [`NOTHING`] is as long as the longest record, so any field can be loaded from it.
 //! - A pointer is to a real record if and only if it is at least [`Layout::first_record`].
 //! - The rest of a linked list is the last word of its entry.
@@ -35,7 +35,7 @@ use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
-use crate::rules::check::typed::{CodeField, ConstructorId, Cost, Grammar, Kind, Machine, SortId};
+use crate::rules::check::typed::{CodeField, ConstructorId, SpaceCost, Grammar, SortKind, TypedMachine, SortId};
 
 /// A sort with more slots than this is boxed.
 const MAX_INLINE_SLOTS: usize = 12;
@@ -52,7 +52,7 @@ pub(crate) const NOTHING: Address = 0;
 
 /// The kind of content of a register, or of a field of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Slot {
+pub(crate) enum SlotKind {
     /// A node of the term. A variable is represented by its occurrence or by its abstraction.
     Node,
     /// The index of the value's constructor within its sort.
@@ -68,7 +68,7 @@ pub(crate) enum Slot {
     Store,
 }
 
-impl Slot {
+impl SlotKind {
     pub(crate) fn words(self) -> u32 {
         if self == Self::Number { 2 } else { 1 }
     }
@@ -76,7 +76,7 @@ impl Slot {
 
 /// The position of a slot in a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Field {
+pub(crate) struct FieldPosition {
     /// The distance from the start of the record, in words.
     pub(crate) offset: u32,
     /// Whether the slot takes two words.
@@ -85,14 +85,14 @@ pub(crate) struct Field {
 
 /// A pointer slot of a record: its offset in words, and the sort that it points to.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Link {
+pub(crate) struct PointerSlot {
     pub(crate) offset: u32,
     pub(crate) sort: SortId,
 }
 
-impl Link {
-    pub(crate) fn field(self) -> Field {
-        Field {
+impl PointerSlot {
+    pub(crate) fn field(self) -> FieldPosition {
+        FieldPosition {
             offset: self.offset,
             is_wide: false,
         }
@@ -118,16 +118,16 @@ pub(crate) struct Storage {
     /// points to the constructor's [`Constant`].
     pub(crate) is_moved: bool,
     /// The slots of an inline value, or of a record. The constructors share slots of equal kind.
-    pub(crate) slots: Vec<Slot>,
+    pub(crate) slots: Vec<SlotKind>,
     /// The offset of each slot in a record, in words.
     pub(crate) offsets: Vec<u32>,
     /// The length of a record, in words.
     pub(crate) words: u32,
     pub(crate) free_list: FreeListId,
     /// The pointer slots of a record.
-    pub(crate) links: Vec<Link>,
+    pub(crate) links: Vec<PointerSlot>,
     /// The cost of a record, indexed by its tag, or by 0 if it has none.
-    pub(crate) costs: Vec<Cost>,
+    pub(crate) costs: Vec<SpaceCost>,
     /// Whether a reference to one of the sort's constants may cost space. The meter must then see
     /// every such reference that is created or dropped.
     pub(crate) may_cost: bool,
@@ -146,12 +146,12 @@ entity_impl!(FreeListId, "list");
 pub(crate) struct Constant {
     pub(crate) address: Address,
     pub(crate) constructor: ConstructorId,
-    pub(crate) cost: Cost,
+    pub(crate) cost: SpaceCost,
 }
 
 /// The sorts that the analyses [`stacks`](super::stacks) and [`moves`](super::moves) have chosen.
 #[derive(Default)]
-pub(crate) struct Choices {
+pub(crate) struct StorageChoices {
     pub(crate) stacks: Vec<SortId>,
     pub(crate) moved: Vec<SortId>,
 }
@@ -210,8 +210,8 @@ struct LayoutBuilder<'a> {
 impl LayoutBuilder<'_> {
     /// Returns true if `slot` may point to a constructor that has no fields but costs space, which
     /// is paid once for each holder.
-    fn may_cost(&self, slot: Slot) -> bool {
-        let Slot::Pointer(sort) = slot else {
+    fn may_cost(&self, slot: SlotKind) -> bool {
+        let SlotKind::Pointer(sort) = slot else {
             return false;
         };
         let mut constructors = self.grammar[sort]
@@ -239,7 +239,7 @@ impl LayoutBuilder<'_> {
         if visit == Visit::InProgress
             || is_inlining_off
             || costs && !self.moved.contains(&sort)
-            || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
+            || matches!(grammar[sort].kind, SortKind::Location | SortKind::Entry)
             || depth > MAX_INLINE_DEPTH
         {
             self.layout.sorts[sort].is_boxed = true;
@@ -258,7 +258,7 @@ impl LayoutBuilder<'_> {
                 && Some(sort) != self.lone_state
                 && slots
                     .iter()
-                    .any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
+                    .any(|&slot| slot != SlotKind::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
             self.layout.sorts[sort].is_boxed |= holds_costly_constant || is_wide;
         }
@@ -279,20 +279,20 @@ impl LayoutBuilder<'_> {
                 .count()
                 > 1;
         let mut slots = match grammar[sort].kind {
-            Kind::Term if has_tag => vec![Slot::Tag],
-            Kind::Variable | Kind::Constant if grammar.code.is_some() => {
-                vec![Slot::Pointer(SortId::TERM)]
+            SortKind::Term if has_tag => vec![SlotKind::Tag],
+            SortKind::Variable | SortKind::Constant if grammar.code.is_some() => {
+                vec![SlotKind::Pointer(SortId::TERM)]
             }
-            Kind::Term | Kind::Variable | Kind::Constant => vec![Slot::Node],
-            Kind::Store => vec![Slot::Store],
-            Kind::Number | Kind::Name => vec![Slot::Number],
-            _ if is_moved => vec![Slot::Pointer(sort)],
-            _ => has_tag.then_some(Slot::Tag).into_iter().collect(),
+            SortKind::Term | SortKind::Variable | SortKind::Constant => vec![SlotKind::Node],
+            SortKind::Store => vec![SlotKind::Store],
+            SortKind::Number | SortKind::Name => vec![SlotKind::Number],
+            _ if is_moved => vec![SlotKind::Pointer(sort)],
+            _ => has_tag.then_some(SlotKind::Tag).into_iter().collect(),
         };
         // The nth slot of a given kind in one constructor is shared with the nth in all others.
-        let mut by_kind = FxHashMap::<Slot, Vec<usize>>::default();
+        let mut by_kind = FxHashMap::<SlotKind, Vec<usize>>::default();
         for &id in constructors {
-            let (mut used, mut places) = (FxHashMap::<Slot, usize>::default(), Vec::new());
+            let (mut used, mut places) = (FxHashMap::<SlotKind, usize>::default(), Vec::new());
             for slot in grammar[id]
                 .fields
                 .iter()
@@ -324,7 +324,7 @@ impl LayoutBuilder<'_> {
     fn lay_out_record(&mut self, sort: SortId) {
         self.assign_slots(sort);
         debug_assert!(
-            self.grammar[sort].kind != Kind::List
+            self.grammar[sort].kind != SortKind::List
                 || self.layout[sort].slots.last() == self.layout.held(sort).last(),
             "the rest of a list is the last slot of its entry"
         );
@@ -339,8 +339,8 @@ impl LayoutBuilder<'_> {
         }
         for &slot in &storage.slots {
             storage.offsets.push(storage.words);
-            if let Slot::Pointer(sort) = slot {
-                storage.links.push(Link {
+            if let SlotKind::Pointer(sort) = slot {
+                storage.links.push(PointerSlot {
                     offset: storage.words,
                     sort,
                 });
@@ -406,9 +406,9 @@ impl LayoutBuilder<'_> {
 
 impl Layout {
     pub(crate) fn of(
-        machine: &Machine,
+        machine: &TypedMachine,
         analyses: Analyses,
-        Choices { stacks, moved }: &Choices,
+        StorageChoices { stacks, moved }: &StorageChoices,
     ) -> Self {
         let grammar = &machine.grammar;
         let has_marks = grammar
@@ -449,7 +449,7 @@ impl Layout {
         // one, so that the other sorts on it can be inline.
         for list in sorts
             .clone()
-            .filter(|&sort| grammar[sort].kind == Kind::List)
+            .filter(|&sort| grammar[sort].kind == SortKind::List)
         {
             builder.layout.sorts[list].is_boxed = true;
             builder.layout.sorts[list].stack =
@@ -492,10 +492,10 @@ impl Layout {
     }
 
     /// Returns the slots that a value of `sort` occupies in its holder.
-    pub(crate) fn held(&self, sort: SortId) -> Vec<Slot> {
+    pub(crate) fn held(&self, sort: SortId) -> Vec<SlotKind> {
         match &self[sort] {
-            Storage { stack: Some(_), .. } => vec![Slot::Top(sort)],
-            Storage { is_boxed: true, .. } => vec![Slot::Pointer(sort)],
+            Storage { stack: Some(_), .. } => vec![SlotKind::Top(sort)],
+            Storage { is_boxed: true, .. } => vec![SlotKind::Pointer(sort)],
             inline => inline.slots.clone(),
         }
     }
@@ -517,25 +517,25 @@ impl Layout {
     }
 
     /// Returns the position, in a record of `sort`, of the slot with index `place`.
-    pub(crate) fn field(&self, sort: SortId, place: usize) -> Field {
-        Field {
+    pub(crate) fn field(&self, sort: SortId, place: usize) -> FieldPosition {
+        FieldPosition {
             offset: self[sort].offsets[place],
-            is_wide: self[sort].slots[place] == Slot::Number,
+            is_wide: self[sort].slots[place] == SlotKind::Number,
         }
     }
 
     /// Returns the position of a field in a node of code. Slot 0 is the node's tag.
-    pub(crate) fn part(&self, part: CodeField) -> Field {
+    pub(crate) fn part(&self, part: CodeField) -> FieldPosition {
         self.field(SortId::TERM, 1 + part as usize)
     }
 
     /// Returns the position of the numeric key in an entry of a store.
-    pub(crate) fn key(&self, entries: SortId) -> Field {
+    pub(crate) fn key(&self, entries: SortId) -> FieldPosition {
         self.field(entries, 0)
     }
 
     /// Returns the position of the link to the next entry in the bucket, in an entry of a store.
-    pub(crate) fn chain(&self, entries: SortId) -> Field {
+    pub(crate) fn chain(&self, entries: SortId) -> FieldPosition {
         self.field(entries, 1)
     }
 

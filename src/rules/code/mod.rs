@@ -1,6 +1,6 @@
-//! The third stage of the rule compiler: lowers a typed [`Machine`] to [`Code`], which is a memory
+//! The third stage of the rule compiler: lowers a typed [`TypedMachine`] to [`LoweredCode`], which is a memory
 //! layout and a flat list of operations on registers. `run` interprets the operations, and
-//! `compile` turns them into native code. ([`Code`] is unrelated to the rule language's sort
+//! `compile` turns them into native code. ([`LoweredCode`] is unrelated to the rule language's sort
 //! `code`.)
 //!
 //! # Model
@@ -11,17 +11,17 @@
 //! may choose a better layout, for which everything is lowered again.
 //!
 //! To take a step, the interpreter looks up the *candidates* for the state's [`Keys`] in
-//! [`Code::table`], and tries them in order until one fits. Each transition is lowered a second
+//! [`LoweredCode::table`], and tries them in order until one fits. Each transition is lowered a second
 //! time as a *probe*, which only tests whether it fits. At the limit on steps, the probes tell
 //! whether the state is final without changing it.
 //!
 //! # Invariants
 //!
-//! - [`Code::ops`] has [`Op::Stuck`] at index 0, then the functions, then the rules in the order of
-//!   the file, and then the claims. [`Code::rule_at`] and [`moves`] rely on this order.
+//! - [`LoweredCode::ops`] has [`Op::Stuck`] at index 0, then the functions, then the rules in the order of
+//!   the file, and then the claims. [`LoweredCode::rule_at`] and [`moves`] rely on this order.
 //! - A case that does not fit runs off its end. So the equations of a function are consecutive and
 //!   are followed by [`Op::ReturnNothing`], and each rule and probe is followed by [`Op::Next`].
-//! - A rule does not repeat the tests in its [`Head`]. It may only be entered in a state that
+//! - A rule does not repeat the tests in its [`KeyTests`]. It may only be entered in a state that
 //!   passes them.
 //! - The choice of layout changes no count of steps and no figure of space.
 
@@ -43,11 +43,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::check::typed::{Action, Case, Function, Machine, Operation, Rule, Shape, SortId};
+use super::check::typed::{Action, Case, Function, TypedMachine, Operation, Rule, PatternShape, SortId};
 pub(super) use draft::Keys;
-use draft::{Draft, Head, Misfit};
-use finish::{Body, End};
-use layout::{Choices, Layout, Slot, StackId};
+use draft::{CaseDraft, KeyTests, Blame};
+use finish::{Body, CaseEnd};
+use layout::{StorageChoices, Layout, SlotKind, StackId};
 use op::{Attribute, Classes, Label, Op, Register};
 
 /// A rule that matches any constructor of the state is repeated in the candidates of every
@@ -85,17 +85,17 @@ impl Analyses {
     };
 }
 
-/// An index into [`Code::candidates`] and [`Code::probes`]: the rule that is being tried.
+/// An index into [`LoweredCode::candidates`] and [`LoweredCode::probes`]: the rule that is being tried.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Cursor(pub(super) u32);
-entity_impl!(Cursor, "cursor");
+pub(super) struct CandidateCursor(pub(super) u32);
+entity_impl!(CandidateCursor, "cursor");
 
 /// The entry points of a rule, and the condition under which it may be tried.
-pub(super) struct Entry {
+pub(super) struct RuleEntry {
     pub(super) start: Label,
     /// The start of the rule's probe. It equals `start` for `start` and `stop` rules.
     pub(super) probe: Label,
-    pub(super) head: Head,
+    pub(super) head: KeyTests,
 }
 
 /// Identifies a lowered machine uniquely within the process.
@@ -110,18 +110,18 @@ impl CodeId {
 }
 
 /// A lowered machine.
-pub(super) struct Code {
+pub(super) struct LoweredCode {
     pub(super) id: CodeId,
     pub(super) layout: Layout,
     pub(super) ops: Vec<Op>,
-    /// The entry of each of [`Machine::rules`].
-    pub(super) entries: Vec<Entry>,
-    /// The entry of each of [`Machine::claims`]. These are in no list of candidates.
-    pub(super) claims: Vec<Entry>,
-    /// The first operation of each of [`Machine::functions`].
+    /// The entry of each of [`TypedMachine::rules`].
+    pub(super) entries: Vec<RuleEntry>,
+    /// The entry of each of [`TypedMachine::claims`]. These are in no list of candidates.
+    pub(super) claims: Vec<RuleEntry>,
+    /// The first operation of each of [`TypedMachine::functions`].
     pub(super) functions: Vec<Label>,
     /// The slots of the state, which occupy the first registers.
-    pub(super) state: Vec<Slot>,
+    pub(super) state: Vec<SlotKind>,
     pub(super) keys: Keys,
     /// Whether [`Keys::node`] exists but no rule's pattern tests it, so that it says nothing about
     /// where in the term the machine is.
@@ -146,9 +146,9 @@ pub(super) struct Code {
     pub(super) reads_occurrences: bool,
     /// The list of candidates for each constructor of the state and each class of its node.
     /// [`Self::cursor`] computes the index.
-    pub(super) table: Vec<Cursor>,
+    pub(super) table: Vec<CandidateCursor>,
     /// The list of the `start` rules.
-    pub(super) starts: Cursor,
+    pub(super) starts: CandidateCursor,
     /// The size of every call frame: the greatest number of registers that a case uses.
     pub(super) frame: usize,
     /// The greatest number of operations in a case.
@@ -161,7 +161,7 @@ pub(super) struct Code {
 const STUCK: Label = Label(0);
 
 /// Chooses the registers of the state by which the table of candidates is indexed.
-fn keys(machine: &Machine, layout: &Layout) -> Keys {
+fn keys(machine: &TypedMachine, layout: &Layout) -> Keys {
     let storage = &layout[machine.state];
     let constructors = machine.grammar[machine.state].constructors.len();
     if storage.is_boxed {
@@ -170,8 +170,8 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
     let general = machine
         .rules
         .iter()
-        .filter(|rule| !matches!(rule.case.patterns[0].shape, Shape::Record(..)));
-    let node = storage.slots.iter().position(|&slot| slot == Slot::Node);
+        .filter(|rule| !matches!(rule.case.patterns[0].shape, PatternShape::Record(..)));
+    let node = storage.slots.iter().position(|&slot| slot == SlotKind::Node);
     Keys {
         tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS)
             .then_some(Register(0)),
@@ -179,10 +179,10 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
     }
 }
 
-impl Code {
+impl LoweredCode {
     /// Lowers a machine, with the layout that `analyses` find.
-    pub(super) fn of(machine: &Machine, analyses: Analyses) -> Self {
-        let mut choices = Choices::default();
+    pub(super) fn of(machine: &TypedMachine, analyses: Analyses) -> Self {
+        let mut choices = StorageChoices::default();
         let mut code = Self::lowered(machine, analyses, &choices);
         if analyses.stacks {
             choices.stacks = stacks::find(machine, &code);
@@ -202,13 +202,13 @@ impl Code {
 
     /// Returns the first candidate for a state whose [`Keys`] have this tag and this class of node.
     #[inline(always)]
-    pub(super) fn cursor(&self, tag: Option<i64>, class: Option<u32>) -> Cursor {
+    pub(super) fn cursor(&self, tag: Option<i64>, class: Option<u32>) -> CandidateCursor {
         self.table[tag.unwrap_or(0) as usize * Classes::COUNT + class.unwrap_or(0) as usize]
     }
 
     /// Returns the register of the state that holds the top of `stack`.
     pub(super) fn top(&self, stack: StackId) -> Register {
-        let top = Slot::Top(self.layout.stacks[stack.index()]);
+        let top = SlotKind::Top(self.layout.stacks[stack.index()]);
         Register::new(
             self.state
                 .iter()
@@ -224,7 +224,7 @@ impl Code {
 
     /// Lowers the machine for one choice of layout. Each analysis reads the code for a simpler
     /// layout, so this runs up to three times.
-    fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
+    fn lowered(machine: &TypedMachine, analyses: Analyses, choices: &StorageChoices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
         let state = layout.held(machine.state);
@@ -238,7 +238,7 @@ impl Code {
             .iter()
             .map(|function| ops.function(machine, &layout, function))
             .collect();
-        let entries: Vec<Entry> = machine
+        let entries: Vec<RuleEntry> = machine
             .rules
             .iter()
             .map(|rule| ops.rule(machine, &layout, rule, keys))
@@ -329,7 +329,7 @@ impl Code {
 
     /// Builds the lists of candidates: for each constructor of the state and each class of node,
     /// the rules that could fit, in the order of the file.
-    fn fill_table(&mut self, machine: &Machine) {
+    fn fill_table(&mut self, machine: &TypedMachine) {
         let tags = if self.keys.tag.is_some() {
             machine.grammar[machine.state].constructors.len()
         } else {
@@ -343,8 +343,8 @@ impl Code {
                 (_, None) => by_tag.iter_mut().for_each(|entries| entries.push(entry)),
             }
         }
-        let mut list = |entries: &[&Entry]| {
-            let cursor = Cursor::new(self.candidates.len());
+        let mut list = |entries: &[&RuleEntry]| {
+            let cursor = CandidateCursor::new(self.candidates.len());
             self.candidates
                 .extend(entries.iter().map(|entry| entry.start).chain([STUCK]));
             self.probes
@@ -366,7 +366,7 @@ impl Code {
     }
 }
 
-/// Concatenates the lowered cases. Its fields become those of the same names in [`Code`].
+/// Concatenates the lowered cases. Its fields become those of the same names in [`LoweredCode`].
 #[derive(Default)]
 struct Assembler {
     ops: Vec<Op>,
@@ -399,17 +399,17 @@ impl Assembler {
     /// Lowers a rule, followed by its probe if it is a transition.
     fn rule(
         &mut self,
-        machine: &Machine,
+        machine: &TypedMachine,
         layout: &Layout,
         Rule { action, case }: &Rule,
         keys: Keys,
-    ) -> Entry {
+    ) -> RuleEntry {
         let old = layout.held(machine.state).len();
         let (parameter, keys, end) = match *action {
             Action::Start => (
                 SortId::TERM,
                 Keys::default(),
-                End::Fire {
+                CaseEnd::Fire {
                     name: None,
                     old: 1,
                     node: None,
@@ -418,16 +418,16 @@ impl Assembler {
             Action::Step(name) => (
                 machine.state,
                 keys,
-                End::Fire {
+                CaseEnd::Fire {
                     name: Some(name as u32),
                     old,
                     node: keys.node,
                 },
             ),
-            Action::Stop(ending) => (machine.state, keys, End::Stop(ending)),
+            Action::Stop(ending) => (machine.state, keys, CaseEnd::Stop(ending)),
         };
         let lower = |end| {
-            let mut draft = Draft::new(machine, layout, case, &[parameter], keys);
+            let mut draft = CaseDraft::new(machine, layout, case, &[parameter], keys);
             let (head, results) = (draft.head, draft.values(&case.results));
             if let Action::Step(_) = action {
                 draft.drop_other_stores(case);
@@ -435,16 +435,16 @@ impl Assembler {
             (head, draft.finish(results, end))
         };
         let (head, body) = lower(end);
-        let mut entry = Entry {
+        let mut entry = RuleEntry {
             start: self.here(),
             probe: self.here(),
             head,
         };
         for &(Label(at), misfit) in &body.misfits {
             let words = match misfit {
-                Misfit::Pattern(text) => format!("`{text}` does not match"),
-                Misfit::Value(text) => format!("`{text}` has no value"),
-                Misfit::Clause(text) => format!("`{text}` does not hold"),
+                Blame::Pattern(text) => format!("`{text}` does not match"),
+                Blame::Value(text) => format!("`{text}` has no value"),
+                Blame::Clause(text) => format!("`{text}` does not hold"),
             };
             self.misfits.insert(Label(entry.start.0 + at), words);
         }
@@ -452,18 +452,18 @@ impl Assembler {
         self.ops.push(Op::Next);
         if let Action::Step(_) = action {
             entry.probe = self.here();
-            self.add(lower(End::Probe).1);
+            self.add(lower(CaseEnd::Probe).1);
             self.ops.push(Op::Next);
         }
         entry
     }
 
     /// Lowers the equations of a function, and returns the label of the first.
-    fn function(&mut self, machine: &Machine, layout: &Layout, function: &Function) -> Label {
+    fn function(&mut self, machine: &TypedMachine, layout: &Layout, function: &Function) -> Label {
         let start = self.here();
         for (place, equation) in function.equations.iter().enumerate() {
             let draft = || {
-                Draft::new(
+                CaseDraft::new(
                     machine,
                     layout,
                     equation,
@@ -480,7 +480,7 @@ impl Assembler {
                 let mut draft = draft();
                 let mut results = draft.values(&equation.results);
                 results.extend(draft.amounts(&function.counters));
-                draft.finish(results, End::Return)
+                draft.finish(results, CaseEnd::Return)
             }));
         }
         self.frame = self.frame.max(
@@ -497,7 +497,7 @@ impl Assembler {
 
 /// Lowers an equation of the function `own` to a tail call. Returns `None` unless its value is a
 /// call, after which it would have no reference to release and nothing to add to a counter.
-fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
+fn tail_call<'a>(mut draft: CaseDraft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
     let Operation::Call(function) = equation.results[0].operation else {
         return None;
     };
@@ -505,5 +505,5 @@ fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Op
     let counts_nothing = draft.added.is_empty()
         && draft.machine.functions[function.index()].counters == own.counters;
     (draft.owns_nothing() && counts_nothing)
-        .then(|| draft.finish(arguments, End::TailCall(function)))
+        .then(|| draft.finish(arguments, CaseEnd::TailCall(function)))
 }

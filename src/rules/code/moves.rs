@@ -16,10 +16,10 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::layout::{Choices, Layout, Slot};
+use super::layout::{StorageChoices, Layout, SlotKind};
 use super::op::{Op, Register};
-use super::{Analyses, Code};
-use crate::rules::check::typed::{Kind, Machine, SortId};
+use super::{Analyses, LoweredCode};
+use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
 
 /// The greatest number of sorts that are tried. Each try computes a new layout.
 const MAX_TRIED: usize = 8;
@@ -66,7 +66,7 @@ fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
 }
 
 /// Returns true if some operation may give a value of `sort` a second holder.
-fn is_copied(code: &Code, sort: SortId) -> bool {
+fn is_copied(code: &LoweredCode, sort: SortId) -> bool {
     let copies = |pair: &[Op]| match pair[1] {
         // Retaining a constant that has just been loaded copies nothing.
         Op::Retain { record, .. } if matches!(pair[0], Op::Constant { to, .. } if to == record) => {
@@ -74,7 +74,7 @@ fn is_copied(code: &Code, sort: SortId) -> bool {
         }
         Op::Retain { sort: own, .. } => own == sort,
         Op::Take { sort: list, .. } | Op::Append { sort: list, .. } => {
-            code.layout[list].slots.contains(&Slot::Pointer(sort))
+            code.layout[list].slots.contains(&SlotKind::Pointer(sort))
         }
         #[rustfmt::skip]
         Op::Constant { .. } | Op::StandIn { .. } | Op::Known { .. } | Op::Load { .. }
@@ -96,7 +96,7 @@ fn is_copied(code: &Code, sort: SortId) -> bool {
 }
 
 /// Returns the sorts that can be moved. `code` must have been lowered with no moved sorts.
-pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<SortId> {
+pub(super) fn find(machine: &TypedMachine, analyses: Analyses, code: &LoweredCode) -> Vec<SortId> {
     // With `space unshared`, a record's weights already hold the cost of all that it reaches.
     if machine.is_unshared {
         return Vec::new();
@@ -108,11 +108,11 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
         sort != machine.state
             && !matches!(
                 grammar[sort].kind,
-                Kind::List | Kind::Location | Kind::Term | Kind::Entry
+                SortKind::List | SortKind::Location | SortKind::Term | SortKind::Entry
             )
             && constructors.any(|it| !it.fields.is_empty() && !it.cost.is_free())
     };
-    let mut choices = Choices {
+    let mut choices = StorageChoices {
         stacks: code.layout.stacks.clone(),
         moved: Vec::new(),
     };

@@ -25,9 +25,9 @@ use cranelift_entity::entity_impl;
 use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
-use super::layout::{Field, Link, StackId};
+use super::layout::{FieldPosition, PointerSlot, StackId};
 use crate::rules::check::typed::{
-    Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId,
+    ArithmeticOperator, ConstantId, SpaceCost, CounterId, StopKind, FunctionId, Side, SortId,
 };
 
 /// A register of the current call. The first ones hold the state, or a function's arguments.
@@ -35,7 +35,7 @@ use crate::rules::check::typed::{
 pub(crate) struct Register(pub(crate) u32);
 entity_impl!(Register, "r");
 
-/// The index of an operation in `Code::ops`.
+/// The index of an operation in `LoweredCode::ops`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub(crate) u32);
 entity_impl!(Label, "op");
@@ -99,15 +99,15 @@ const _: () = assert!(Attribute::Size as u32 == 8 && (Attribute::Depth as u32) <
 impl Attribute {
     /// Returns the position of this attribute in a node's row.
     #[inline(always)]
-    pub(crate) fn field(self) -> Field {
-        Field {
+    pub(crate) fn field(self) -> FieldPosition {
+        FieldPosition {
             offset: self as u32,
             is_wide: self == Self::Numeral,
         }
     }
 }
 
-impl Arithmetic {
+impl ArithmeticOperator {
     /// Returns the native operation that gives the same result as long as nothing overflows.
     pub(crate) fn wrapping(self) -> BinOp {
         match self {
@@ -182,7 +182,7 @@ impl Classes {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Load {
     pub(crate) to: Register,
-    pub(crate) field: Field,
+    pub(crate) field: FieldPosition,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -195,9 +195,9 @@ pub(crate) struct Move {
 #[derive(Clone, Debug)]
 pub(crate) struct Record {
     pub(crate) sort: SortId,
-    pub(crate) cost: Cost,
+    pub(crate) cost: SpaceCost,
     /// The slots to fill, each with the register that has its value.
-    pub(crate) fields: Vec<(Field, Register)>,
+    pub(crate) fields: Vec<(FieldPosition, Register)>,
     /// Whether the sort has further slots, which must be set to zero.
     pub(crate) has_other_slots: bool,
     /// Whether the record is created in the first half, before the rule is known to fit.
@@ -206,11 +206,11 @@ pub(crate) struct Record {
 
 /// Describes a record that a pattern has taken apart, for [`Op::Open`].
 #[derive(Clone, Debug)]
-pub(crate) struct Opened {
+pub(crate) struct OpenedRecord {
     pub(crate) sort: SortId,
-    pub(crate) cost: Cost,
+    pub(crate) cost: SpaceCost,
     /// The record's pointers whose references are counted.
-    pub(crate) links: Vec<Link>,
+    pub(crate) links: Vec<PointerSlot>,
 }
 
 #[derive(Clone, Debug)]
@@ -243,7 +243,7 @@ pub(crate) struct Firing {
     /// The moves that put the next state in the first registers, to be made in order.
     pub(crate) moves: Box<[Move]>,
     /// The cost of the entries that the rule has popped off stacks.
-    pub(crate) popped: Cost,
+    pub(crate) popped: SpaceCost,
     /// Whether the next node, or the amount of work, depends on more than the term. The engine
     /// keeps track of how often such jumps arrive at each place.
     pub(crate) is_jump: bool,
@@ -272,7 +272,7 @@ pub(crate) enum Op {
     /// run.
     Total { to: Register, counter: CounterId, amount: Register },
     /// Does arithmetic. An overflow ends the run. A divisor must have passed [`Op::IsDivisor`].
-    Compute { to: Register, arithmetic: Arithmetic, left: Register, right: Register },
+    Compute { to: Register, arithmetic: ArithmeticOperator, left: Register, right: Register },
 
     // Tests, and reads that can fail.
     /// Reads an attribute, and fails if the node lacks it.
@@ -332,9 +332,9 @@ pub(crate) enum Op {
     Release { record: Register, sort: SortId },
     /// Trades a reference to a record for a reference to each of its links. If it was the last
     /// reference, the record is freed and no other count changes.
-    Open { record: Register, opened: Box<Opened> },
+    Open { record: Register, opened: Box<OpenedRecord> },
     /// Overwrites a field of a location. It changes no reference count.
-    Store { record: Register, sort: SortId, field: Field, from: Register },
+    Store { record: Register, sort: SortId, field: FieldPosition, from: Register },
     /// Creates an empty store whose entries have this sort.
     NewStore { to: Register, sort: SortId },
     /// Removes the entry for a key from a store, if there is one, and releases it.
@@ -352,7 +352,7 @@ pub(crate) enum Op {
     /// to release what the first half has allocated.
     Fits { otherwise: Label },
     /// Ends the run with a result, which has one or two `parts`.
-    Stop { ending: Ending, parts: Box<[Register]> },
+    Stop { ending: StopKind, parts: Box<[Register]> },
     /// Goes on to the next candidate, because this rule does not fit.
     Next,
     /// Ends the run, because no candidate is left.

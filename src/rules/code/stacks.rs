@@ -13,18 +13,18 @@
 //! list at a time, and nothing may be pushed before the rule is known to fit. A new operation that
 //! follows the links of a list must either support stacks or disqualify the list here.
 
-use super::Code;
-use super::layout::Slot;
+use super::LoweredCode;
+use super::layout::SlotKind;
 use super::op::Op;
-use crate::rules::check::typed::{Kind, Machine, SortId};
+use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
 
 /// The greatest number of stacks in a machine.
 pub(crate) const MAX_STACKS: usize = 4;
 
 /// Returns true if the state has exactly one slot for lists of `sort`, and no record, argument or
 /// result of a function can hold one.
-fn is_held_once(machine: &Machine, code: &Code, sort: SortId) -> bool {
-    let (grammar, pointer) = (&machine.grammar, Slot::Pointer(sort));
+fn is_held_once(machine: &TypedMachine, code: &LoweredCode, sort: SortId) -> bool {
+    let (grammar, pointer) = (&machine.grammar, SlotKind::Pointer(sort));
     let holds = |holder: SortId| code.layout.held(holder).contains(&pointer);
     let is_in_record = grammar.constructors.iter().any(|constructor| {
         // A list's own link to its rest does not count.
@@ -45,7 +45,7 @@ fn is_held_once(machine: &Machine, code: &Code, sort: SortId) -> bool {
 }
 
 /// Returns the sorts that can be stacks. `code` must have been lowered with no stacks.
-pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
+pub(super) fn find(machine: &TypedMachine, code: &LoweredCode) -> Vec<SortId> {
     // `space unshared` needs weights, which the entries of a stack do not have.
     if machine.is_unshared {
         return Vec::new();
@@ -72,7 +72,7 @@ pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
         })
     };
     let lists = code.state.iter().filter_map(|&slot| match slot {
-        Slot::Pointer(sort) if machine.grammar[sort].kind == Kind::List => Some(sort),
+        SlotKind::Pointer(sort) if machine.grammar[sort].kind == SortKind::List => Some(sort),
         _ => None,
     });
     lists

@@ -28,15 +28,15 @@ use cranelift_entity::EntityRef;
 use goibench_jit::{Address, BinOp, Function, Operand, Width};
 
 use crate::engine::compile::frame::{
-    FrameLayout, Gauge, RecordLayout, Refill, SlotId, Sort, ZERO, slot, word,
+    FrameLayout, Gauge, RecordLayout, Refill, SlotId, RecordSort, ZERO, slot, word,
 };
 use crate::engine::compile::symbolic::{self, Size};
-use crate::engine::{Pc, Spot};
+use crate::engine::{Pc, PlaceRow};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{Cost, CounterId, SortId};
-use crate::rules::code::layout::{Field, FreeListId, StackId};
+use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
+use crate::rules::code::layout::{FieldPosition, FreeListId, StackId};
 use crate::rules::code::op::{Attribute, Register};
-use crate::rules::code::{Code, Keys};
+use crate::rules::code::{LoweredCode, Keys};
 use crate::rules::run::nodes::Nodes;
 
 /// A unit with more places than this gets no traces.
@@ -120,7 +120,7 @@ const FIXED: usize = 26;
 pub(crate) struct CompilationUnit<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
-    /// The registers that make up a place. Unlike `Code::keys`, it is empty without traces.
+    /// The registers that make up a place. Unlike `LoweredCode::keys`, it is empty without traces.
     pub(super) keys: Keys,
     /// The number of low bits of a place that hold the tag.
     pub(super) tag_bits: u32,
@@ -131,10 +131,10 @@ pub(crate) struct CompilationUnit<'t> {
     /// The number of places.
     pub(super) places: usize,
     /// The profile of each place. It is allocated lazily, as most runs are too short to be sampled.
-    spots: OnceCell<Vec<Spot>>,
+    spots: OnceCell<Vec<PlaceRow>>,
 }
 
-pub(super) fn width(field: Field) -> Width {
+pub(super) fn width(field: FieldPosition) -> Width {
     if field.is_wide {
         Width::I64
     } else {
@@ -142,8 +142,8 @@ pub(super) fn width(field: Field) -> Width {
     }
 }
 
-impl From<Field> for symbolic::Field {
-    fn from(field: Field) -> Self {
+impl From<FieldPosition> for symbolic::Field {
+    fn from(field: FieldPosition) -> Self {
         Self {
             offset: field.offset as i32,
             width: width(field),
@@ -151,14 +151,14 @@ impl From<Field> for symbolic::Field {
     }
 }
 
-impl From<SortId> for Sort {
+impl From<SortId> for RecordSort {
     fn from(sort: SortId) -> Self {
         Self::new(sort.index())
     }
 }
 
-impl From<Sort> for SortId {
-    fn from(sort: Sort) -> Self {
+impl From<RecordSort> for SortId {
+    fn from(sort: RecordSort) -> Self {
         Self::new(sort.index())
     }
 }
@@ -196,9 +196,9 @@ impl<'t> CompilationUnit<'t> {
         }
     }
 
-    pub(super) fn spots(&self) -> &[Spot] {
+    pub(super) fn spots(&self) -> &[PlaceRow] {
         self.spots
-            .get_or_init(|| (0..self.places).map(|_| Spot::blank()).collect())
+            .get_or_init(|| (0..self.places).map(|_| PlaceRow::blank()).collect())
     }
 
     /// Returns the slots that stay in processor registers from one tree to the next. The fuel is
@@ -216,7 +216,7 @@ impl<'t> CompilationUnit<'t> {
         }
     }
 
-    pub(super) fn code(&self) -> &'t Code {
+    pub(super) fn code(&self) -> &'t LoweredCode {
         &self.rules.code
     }
 
@@ -264,7 +264,7 @@ impl<'t> CompilationUnit<'t> {
     }
 
     /// Converts a cost to the figures that the code keeps. Without marks, the space is always 0.
-    pub(super) fn size(&self, Cost { cells, marks }: Cost) -> Size {
+    pub(super) fn size(&self, SpaceCost { cells, marks }: SpaceCost) -> Size {
         let space = if self.has_marks {
             cells * self.nodes.term.pointer_bits() + marks
         } else {

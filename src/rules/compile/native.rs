@@ -1,5 +1,5 @@
 //! Connects a rule file's interpreter to its compiled code, and contains the only `unsafe` call
-//! that enters that code. [`Native`] implements the [`Engine`] trait, through which the engine's
+//! that enters that code. [`Native`] implements the [`TieredEngine`] trait, through which the engine's
 //! tiers drive a run.
 //!
 //! # Model
@@ -20,7 +20,7 @@
 //!   fuel allows.
 //! - The code stamps records exactly if the heap has lifetimes.
 //!
-//! The step counts stay in the frame until [`Engine::tally`] adds them to the interpreter's.
+//! The step counts stay in the frame until [`TieredEngine::tally`] adds them to the interpreter's.
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -30,20 +30,20 @@ use cranelift_entity::EntityRef;
 use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
 use super::shared::{self, Key};
 use super::trace::{FiredRules, RuleTracer};
-use crate::engine::compile::installed::{CompiledRuntime, Installed};
+use crate::engine::compile::installed::{CompiledRuntime, InstalledCode};
 use crate::engine::compile::plan::Plan;
-use crate::engine::compile::tiers::Engine;
+use crate::engine::compile::tiers::TieredEngine;
 use crate::engine::compile::tracer::Tracer;
-use crate::engine::compile::traffic::{Costs, Traffic};
-use crate::engine::{Backend, Budget, Effort, Limit, Pc, Spot, Transition, Watcher};
+use crate::engine::compile::traffic::{CostModel, EventCounts};
+use crate::engine::{Backend, Budget, CompileEffort, Limit, Pc, PlaceRow, Transition, Watcher};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{Cost, CounterId, SortId};
+use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
 use crate::rules::code::layout::{Address, FreeListId, StackId};
 use crate::rules::code::op::Label;
-use crate::rules::run::heap::Full;
+use crate::rules::run::heap::FullArray;
 use crate::rules::run::meter::Size;
 use crate::rules::run::tables::{BITS, BUCKETS};
-use crate::rules::run::{End, Interpreter};
+use crate::rules::run::{RunEnd, Interpreter};
 use crate::term::Term;
 
 /// The work, in calls and list entries, that compiled code may do before the limits are checked.
@@ -64,12 +64,12 @@ fn address<T>(words: &mut [T]) -> i64 {
 pub(crate) struct Native<'t> {
     interpreter: Interpreter<'t>,
     unit: Rc<CompilationUnit<'t>>,
-    code: Installed<FiredRules>,
+    code: InstalledCode<FiredRules>,
     /// The place of the first state.
     first_place: Pc,
-    /// The number of steps that are left of those that [`Engine::reserve`] allowed.
+    /// The number of steps that are left of those that [`TieredEngine::reserve`] allowed.
     room: u32,
-    traffic: Traffic,
+    traffic: EventCounts,
     /// Whether the counters in the frame hold steps that have not been tallied.
     has_counted: bool,
     saved_code: Option<Box<SavedCode<'t>>>,
@@ -78,8 +78,8 @@ pub(crate) struct Native<'t> {
 /// The original code and its statistics, set aside while the run keeps lifetimes.
 struct SavedCode<'t> {
     unit: Rc<CompilationUnit<'t>>,
-    code: Installed<FiredRules>,
-    traffic: Traffic,
+    code: InstalledCode<FiredRules>,
+    traffic: EventCounts,
 }
 
 impl<'t> Native<'t> {
@@ -96,21 +96,21 @@ impl<'t> Native<'t> {
             interpreter.nodes.clone(),
             may_compile,
         ));
-        let code = Installed::new(backend, unit.slot_count());
+        let code = InstalledCode::new(backend, unit.slot_count());
         Self {
             interpreter,
             unit,
             code,
             first_place: Pc(0),
             room: 0,
-            traffic: Traffic::default(),
+            traffic: EventCounts::default(),
             has_counted: false,
             saved_code: None,
         }
     }
 
     /// Returns the interpreter. Its step counts lack the steps that compiled code has taken since
-    /// the last [`Engine::tally`].
+    /// the last [`TieredEngine::tally`].
     pub(crate) fn interpreter(&self) -> &Interpreter<'t> {
         &self.interpreter
     }
@@ -211,7 +211,7 @@ impl<'t> Native<'t> {
         assert!(self.saved_code.is_none(), "it keeps none yet");
         self.tally();
         let unit = Rc::new(self.unit.with_lifetimes());
-        let code = Installed::new(self.code.backend, unit.slot_count());
+        let code = InstalledCode::new(self.code.backend, unit.slot_count());
         self.saved_code = Some(Box::new(SavedCode {
             unit: std::mem::replace(&mut self.unit, unit),
             code: std::mem::replace(&mut self.code, code),
@@ -268,7 +268,7 @@ impl<'t> Native<'t> {
                     .words()
                     .len()
             {
-                self.interpreter.grow(Full::Stack(stack, words), limit)?;
+                self.interpreter.grow(FullArray::Stack(stack, words), limit)?;
             }
         }
         Ok(())
@@ -382,7 +382,7 @@ impl<'t> Native<'t> {
         };
         let now = size(Slot::Cells, Slot::Space);
         if !unit.rules.machine.is_unshared {
-            state.heap.metadata.live = Cost {
+            state.heap.metadata.live = SpaceCost {
                 cells: now.cells,
                 marks: now.space - now.cells * bits,
             };
@@ -463,16 +463,16 @@ impl<'t> Native<'t> {
             &self.interpreter.end,
             budget.spend(CREDIT.abs_diff(self.slot(Slot::Credit))),
         ) {
-            self.interpreter.end = Some(End::LimitReached(limit));
+            self.interpreter.end = Some(RunEnd::LimitReached(limit));
         }
         has_refilled || self.slot(Slot::Resume) != BETWEEN_STEPS
     }
 }
 
-impl<'t> Engine for Native<'t> {
+impl<'t> TieredEngine for Native<'t> {
     type Tracer = RuleTracer<'t>;
 
-    const COSTS: Costs = Costs {
+    const COSTS: CostModel = CostModel {
         unfused: 12_000,
         fused: 1200,
         steps_saved: 3,
@@ -495,7 +495,7 @@ impl<'t> Engine for Native<'t> {
         self.uniqueness().eq(traces.is_unique.iter().copied())
     }
 
-    fn spots(&self) -> &[Spot] {
+    fn spots(&self) -> &[PlaceRow] {
         self.unit.spots()
     }
 
@@ -595,11 +595,11 @@ impl<'t> Engine for Native<'t> {
         }
     }
 
-    fn traffic(&self) -> Traffic {
+    fn traffic(&self) -> EventCounts {
         self.traffic
     }
 
-    fn traffic_mut(&mut self) -> &mut Traffic {
+    fn traffic_mut(&mut self) -> &mut EventCounts {
         &mut self.traffic
     }
 
@@ -620,7 +620,7 @@ impl<'t> Engine for Native<'t> {
         self.code.compile(plan, meanwhile, self.unit.spots())
     }
 
-    fn effort(&mut self) -> &mut Effort {
+    fn effort(&mut self) -> &mut CompileEffort {
         &mut self.code.effort
     }
 

@@ -104,7 +104,7 @@ pub(super) fn charge(
 
 /// The block parameters that the routine carries from one record to the next.
 #[derive(Clone, Copy)]
-struct Totals {
+struct ReleaseTotals {
     /// The number of records on the lists of dead records.
     waiting: Operand,
     /// The size of the records freed so far.
@@ -113,7 +113,7 @@ struct Totals {
 }
 
 /// The size of the values that have a certain tag.
-struct Case {
+struct TagCase {
     tag: i64,
     size: Size,
 }
@@ -125,7 +125,7 @@ struct Routine<'a> {
     bases: Bases,
     /// The sorts whose records may die.
     sorts: IndexSet<SortId>,
-    /// For each of `sorts`, the block that frees a record. It takes the record and the [`Totals`].
+    /// For each of `sorts`, the block that frees a record. It takes the record and the [`ReleaseTotals`].
     blocks: Vec<Label>,
     /// The block that takes the next record from the lists of dead records.
     next: Label,
@@ -136,11 +136,11 @@ impl Routine<'_> {
         &mut self,
         to: Label,
         record: Option<Operand>,
-        Totals {
+        ReleaseTotals {
             waiting,
             cells,
             space,
-        }: Totals,
+        }: ReleaseTotals,
     ) {
         self.function.jump(
             to,
@@ -151,16 +151,16 @@ impl Routine<'_> {
         );
     }
 
-    /// Starts a block whose last parameters are the [`Totals`]. Also returns its first parameter,
+    /// Starts a block whose last parameters are the [`ReleaseTotals`]. Also returns its first parameter,
     /// which is the record if the block takes one.
-    fn begin(&mut self, label: Label) -> (Operand, Totals) {
+    fn begin(&mut self, label: Label) -> (Operand, ReleaseTotals) {
         let params = self.function.begin(label);
         let [waiting, cells, space] = params[params.len() - 3..] else {
             unreachable!("three are three")
         };
         (
             params[0],
-            Totals {
+            ReleaseTotals {
                 waiting,
                 cells,
                 space,
@@ -202,8 +202,8 @@ impl Routine<'_> {
             .store(&mut self.function, self.bases.frame, list, record);
     }
 
-    fn add(&mut self, totals: Totals, Size { cells, space }: Size) -> Totals {
-        Totals {
+    fn add(&mut self, totals: ReleaseTotals, Size { cells, space }: Size) -> ReleaseTotals {
+        ReleaseTotals {
             cells: self.function.add(totals.cells, cells),
             space: self.function.add(totals.space, space),
             ..totals
@@ -211,7 +211,7 @@ impl Routine<'_> {
     }
 
     /// Emits code that adds the size of the case that has `tag`, or `usual` if there is none.
-    fn add_by_tag(&mut self, totals: Totals, tag: Operand, cases: &[Case], usual: Size) -> Totals {
+    fn add_by_tag(&mut self, totals: ReleaseTotals, tag: Operand, cases: &[TagCase], usual: Size) -> ReleaseTotals {
         let joined = self.function.label(3);
         for case in cases.iter().filter(|case| case.size != usual) {
             let other = self.function.label(0);
@@ -228,12 +228,12 @@ impl Routine<'_> {
 
     /// Emits code that adds the size of `record` itself. With `space unshared` the meter does not
     /// depend on it.
-    fn add_record_size(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
+    fn add_record_size(&mut self, record: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
         let unit = self.unit;
         let storage = &self.unit.code().layout[sort];
         let cases: Vec<_> = (0..)
             .zip(&storage.costs)
-            .map(|(tag, &cost)| Case {
+            .map(|(tag, &cost)| TagCase {
                 tag,
                 size: unit.size(cost),
             })
@@ -254,12 +254,12 @@ impl Routine<'_> {
 
     /// Emits code that adds the size of a *moved* value, which has a cost but is stored inline in
     /// the dead record. Its `tag` is the address of its constructor's constant.
-    fn add_moved_size(&mut self, tag: Operand, sort: SortId, totals: Totals) -> Totals {
+    fn add_moved_size(&mut self, tag: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
         let unit = self.unit;
         let grammar = &self.unit.rules.machine.grammar;
         // The constructors are tested from last to first. A record is more likely to hold one with
         // fields, and files tend to declare those last.
-        let cases = grammar[sort].constructors.iter().rev().map(|&id| Case {
+        let cases = grammar[sort].constructors.iter().rev().map(|&id| TagCase {
             tag: unit.code().layout.address(id).into(),
             size: unit.size(grammar[id].cost),
         });
@@ -325,7 +325,7 @@ impl Routine<'_> {
     }
 
     /// Emits code that pushes a dead record on the list of its sort.
-    fn queue_dead(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
+    fn queue_dead(&mut self, record: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
         let first = self
             .unit
             .load(&mut self.function, self.bases.frame, Slot::Dead(sort));
@@ -337,7 +337,7 @@ impl Routine<'_> {
             Slot::Dead(sort),
             record,
         );
-        Totals {
+        ReleaseTotals {
             waiting: self.function.add(totals.waiting, 1),
             ..totals
         }
@@ -355,7 +355,7 @@ impl Routine<'_> {
             self.function.require(Cond::Ne, record, ZERO, other);
             let rest = self.function.load(Width::U32, word(heap, record, 0));
             unit.store(&mut self.function, frame, Slot::Dead(sort), rest);
-            let fewer = Totals {
+            let fewer = ReleaseTotals {
                 waiting: self.function.add(totals.waiting, -1),
                 ..totals
             };
@@ -463,7 +463,7 @@ pub(super) fn routine(unit: &CompilationUnit) -> Function {
         blocks,
         next,
     };
-    let nothing = Totals {
+    let nothing = ReleaseTotals {
         waiting: ZERO,
         cells: ZERO,
         space: ZERO,

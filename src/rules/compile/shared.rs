@@ -57,12 +57,12 @@ impl Key {
 }
 
 /// The state of one key: the steps taken and the failed attempts to compile so far, or its code.
-enum Entry {
+enum CacheEntry {
     Interpreted { steps: u64, failures: u32 },
     Compiled(CompiledRuntime),
 }
 
-impl Entry {
+impl CacheEntry {
     const NEW: Self = Self::Interpreted {
         steps: 0,
         failures: 0,
@@ -71,7 +71,7 @@ impl Entry {
 
 #[derive(Default)]
 struct Cache {
-    entries: FxHashMap<Key, Entry>,
+    entries: FxHashMap<Key, CacheEntry>,
     kept_ops: usize,
 }
 
@@ -82,7 +82,7 @@ thread_local! {
 /// Adds `taken` to the steps that this thread has taken without the general code of `key`.
 pub(super) fn count_steps(key: Key, taken: u64) {
     CACHE.with_borrow_mut(|cache| {
-        if let Entry::Interpreted { steps, .. } = cache.entries.entry(key).or_insert(Entry::NEW) {
+        if let CacheEntry::Interpreted { steps, .. } = cache.entries.entry(key).or_insert(CacheEntry::NEW) {
             *steps = steps.saturating_add(taken);
         }
     });
@@ -97,8 +97,8 @@ pub(super) fn general_code(
 ) -> Option<CompiledRuntime> {
     CACHE.with_borrow_mut(|cache| {
         let (steps, failures) = match cache.entries.get_mut(&key)? {
-            Entry::Compiled(runtime) => return Some(runtime.clone()),
-            Entry::Interpreted { steps, failures } => (*steps, failures),
+            CacheEntry::Compiled(runtime) => return Some(runtime.clone()),
+            CacheEntry::Interpreted { steps, failures } => (*steps, failures),
         };
         // A time limit may interrupt every attempt, so each failure doubles the threshold.
         if steps.unbounded_shr(*failures) < BASE_STEPS + STEPS_PER_OP * ops as u64 {
@@ -112,7 +112,7 @@ pub(super) fn general_code(
             *cache = Cache::default();
         }
         cache.kept_ops += ops.max(MIN_OPS);
-        cache.entries.insert(key, Entry::Compiled(runtime.clone()));
+        cache.entries.insert(key, CacheEntry::Compiled(runtime.clone()));
         Some(runtime)
     })
 }

@@ -9,7 +9,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::syntax::{Case, Claims, Clause, File, Form, Name, Phrase, Tightness};
+use super::syntax::{Case, Claims, Clause, File, PhraseForm, Name, Phrase, Precedence};
 
 /// A cell that is wider than this many characters does not widen its column.
 const MAX_ALIGNED: usize = 60;
@@ -40,39 +40,39 @@ impl Display for Name {
 impl Phrase {
     /// Returns the phrase as text, in parentheses if its precedence is below `least`. Unless
     /// `has_brackets` is set, the `<` and `>` around a node of a term pattern are omitted.
-    fn text(&self, least: Tightness, has_brackets: bool) -> String {
+    fn text(&self, least: Precedence, has_brackets: bool) -> String {
         let part = |phrase: &Self, least| phrase.text(least, has_brackets);
         let text = match &self.form {
-            Form::Name(name) => name.clone(),
-            Form::Wildcard => "_".into(),
-            Form::Number(number) => number.to_string(),
-            Form::Quoted(name) => format!("\"{name}\""),
-            Form::List(parts) => format!("[{}]", joined(parts, ", ")),
-            Form::Store(parts) => format!("{{{}}}", joined(parts, " -> ")),
-            Form::Update(parts) => {
+            PhraseForm::Name(name) => name.clone(),
+            PhraseForm::Wildcard => "_".into(),
+            PhraseForm::Number(number) => number.to_string(),
+            PhraseForm::Quoted(name) => format!("\"{name}\""),
+            PhraseForm::List(parts) => format!("[{}]", joined(parts, ", ")),
+            PhraseForm::Store(parts) => format!("{{{}}}", joined(parts, " -> ")),
+            PhraseForm::Update(parts) => {
                 format!(
                     "{}[{} <- {}]",
-                    part(&parts[0], Tightness::Atom),
+                    part(&parts[0], Precedence::Atom),
                     parts[1],
                     parts[2]
                 )
             }
-            Form::Substitute(parts) => {
-                let code = part(&parts[0], Tightness::Atom);
+            PhraseForm::Substitute(parts) => {
+                let code = part(&parts[0], Precedence::Atom);
                 format!("{code}{{{} <- {}}}", parts[1], parts[2])
             }
-            Form::Tuple(parts) => format!("({})", joined(parts, ", ")),
-            Form::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
-            Form::Apply(t, u) => format!(
+            PhraseForm::Tuple(parts) => format!("({})", joined(parts, ", ")),
+            PhraseForm::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
+            PhraseForm::Apply(t, u) => format!(
                 "{} {}",
-                part(t, Tightness::Application),
-                part(u, Tightness::Atom)
+                part(t, Precedence::Application),
+                part(u, Precedence::Atom)
             ),
-            Form::Lambda(x, t) => format!("\\{x}.{}", part(t, Tightness::Abstraction)),
-            Form::Focus(inner) if has_brackets => format!("<{inner}>"),
-            Form::Focus(inner) => return part(inner, least),
-            Form::Read(location) => format!("!{}", part(location, Tightness::Atom)),
-            Form::Binary(operator, left, right) => {
+            PhraseForm::Lambda(x, t) => format!("\\{x}.{}", part(t, Precedence::Abstraction)),
+            PhraseForm::Focus(inner) if has_brackets => format!("<{inner}>"),
+            PhraseForm::Focus(inner) => return part(inner, least),
+            PhraseForm::Read(location) => format!("!{}", part(location, Precedence::Atom)),
+            PhraseForm::Binary(operator, left, right) => {
                 let sign = operator.sign();
                 format!(
                     "{} {sign} {}",
@@ -91,13 +91,13 @@ impl Phrase {
     /// Returns the text of a term pattern without its `<` and `>`. An expression refers to a
     /// matched node by repeating this text.
     pub(crate) fn node_text(&self) -> String {
-        self.text(Tightness::List, false)
+        self.text(Precedence::List, false)
     }
 }
 
 impl Display for Phrase {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        f.write_str(&self.text(Tightness::List, true))
+        f.write_str(&self.text(Precedence::List, true))
     }
 }
 

@@ -11,7 +11,7 @@
 //! # Invariants
 //!
 //! - The parser limits the depth of a phrase, so code may recurse on one.
-//! - [`Tightness`] and [`Operator::sides`] must agree with the precedence that the parser
+//! - [`Precedence`] and [`Operator::sides`] must agree with the precedence that the parser
 //!   implements, because the printers use them to place parentheses.
 
 use crate::measure::Claim;
@@ -35,14 +35,14 @@ pub(crate) struct Name {
 #[derive(Clone, Debug)]
 pub(crate) struct Phrase {
     pub(crate) pos: SourcePos,
-    pub(crate) form: Form,
+    pub(crate) form: PhraseForm,
     /// The height of this tree, in which a list counts one level for each entry.
     pub(super) depth: usize,
 }
 
 /// The outermost construct of a [`Phrase`].
 #[derive(Clone, Debug)]
-pub(crate) enum Form {
+pub(crate) enum PhraseForm {
     Name(String),
     /// `_`
     Wildcard,
@@ -78,11 +78,11 @@ pub(crate) enum Operator {
     Cons,
     /// `e ++ e'`
     Append,
-    Arithmetic(Arithmetic),
+    Arithmetic(ArithmeticOperator),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Arithmetic {
+pub(crate) enum ArithmeticOperator {
     Add,
     Subtract,
     Multiply,
@@ -95,7 +95,7 @@ pub(crate) enum Arithmetic {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Comparison {
+pub(crate) enum ComparisonOperator {
     Equal,
     Unequal,
     Less,
@@ -109,7 +109,7 @@ pub(crate) enum Comparison {
 pub(crate) enum Relation {
     /// `P = E`
     Matches,
-    Compares(Comparison),
+    Compares(ComparisonOperator),
     /// `l := E`
     Becomes,
     /// `copied += E`
@@ -196,7 +196,7 @@ pub(crate) struct File {
 
 /// `bound NAME: CLAIM`
 #[derive(Clone, Debug)]
-pub(crate) struct Bound {
+pub(crate) struct BoundClaim {
     pub(crate) name: Name,
     pub(crate) claim: Claim,
 }
@@ -208,7 +208,7 @@ pub(crate) struct Claims {
     pub(crate) definitions: File,
     /// An invariant has no right side, so `right` is an unused copy of its pattern.
     pub(crate) invariants: Vec<Case>,
-    pub(crate) bounds: Vec<Bound>,
+    pub(crate) bounds: Vec<BoundClaim>,
     /// The function after `decodes by`.
     pub(crate) decoding: Option<Name>,
 }
@@ -227,7 +227,7 @@ impl Claims {
 
 /// The precedence levels of phrases, from the loosest to the tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Tightness {
+pub(crate) enum Precedence {
     List,
     Sum,
     Product,
@@ -236,7 +236,7 @@ pub(crate) enum Tightness {
     Atom,
 }
 
-impl Arithmetic {
+impl ArithmeticOperator {
     /// Returns true if the operation has no value when its right operand is 0.
     pub(crate) fn divides(self) -> bool {
         matches!(self, Self::Divide | Self::Remainder)
@@ -248,12 +248,12 @@ impl Relation {
     /// also be a name.
     pub(super) const ALL: [(&str, Self); 9] = [
         ("=", Self::Matches),
-        ("==", Self::Compares(Comparison::Equal)),
-        ("!=", Self::Compares(Comparison::Unequal)),
-        ("<", Self::Compares(Comparison::Less)),
-        ("<=", Self::Compares(Comparison::AtMost)),
-        (">", Self::Compares(Comparison::Greater)),
-        (">=", Self::Compares(Comparison::AtLeast)),
+        ("==", Self::Compares(ComparisonOperator::Equal)),
+        ("!=", Self::Compares(ComparisonOperator::Unequal)),
+        ("<", Self::Compares(ComparisonOperator::Less)),
+        ("<=", Self::Compares(ComparisonOperator::AtMost)),
+        (">", Self::Compares(ComparisonOperator::Greater)),
+        (">=", Self::Compares(ComparisonOperator::AtLeast)),
         (":=", Self::Becomes),
         ("+=", Self::Adds),
     ];
@@ -270,11 +270,11 @@ impl Operator {
     pub(super) const ALL: [(&str, Self); 7] = [
         (":", Self::Cons),
         ("++", Self::Append),
-        ("+", Self::Arithmetic(Arithmetic::Add)),
-        ("-", Self::Arithmetic(Arithmetic::Subtract)),
-        ("*", Self::Arithmetic(Arithmetic::Multiply)),
-        ("/", Self::Arithmetic(Arithmetic::Divide)),
-        ("%", Self::Arithmetic(Arithmetic::Remainder)),
+        ("+", Self::Arithmetic(ArithmeticOperator::Add)),
+        ("-", Self::Arithmetic(ArithmeticOperator::Subtract)),
+        ("*", Self::Arithmetic(ArithmeticOperator::Multiply)),
+        ("/", Self::Arithmetic(ArithmeticOperator::Divide)),
+        ("%", Self::Arithmetic(ArithmeticOperator::Remainder)),
     ];
 
     pub(crate) fn sign(self) -> &'static str {
@@ -284,26 +284,26 @@ impl Operator {
             .map_or("", |(sign, _)| sign)
     }
 
-    pub(super) fn tightness(self) -> Tightness {
+    pub(super) fn tightness(self) -> Precedence {
         match self {
-            Self::Cons | Self::Append => Tightness::List,
-            Self::Arithmetic(Arithmetic::Add | Arithmetic::Subtract) => Tightness::Sum,
-            Self::Arithmetic(_) => Tightness::Product,
+            Self::Cons | Self::Append => Precedence::List,
+            Self::Arithmetic(ArithmeticOperator::Add | ArithmeticOperator::Subtract) => Precedence::Sum,
+            Self::Arithmetic(_) => Precedence::Product,
         }
     }
 
     /// Returns the lowest precedence that the left and the right operand can have without
     /// parentheses. List operators associate to the right, and the others to the left.
-    pub(crate) fn sides(self) -> [Tightness; 2] {
+    pub(crate) fn sides(self) -> [Precedence; 2] {
         match self.tightness() {
-            Tightness::List => [Tightness::Sum, Tightness::List],
-            Tightness::Sum => [Tightness::Sum, Tightness::Product],
-            _ => [Tightness::Product, Tightness::Abstraction],
+            Precedence::List => [Precedence::Sum, Precedence::List],
+            Precedence::Sum => [Precedence::Sum, Precedence::Product],
+            _ => [Precedence::Product, Precedence::Abstraction],
         }
     }
 }
 
-impl Form {
+impl PhraseForm {
     /// Returns true for a list or a tuple, whose sort can only be guessed from its parts.
     pub(crate) fn is_aggregate(&self) -> bool {
         matches!(
@@ -327,13 +327,13 @@ impl Form {
         }
     }
 
-    pub(crate) fn tightness(&self) -> Tightness {
+    pub(crate) fn tightness(&self) -> Precedence {
         match self {
             Self::Binary(operator, ..) => operator.tightness(),
-            Self::Number(..0) => Tightness::Sum,
-            Self::Lambda(..) => Tightness::Abstraction,
-            Self::Apply(..) => Tightness::Application,
-            _ => Tightness::Atom,
+            Self::Number(..0) => Precedence::Sum,
+            Self::Lambda(..) => Precedence::Abstraction,
+            Self::Apply(..) => Precedence::Application,
+            _ => Precedence::Atom,
         }
     }
 }

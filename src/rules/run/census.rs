@@ -12,10 +12,10 @@ use rustc_hash::FxHashMap;
 use super::Interpreter;
 use super::fields::read;
 use super::mark::{MarkBits, Pointer};
-use super::value::{Reader, Value};
-use crate::engine::{Budget, Census, Chunks, Limit, Naming, Object, START};
-use crate::rules::check::typed::{ConstructorId, Kind, SortId};
-use crate::rules::code::layout::{Address, Slot};
+use super::value::{HeapReader, Value};
+use crate::engine::{Budget, Census, Chunks, Limit, Naming, ObjectKey, START};
+use crate::rules::check::typed::{ConstructorId, SortKind, SortId};
+use crate::rules::code::layout::{Address, SlotKind};
 use crate::rules::kept;
 use crate::term::NodeId;
 
@@ -37,12 +37,12 @@ fn address(record: &Value) -> Address {
     record.slots[0] as Address
 }
 
-impl Reader<'_> {
+impl HeapReader<'_> {
     /// Returns the first node in a value. Of a list, only the first entry is searched.
     fn named_node(self, value: &Value, depth: usize) -> Option<NodeId> {
         let grammar = &self.rules.machine.grammar;
         let node = match grammar[value.sort].kind {
-            Kind::Term | Kind::Variable | Kind::Constant if grammar.code.is_some() => {
+            SortKind::Term | SortKind::Variable | SortKind::Constant if grammar.code.is_some() => {
                 return self.first_origin(
                     &Value {
                         sort: SortId::TERM,
@@ -51,16 +51,16 @@ impl Reader<'_> {
                     0,
                 );
             }
-            Kind::Term | Kind::Variable | Kind::Constant => NodeId(value.slots[0] as u32),
-            Kind::Number | Kind::Name | Kind::Store => return None,
+            SortKind::Term | SortKind::Variable | SortKind::Constant => NodeId(value.slots[0] as u32),
+            SortKind::Number | SortKind::Name | SortKind::Store => return None,
             _ if depth == MAX_DEPTH || value.sort == SortId::NORMAL => return None,
             kind => {
                 let fields = self.parts(value).1;
                 let fields = match kind {
-                    Kind::List => &fields[..fields.len().min(1)],
+                    SortKind::List => &fields[..fields.len().min(1)],
                     // Field 3 of a store's entry is its value, which is more informative than its
                     // key.
-                    Kind::Entry => &fields[3..],
+                    SortKind::Entry => &fields[3..],
                     _ => &fields[..],
                 };
                 return fields
@@ -101,16 +101,16 @@ impl Reader<'_> {
                     .objects
                     .push((constructor, self.named_node(&value, 0)));
             }
-            if grammar[value.sort].kind == Kind::Entry {
+            if grammar[value.sort].kind == SortKind::Entry {
                 // The numeric key and the link to the bucket's next entry belong to the hash table.
                 fields.drain(..2);
             }
             for mut field in fields {
                 let kind = grammar[field.sort].kind;
-                if matches!(kind, Kind::Variable | Kind::Constant) && grammar.code.is_some() {
+                if matches!(kind, SortKind::Variable | SortKind::Constant) && grammar.code.is_some() {
                     field.sort = SortId::TERM;
                 }
-                if kind == Kind::Store || self.rules.code.layout[field.sort].stack.is_some() {
+                if kind == SortKind::Store || self.rules.code.layout[field.sort].stack.is_some() {
                     contents.containers.push(field);
                 } else if self.is_record(&field) {
                     contents
@@ -128,7 +128,7 @@ impl Reader<'_> {
 
 /// A record in the heap, or an entry of a stack.
 #[derive(Clone, Copy)]
-struct Block<'a> {
+struct CensusBlock<'a> {
     /// The array that contains it.
     words: &'a [u32],
     start: Address,
@@ -144,14 +144,14 @@ struct CensusBuilder<'a> {
     /// One sample block and a count for each *shape*, which is a block's sort, maker, tags and
     /// constants. Blocks of one shape contain the same objects, so only the sample needs the slow
     /// decoding into values.
-    shapes: FxHashMap<Vec<u32>, (Block<'a>, UBig)>,
+    shapes: FxHashMap<Vec<u32>, (CensusBlock<'a>, UBig)>,
     /// A scratch buffer for the shape of the current block.
     shape: Vec<u32>,
 }
 
 impl<'a> CensusBuilder<'a> {
-    fn record(&self, Pointer { record, sort }: Pointer) -> Block<'a> {
-        Block {
+    fn record(&self, Pointer { record, sort }: Pointer) -> CensusBlock<'a> {
+        CensusBlock {
             words: self.interpreter.state.heap.buffer.words(),
             start: record,
             sort,
@@ -159,7 +159,7 @@ impl<'a> CensusBuilder<'a> {
     }
 
     /// Returns the records that a block points to, leaving out constants.
-    fn links(&self, block: Block<'a>) -> impl DoubleEndedIterator<Item = Pointer> + use<'a> {
+    fn links(&self, block: CensusBlock<'a>) -> impl DoubleEndedIterator<Item = Pointer> + use<'a> {
         let layout = &self.interpreter.rules.code.layout;
         layout[block.sort]
             .links
@@ -172,7 +172,7 @@ impl<'a> CensusBuilder<'a> {
 
     /// Returns the maker of a record, encoded as in `Makers::rules`, if the run records makers.
     /// Such a run has no stacks, so `record` is in the heap.
-    fn maker(&self, record: Block) -> Option<u32> {
+    fn maker(&self, record: CensusBlock) -> Option<u32> {
         let makers = self.interpreter.state.heap.metadata.makers.as_ref()?;
         Some(makers.rules.words()[record.start as usize])
     }
@@ -185,7 +185,7 @@ impl<'a> CensusBuilder<'a> {
         };
         for &(constructor, node) in &contents.objects {
             for &(part, cost) in &rules.machine.grammar[constructor].charges {
-                let object = Object {
+                let object = ObjectKey {
                     part: self.census.parts[part],
                     maker: maker.map(name),
                     node: node.filter(|_| self.naming == Naming::Nodes),
@@ -197,7 +197,7 @@ impl<'a> CensusBuilder<'a> {
     }
 
     /// Decodes a block, and adds each of its objects to the census `times` times.
-    fn add_block(&mut self, block: Block, times: &UBig) {
+    fn add_block(&mut self, block: CensusBlock, times: &UBig) {
         // As a value, a stack is its height: the end of its top entry.
         let storage = &self.interpreter.rules.code.layout[block.sort];
         let slot = block.start + storage.stack.map_or(0, |_| storage.words);
@@ -210,7 +210,7 @@ impl<'a> CensusBuilder<'a> {
 
     /// Counts the objects of a block `times` times. Unless they are attributed to nodes, this only
     /// adds to the count of the block's shape.
-    fn count(&mut self, block: Block<'a>, times: &UBig) -> Result<(), Limit> {
+    fn count(&mut self, block: CensusBlock<'a>, times: &UBig) -> Result<(), Limit> {
         if self.naming == Naming::Nodes {
             self.add_block(block, times);
             return self.budget.spend(32);
@@ -222,8 +222,8 @@ impl<'a> CensusBuilder<'a> {
         for (place, slot) in layout[block.sort].slots.iter().enumerate() {
             let word = || read(block.words, block.start, layout.field(block.sort, place)) as u32;
             match slot {
-                Slot::Tag => self.shape.push(word()),
-                Slot::Pointer(_) => self.shape.push(word().min(layout.first_record)),
+                SlotKind::Tag => self.shape.push(word()),
+                SlotKind::Pointer(_) => self.shape.push(word().min(layout.first_record)),
                 _ => {}
             }
         }
@@ -270,7 +270,7 @@ impl<'a> CensusBuilder<'a> {
             self.add_objects(&bottom, maker, &UBig::ONE);
             let words = interpreter.state.heap.stacks[stack.index()].words();
             for start in (0..address(&container)).step_by(storage.words as usize) {
-                let entry = Block { words, start, sort };
+                let entry = CensusBlock { words, start, sort };
                 self.count(entry, &UBig::ONE)?;
                 self.links(entry).try_for_each(|link| visit(self, link))?;
             }

@@ -2,15 +2,15 @@
 //! caller, and explains how claims are lowered to rules.
 
 use super::Interpreter;
-use super::interpret::Exit;
+use super::interpret::InterpreterExit;
 use crate::engine::Budget;
-use crate::rules::check::typed::{Ending, SortId};
+use crate::rules::check::typed::{StopKind, SortId};
 use crate::rules::code::layout::Address;
 
 /// The outcome of trying the rule of a claim.
-pub(in crate::rules) enum Verdict<'t> {
+pub(in crate::rules) enum ClaimVerdict<'t> {
     /// The rule fits and has this result. If that is a record, the caller must release it.
-    Fits(Ending, i64),
+    Fits(StopKind, i64),
     /// The rule does not fit, for the reason given.
     Misfit(&'t str),
     /// A limit was reached, or a number overflowed.
@@ -19,17 +19,17 @@ pub(in crate::rules) enum Verdict<'t> {
 
 impl<'t> Interpreter<'t> {
     /// Tries the rule at `index` of the machine's claims.
-    pub(in crate::rules) fn try_claim(&mut self, index: usize, budget: &mut Budget) -> Verdict<'t> {
+    pub(in crate::rules) fn try_claim(&mut self, index: usize, budget: &mut Budget) -> ClaimVerdict<'t> {
         let (code, names) = (&self.rules.code, self.state.names);
         let exit = self.try_alone(&code.claims[index], budget);
         self.state.names = names;
         match exit {
-            Ok(Exit::Stopped(ending, [result, _])) => Verdict::Fits(ending, result),
-            Ok(Exit::RuleTried) => {
+            Ok(InterpreterExit::Stopped(ending, [result, _])) => ClaimVerdict::Fits(ending, result),
+            Ok(InterpreterExit::RuleTried) => {
                 let cause = code.misfits.get(&self.state.control.failed);
-                Verdict::Misfit(cause.map_or("a clause does not hold", String::as_str))
+                ClaimVerdict::Misfit(cause.map_or("a clause does not hold", String::as_str))
             }
-            _ => Verdict::Unknown,
+            _ => ClaimVerdict::Unknown,
         }
     }
 

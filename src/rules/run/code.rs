@@ -25,14 +25,14 @@
 use rustc_hash::FxHashMap;
 
 use super::fields::{read, write};
-use super::heap::{Full, Records};
+use super::heap::{FullArray, HeapMut};
 use super::nodes::Nodes;
 use crate::rules::check::typed::{
     CodeConstructors, CodeField, ConstantId, ConstructorId, Grammar, SortId,
 };
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, FIRST_CONSTANT};
-use crate::term::{Kind, NodeId};
+use crate::term::{NodeKind, NodeId};
 
 /// The tags of code nodes follow the order of [`CodeConstructors`], so an abstraction's is 2.
 pub(crate) const VARIABLE: u32 = 0;
@@ -42,7 +42,7 @@ pub(crate) const APPLICATION: u32 = 1;
 const _: () = assert!(VARIABLE == 0);
 
 /// The fields of a new node.
-struct Node {
+struct NewNode {
     kind: ConstructorId,
     parts: [Address; 2],
     origin: NodeId,
@@ -69,13 +69,13 @@ fn identity(nodes: &Nodes, NodeId(node): NodeId) -> Identity {
     }
 }
 
-impl Records<'_> {
+impl HeapMut<'_> {
     /// Fails unless the end of the heap has room for code of `nodes` nodes. It allows two records
     /// for each, because an abstraction needs a second one for its variable.
-    fn require_room(&self, nodes: i64) -> Result<(), Full> {
+    fn require_room(&self, nodes: i64) -> Result<(), FullArray> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
         if self.metadata.end + words > self.words.len() {
-            Err(Full::Heap(words))
+            Err(FullArray::Heap(words))
         } else {
             Ok(())
         }
@@ -99,7 +99,7 @@ impl Records<'_> {
         }
     }
 
-    fn make_node(&mut self, grammar: &Grammar, node: Node) -> Result<Address, Full> {
+    fn make_node(&mut self, grammar: &Grammar, node: NewNode) -> Result<Address, FullArray> {
         let (layout, kind) = (self.layout, &grammar[node.kind]);
         let record = self.allocate(SortId::TERM, kind.cost)?;
         let [first, second] = node.parts.map(i64::from);
@@ -123,10 +123,10 @@ impl Records<'_> {
         nodes: &Nodes,
         grammar: &Grammar,
         kinds: CodeConstructors,
-    ) -> Result<Address, Full> {
+    ) -> Result<Address, FullArray> {
         let term = nodes.term;
         self.require_room(term.size() as i64)?;
-        let variable = |id, representative| Node {
+        let variable = |id, representative| NewNode {
             kind: kinds.variable,
             parts: [representative, NOTHING],
             origin: id,
@@ -138,21 +138,21 @@ impl Records<'_> {
         let mut finished = Vec::new();
         for id in term.ids().rev() {
             let mut pop = || finished.pop().expect("its parts follow it");
-            let compound = |kind, parts| Node {
+            let compound = |kind, parts| NewNode {
                 kind,
                 parts,
                 origin: id,
                 number: (term[id].end.0 - id.0).into(),
             };
             let node = match term[id].kind {
-                Kind::App(_) => compound(kinds.application, [pop(), pop()]),
-                Kind::Lam(_) | Kind::Sub(_) => {
+                NodeKind::App(_) => compound(kinds.application, [pop(), pop()]),
+                NodeKind::Lam(_) | NodeKind::Sub(_) => {
                     let known = variables.remove(&identity(nodes, id));
                     let own =
                         known.map_or_else(|| self.make_node(grammar, variable(id, NOTHING)), Ok)?;
                     compound(kinds.abstraction, [own, pop()])
                 }
-                Kind::Var(binder) => {
+                NodeKind::Var(binder) => {
                     let known = variables.get(&identity(nodes, id)).copied();
                     let representative = known
                         .map_or_else(|| self.make_node(grammar, variable(binder, NOTHING)), Ok)?;
@@ -161,7 +161,7 @@ impl Records<'_> {
                     variable(id, representative)
                 }
                 // The last occurrence of a free variable is its representative.
-                Kind::Free(_) => {
+                NodeKind::Free(_) => {
                     let known = variables
                         .get(&identity(nodes, id))
                         .copied()
@@ -171,7 +171,7 @@ impl Records<'_> {
                 }
             };
             let record = self.make_node(grammar, node)?;
-            if let Kind::Free(_) = term[id].kind {
+            if let NodeKind::Free(_) = term[id].kind {
                 variables.entry(identity(nodes, id)).or_insert(record);
             }
             finished.push(record);
@@ -180,7 +180,7 @@ impl Records<'_> {
     }
 
     /// Allocates a bitwise copy of `node`. It does not retain the copy's links.
-    fn duplicate(&mut self, node: Address) -> Result<Address, Full> {
+    fn duplicate(&mut self, node: Address) -> Result<Address, FullArray> {
         let copy = self.allocate(SortId::TERM, self.cost(node, SortId::TERM))?;
         let words = node as usize + 1..(node + self.layout[SortId::TERM].words) as usize;
         self.words.copy_within(words, copy as usize + 1);
@@ -196,7 +196,7 @@ impl Records<'_> {
 
     /// Returns a new occurrence of the renamed variable if `variable` is bound within the code that
     /// is being copied, and otherwise another reference to `variable` itself.
-    fn copy_variable(&mut self, variable: Address) -> Result<Address, Full> {
+    fn copy_variable(&mut self, variable: Address) -> Result<Address, FullArray> {
         let new = self.words[self.at(self.representative(variable), CodeField::Second)];
         if new == NOTHING {
             self.retain(variable, SortId::TERM);
@@ -214,7 +214,7 @@ impl Records<'_> {
     /// Gives the copied abstraction `copy` a new variable, and points the old representative to it.
     /// Until [`Self::close_scope`], the new one saves the old representative in `Second`, and that
     /// record's previous `Second` in `First`, as an outer abstraction may bind the same variable.
-    fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), Full> {
+    fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), FullArray> {
         let variable = self.words[self.at(copy, CodeField::First)];
         let (old, new) = (self.representative(variable), self.duplicate(variable)?);
         write(
@@ -240,7 +240,7 @@ impl Records<'_> {
 
     /// Copies the code at `root`, with a fresh variable for each abstraction. `names` is the last
     /// fresh name. Unfinished copies wait on a stack that is linked through their count words.
-    pub(super) fn rename(&mut self, root: Address, names: &mut i64) -> Result<Address, Full> {
+    pub(super) fn rename(&mut self, root: Address, names: &mut i64) -> Result<Address, FullArray> {
         self.require_room(self.size(root))?;
         // `hole` is the index of the word that holds the next node, which its copy will replace.
         // The root's hole is the count word of `NOTHING`, which is otherwise unused.

@@ -5,13 +5,13 @@
 //!
 //! A run first goes at full speed, and its heap is marked now and then, and compacted if that frees
 //! enough. A lost cycle stays in the meter's total until then. So if marking always finds the cost
-//! that the meter has, no cycle was lost and the peaks are exact. Otherwise the `Runner` repeats
+//! that the meter has, no cycle was lost and the peaks are exact. Otherwise the `RuleRunner` repeats
 //! the run with [`Lifetimes`]. That run does not compact, but corrects the meter and frees the lost
 //! cycles at the end of each *window* of steps.
 //!
 //! # Invariants
 //!
-//! - The step counts must include those of compiled code (`Engine::tally`) whenever the heap is
+//! - The step counts must include those of compiled code (`TieredEngine::tally`) whenever the heap is
 //!   collected, a window ends or exactness is tested.
 //! - The heap cannot be marked if memory has run out in the second half of a rule. The figures then
 //!   go back to the last [`Checkpoint`].
@@ -21,7 +21,7 @@ use cranelift_entity::EntityRef;
 use super::mark::{Pointer, Reached};
 use super::meter::Meter;
 use super::stamps::{Lifetimes, MAX_WINDOW};
-use super::{End, Interpreter};
+use super::{RunEnd, Interpreter};
 use crate::engine::{Budget, Limit};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::Op;
@@ -51,7 +51,7 @@ struct Checkpoint {
 
 /// The state that decides when to collect. The first three fields survive a restart.
 #[derive(Default)]
-pub(super) struct Collector {
+pub(super) struct CycleCollector {
     /// Whether a collection has ever found enough garbage to compact the heap.
     has_compacted: bool,
     /// Whether collection is disabled, because the timed runs would gain nothing from it.
@@ -68,7 +68,7 @@ pub(super) struct Collector {
     window: usize,
 }
 
-impl Collector {
+impl CycleCollector {
     pub(super) fn restart(&mut self) {
         self.next_collection = None;
         self.has_lost = false;
@@ -145,7 +145,7 @@ impl Interpreter<'_> {
         let code = &self.rules.code;
         let mut records = self.state.heap.records(&code.layout);
         let mut reached = records.mark(code, &mut self.state.registers);
-        if let Some(End::Stopped(ending, [result, _])) = self.end
+        if let Some(RunEnd::Stopped(ending, [result, _])) = self.end
             && let Some(sort) = self.rules.machine.record_of(ending)
         {
             let result = Pointer::new(result as Address, sort);
@@ -171,7 +171,7 @@ impl Interpreter<'_> {
         let next = self.rules.code.ops.get(control.next.index());
         next.is_some_and(allocates_in_second_half)
             && control.base == 0
-            && matches!(self.end, Some(End::LimitReached(Limit::Memory)))
+            && matches!(self.end, Some(RunEnd::LimitReached(Limit::Memory)))
     }
 
     /// Resets the figures to the last point at which they were known to be exact.
@@ -195,7 +195,7 @@ impl Interpreter<'_> {
 
     /// Returns true if [`Self::collect`] should be called, given a memory limit of `limit` bytes.
     pub(crate) fn is_collection_due(&self, limit: u64) -> bool {
-        let Collector {
+        let CycleCollector {
             has_compacted,
             is_off,
             next_collection,

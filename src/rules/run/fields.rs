@@ -2,10 +2,10 @@
 //! which is zero-extended. A wide field is an `i64` in two words, in native byte order, so that
 //! compiled code can access it with one instruction.
 
-use crate::rules::code::layout::{Address, Field};
+use crate::rules::code::layout::{Address, FieldPosition};
 
 #[inline(always)]
-pub(crate) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Field) -> i64 {
+pub(crate) fn read(words: &[u32], record: Address, FieldPosition { offset, is_wide }: FieldPosition) -> i64 {
     let at = record as usize + offset as usize;
     if is_wide {
         bytemuck::cast([words[at], words[at + 1]])
@@ -18,7 +18,7 @@ pub(crate) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Fi
 pub(super) fn write(
     words: &mut [u32],
     record: Address,
-    Field { offset, is_wide }: Field,
+    FieldPosition { offset, is_wide }: FieldPosition,
     value: i64,
 ) {
     let at = record as usize + offset as usize;

@@ -34,9 +34,9 @@ use super::stamps::Lifetimes;
 use super::tables::Tables;
 use super::weights::{WeightedHeap, Weights};
 use crate::engine::{Budget, Buffer, Limit};
-use crate::rules::check::typed::{Cost, Grammar, SortId};
-use crate::rules::code::layout::{Address, Constant, Layout, Link, NOTHING, StackId};
-use crate::rules::code::op::Opened;
+use crate::rules::check::typed::{SpaceCost, Grammar, SortId};
+use crate::rules::code::layout::{Address, Constant, Layout, PointerSlot, NOTHING, StackId};
+use crate::rules::code::op::OpenedRecord;
 use crate::rules::code::stacks::MAX_STACKS;
 
 /// The allocator's state, apart from the arrays of records.
@@ -49,7 +49,7 @@ pub(crate) struct HeapMetadata {
     /// The highest value of `end` before a compaction. The process still holds those pages.
     pub(super) highest_end: usize,
     /// The total cost of the allocated records, the stack entries and the references to constants.
-    pub(crate) live: Cost,
+    pub(crate) live: SpaceCost,
     /// For each sort, whether the interpreter has ever opened a record that had other references.
     /// Traces assume that the records of a sort are unshared only while this is false.
     pub(crate) was_shared: Vec<bool>,
@@ -100,7 +100,7 @@ pub(crate) struct Heap {
 }
 
 /// A mutable view of a [`Heap`] with its layout. No array can grow while the view exists.
-pub(super) struct Records<'a> {
+pub(super) struct HeapMut<'a> {
     pub(super) words: &'a mut [u32],
     pub(super) stacks: [&'a mut [u32]; MAX_STACKS],
     pub(super) metadata: &'a mut HeapMetadata,
@@ -108,7 +108,7 @@ pub(super) struct Records<'a> {
 }
 
 /// An array that must grow before an operation can be executed.
-pub(crate) enum Full {
+pub(crate) enum FullArray {
     /// The heap needs this many words after its `end`.
     Heap(usize),
     /// The stack needs this many words in total.
@@ -178,7 +178,7 @@ impl Heap {
         self.metadata.highest_end = 0;
         self.metadata.free.fill(layout.no_record);
         self.metadata.end = layout.first_record as usize;
-        self.metadata.live = Cost::default();
+        self.metadata.live = SpaceCost::default();
         self.metadata.weights = Weights::default();
         self.metadata.stores = Tables::default();
         let mut records = self.records(layout);
@@ -200,10 +200,10 @@ impl Heap {
         }
     }
 
-    pub(super) fn records<'a>(&'a mut self, layout: &'a Layout) -> Records<'a> {
+    pub(super) fn records<'a>(&'a mut self, layout: &'a Layout) -> HeapMut<'a> {
         let mut stacks = self.stacks.iter_mut().map(Buffer::words_mut);
         let stacks = std::array::from_fn(|_| stacks.next().unwrap_or_default());
-        Records {
+        HeapMut {
             words: self.buffer.words_mut(),
             stacks,
             metadata: &mut self.metadata,
@@ -229,23 +229,23 @@ impl Heap {
     }
 
     /// Grows the array that `full` names, or fails if that takes more than `spare` further bytes.
-    pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
+    pub(super) fn grow(&mut self, full: FullArray, spare: u64, layout: &Layout) -> Result<(), Limit> {
         let elsewhere = spare.saturating_sub(self.idle_bytes());
         match full {
-            Full::Store(store)
+            FullArray::Store(store)
                 if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > elsewhere =>
             {
                 Err(Limit::Memory)
             }
-            Full::Store(store) => {
+            FullArray::Store(store) => {
                 self.records(layout).rehash(store);
                 Ok(())
             }
-            Full::Stack(stack, words) => {
+            FullArray::Stack(stack, words) => {
                 let buffer = &mut self.stacks[stack.index()];
                 reserve(buffer, words, elsewhere.saturating_add(buffer.bytes()))
             }
-            Full::Heap(words) => {
+            FullArray::Heap(words) => {
                 let used = 4 * (self.metadata.end - layout.first_record as usize) as u64;
                 let limit = (spare / self.metadata.words_per_heap_word()).saturating_add(used);
                 let needed = self.metadata.end + words;
@@ -288,7 +288,7 @@ impl Heap {
     }
 }
 
-impl Records<'_> {
+impl HeapMut<'_> {
     #[inline(always)]
     pub(super) fn weighted(&mut self) -> WeightedHeap<'_> {
         WeightedHeap {
@@ -300,7 +300,7 @@ impl Records<'_> {
 
     /// Computes the weight of a new record whose links are filled in, if records have weights.
     #[inline(always)]
-    pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
+    pub(super) fn set_weight(&mut self, record: Address, own: SpaceCost, links: &[PointerSlot]) {
         if self.layout.weights > 0 {
             self.weighted().set_weight(record, own, links);
         }
@@ -308,13 +308,13 @@ impl Records<'_> {
 
     /// Allocates a record with a count of 1, and adds `cost` to the live cost. Its slots are stale.
     #[inline(always)]
-    pub(super) fn allocate(&mut self, sort: SortId, cost: Cost) -> Result<Address, Full> {
+    pub(super) fn allocate(&mut self, sort: SortId, cost: SpaceCost) -> Result<Address, FullArray> {
         let (metadata, free_list) = (&mut *self.metadata, self.layout[sort].free_list);
         let mut record = metadata.free[free_list.index()];
         if record == self.layout.no_record {
             let length = self.layout[sort].words as usize;
             if metadata.end + length > self.words.len() {
-                return Err(Full::Heap(length));
+                return Err(FullArray::Heap(length));
             }
             record = metadata.end as Address;
             metadata.end += length;
@@ -331,7 +331,7 @@ impl Records<'_> {
 
     /// Puts a record on its free list and subtracts its `cost`. The caller deals with its links.
     #[inline(always)]
-    pub(super) fn free(&mut self, record: Address, sort: SortId, cost: Cost) {
+    pub(super) fn free(&mut self, record: Address, sort: SortId, cost: SpaceCost) {
         debug_assert!(
             record >= self.layout.first_record,
             "a constant is never freed"
@@ -349,7 +349,7 @@ impl Records<'_> {
     /// Subtracts `cost` from the live cost. With weights it does nothing, because that total is
     /// unused and compiled code does not add to it, so it could underflow.
     #[inline(always)]
-    pub(super) fn refund(&mut self, cost: Cost) {
+    pub(super) fn refund(&mut self, cost: SpaceCost) {
         if self.layout.weights == 0 {
             self.metadata.live = self.metadata.live - cost;
         }
@@ -357,7 +357,7 @@ impl Records<'_> {
 
     /// Returns the cost of a record itself, without what it refers to.
     #[inline(always)]
-    pub(super) fn cost(&self, record: Address, sort: SortId) -> Cost {
+    pub(super) fn cost(&self, record: Address, sort: SortId) -> SpaceCost {
         let storage = &self.layout[sort];
         let tag = if storage.has_tag {
             self.words[(record + storage.offsets[0]) as usize]
@@ -378,12 +378,12 @@ impl Records<'_> {
     /// Returns the cost of the reference itself, if it points to a constant that may have a cost.
     /// Such a constant is paid for once per reference.
     #[inline(always)]
-    pub(super) fn reference_cost(&self, record: Address, sort: SortId) -> Option<Cost> {
+    pub(super) fn reference_cost(&self, record: Address, sort: SortId) -> Option<SpaceCost> {
         let is_paid = self.layout.has_reference_costs
             && self.layout[sort].may_cost
             && (1..self.layout.first_record).contains(&record);
         let at = (record + self.layout.cost_offset()) as usize;
-        is_paid.then(|| Cost {
+        is_paid.then(|| SpaceCost {
             cells: self.words[at].into(),
             marks: self.words[at + 1].into(),
         })
@@ -468,7 +468,7 @@ impl Records<'_> {
     /// Exchanges a reference to `record` for one reference to each of its links. If that was the
     /// only reference, the record is freed and no other count changes.
     #[inline(always)]
-    pub(super) fn open(&mut self, record: Address, Opened { sort, cost, links }: &Opened) {
+    pub(super) fn open(&mut self, record: Address, OpenedRecord { sort, cost, links }: &OpenedRecord) {
         if self.words[record as usize] == 1 {
             return self.free(record, *sort, *cost);
         }
@@ -521,7 +521,7 @@ impl Records<'_> {
         back: Address,
         sort: SortId,
         budget: &mut Budget,
-    ) -> Result<Result<Address, Limit>, Full> {
+    ) -> Result<Result<Address, Limit>, FullArray> {
         let storage = &self.layout[sort];
         let length = storage.words as usize;
         let next = storage.words as usize - 1;
@@ -532,7 +532,7 @@ impl Records<'_> {
             (missing, free) = (missing - 1, self.words[free as usize]);
         }
         if self.metadata.end + missing * length > self.words.len() {
-            return Err(Full::Heap(missing * length));
+            return Err(FullArray::Heap(missing * length));
         }
         // The copies are first linked in reverse. The second loop turns them round, and so can
         // compute each weight after that of the rest of the list.

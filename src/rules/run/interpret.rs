@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! All registers are in one vector. A *frame* is `Code::frame` consecutive registers. The first
+//! All registers are in one vector. A *frame* is `LoweredCode::frame` consecutive registers. The first
 //! frame belongs to the rule that is being tried, and starts with the slots of the machine's state.
 //! A function call adds one word, the label of its [`Op::Call`], and then the callee's frame. So
 //! the interpreter never recurses.
@@ -23,15 +23,15 @@
 use cranelift_entity::EntityRef;
 
 use super::fields::{read, write};
-use super::heap::{Full, Heap};
+use super::heap::{FullArray, Heap};
 use super::meter::Meter;
 use super::nodes::Nodes;
 use super::spare::Spare;
 use crate::engine::{Budget, Limit};
-use crate::rules::check::typed::Ending;
+use crate::rules::check::typed::StopKind;
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
-use crate::rules::code::{Code, Cursor};
+use crate::rules::code::{LoweredCode, CandidateCursor};
 
 /// A state whose registers have outgrown this capacity leaves no vectors to the next run.
 const MAX_SPARE_REGISTERS: usize = 1 << 10;
@@ -42,7 +42,7 @@ pub(crate) struct Control {
     /// The next operation to execute.
     pub(crate) next: Label,
     /// The position, in the lists of candidates, of the rule that is being tried.
-    pub(crate) cursor: Cursor,
+    pub(crate) cursor: CandidateCursor,
     /// The first register of the current frame. In a call, the word before it holds the label of
     /// the caller's [`Op::Call`].
     pub(crate) base: usize,
@@ -64,12 +64,12 @@ pub(crate) struct Control {
     pub(crate) variant: u16,
 }
 
-/// The reason why [`State::interpret`] has returned. After the first three it can be resumed.
-pub(crate) enum Exit {
+/// The reason why [`RunState::interpret`] has returned. After the first three it can be resumed.
+pub(crate) enum InterpreterExit {
     /// The credit is used up, so the limits must be checked.
     OutOfCredit,
     /// The heap, a stack or a store must grow.
-    Full(Full),
+    Full(FullArray),
     /// The registers have no room for another frame.
     CallStackFull,
     /// The last allowed step has been taken, or `start` has built the first state.
@@ -77,7 +77,7 @@ pub(crate) enum Exit {
     /// A single rule has been tried and did not fit, or a probe has found a step that fits.
     RuleTried,
     /// A `stop` rule fits. The array holds the first and the last part of its result.
-    Stopped(Ending, [i64; 2]),
+    Stopped(StopKind, [i64; 2]),
     Stuck,
     Overflow,
     /// A limit was reached in the middle of a long operation.
@@ -101,7 +101,7 @@ pub(crate) struct LoggedStep {
 }
 
 /// The mutable part of a run.
-pub(crate) struct State {
+pub(crate) struct RunState {
     pub(crate) control: Control,
     pub(crate) registers: Vec<i64>,
     pub(crate) heap: Heap,
@@ -118,7 +118,7 @@ pub(crate) struct State {
     pub(crate) step_log: Option<Vec<LoggedStep>>,
 }
 
-impl Drop for State {
+impl Drop for RunState {
     fn drop(&mut self) {
         if self.registers.capacity() > MAX_SPARE_REGISTERS {
             return;
@@ -134,9 +134,9 @@ impl Drop for State {
 }
 
 /// The registers from the start of the current frame to the end of the vector.
-struct Frame<'a>(&'a mut [i64]);
+struct RegisterFrame<'a>(&'a mut [i64]);
 
-impl Frame<'_> {
+impl RegisterFrame<'_> {
     #[inline(always)]
     fn get(&self, register: Register) -> i64 {
         self.0[register.index()]
@@ -183,7 +183,7 @@ impl Frame<'_> {
 
 /// Returns the start of the list of rules that the state in `registers` may fit.
 #[inline(always)]
-pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Cursor {
+pub(crate) fn candidates(code: &LoweredCode, nodes: &Nodes, registers: &[i64]) -> CandidateCursor {
     let key = |key: Option<Register>| key.map(|key| registers[key.index()]);
     code.cursor(
         key(code.keys.tag),
@@ -193,7 +193,7 @@ pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Curso
 
 impl Control {
     /// Returns the lists of candidates to use: those of the probes if there is no fuel.
-    fn rule_lists<'a>(&self, code: &'a Code) -> &'a [Label] {
+    fn rule_lists<'a>(&self, code: &'a LoweredCode) -> &'a [Label] {
         if self.fuel == 0 {
             &code.probes
         } else {
@@ -202,7 +202,7 @@ impl Control {
     }
 
     /// Prepares to try the list of rules at `cursor`, in the first frame.
-    pub(crate) fn begin(&mut self, code: &Code, cursor: Cursor, fuel: u64) {
+    pub(crate) fn begin(&mut self, code: &LoweredCode, cursor: CandidateCursor, fuel: u64) {
         *self = Self {
             cursor,
             fuel,
@@ -212,16 +212,16 @@ impl Control {
     }
 }
 
-impl State {
+impl RunState {
     /// Executes operations until one exits or `credit` is used up. Each rule tried, call, return
     /// and list entry visited costs about one unit of credit.
     pub(crate) fn interpret(
         &mut self,
-        code: &Code,
+        code: &LoweredCode,
         nodes: &Nodes,
         mut credit: i64,
         budget: &mut Budget,
-    ) -> Exit {
+    ) -> InterpreterExit {
         let Self {
             control,
             registers,
@@ -236,7 +236,7 @@ impl State {
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let rule_lists = control.rule_lists(code);
         let mut at = control.next.index();
-        let mut frame = Frame(&mut registers[control.base..]);
+        let mut frame = RegisterFrame(&mut registers[control.base..]);
         let exit = loop {
             let op = &ops[at];
             at += 1;
@@ -257,7 +257,7 @@ impl State {
                 ($work:expr) => {{
                     credit -= $work;
                     if credit < 0 {
-                        break Exit::OutOfCredit;
+                        break InterpreterExit::OutOfCredit;
                     }
                 }};
             }
@@ -296,7 +296,7 @@ impl State {
                     right,
                 } => match arithmetic.checked(frame.get(left), frame.get(right)) {
                     Some(number) => frame.set(to, number),
-                    None => break Exit::Overflow,
+                    None => break InterpreterExit::Overflow,
                 },
                 Op::Total {
                     to,
@@ -304,7 +304,7 @@ impl State {
                     amount,
                 } => match counters[counter.index()].checked_add(frame.get(amount)) {
                     Some(total) => frame.set(to, total),
-                    None => break Exit::Overflow,
+                    None => break InterpreterExit::Overflow,
                 },
                 Op::SetCounter { counter, from } => counters[counter.index()] = frame.get(from),
                 Op::Attribute {
@@ -375,7 +375,7 @@ impl State {
                     let top = frame.pointer(top);
                     let end = top + code.layout[record.sort].words;
                     if end as usize > words.len() {
-                        retry!(Exit::Full(Full::Stack(stack, end as usize)));
+                        retry!(InterpreterExit::Full(FullArray::Stack(stack, end as usize)));
                     }
                     frame.store(words, top, record);
                     frame.set(to, end);
@@ -415,7 +415,7 @@ impl State {
                 Op::Make { to, ref record } => {
                     let made = match records.allocate(record.sort, record.cost) {
                         Ok(made) => made,
-                        Err(full) => retry!(Exit::Full(full)),
+                        Err(full) => retry!(InterpreterExit::Full(full)),
                     };
                     if record.has_other_slots {
                         records.words[made as usize..][1..code.layout[record.sort].words as usize]
@@ -439,8 +439,8 @@ impl State {
                     let rest = records.skip_entries(list, count, sort);
                     match rest.map(|_| records.copy(list, count, NOTHING, sort, budget)) {
                         Some(Ok(Ok(copy))) => frame.set(to, copy),
-                        Some(Ok(Err(limit))) => break Exit::LimitReached(limit),
-                        Some(Err(full)) => retry!(Exit::Full(full)),
+                        Some(Ok(Err(limit))) => break InterpreterExit::LimitReached(limit),
+                        Some(Err(full)) => retry!(InterpreterExit::Full(full)),
                         None => fail!(otherwise),
                     }
                     spend!(count.clamp(0, u32::MAX.into()));
@@ -460,22 +460,22 @@ impl State {
                         budget,
                     ) {
                         Ok(Ok(copy)) => frame.set(to, copy),
-                        Ok(Err(limit)) => break Exit::LimitReached(limit),
-                        Err(full) => retry!(Exit::Full(full)),
+                        Ok(Err(limit)) => break InterpreterExit::LimitReached(limit),
+                        Err(full) => retry!(InterpreterExit::Full(full)),
                     }
                     control.appended += count;
                     spend!(count);
                 }
                 Op::Call { ref call, .. } => {
                     if frame.0.len() < 2 * code.frame + 1 {
-                        retry!(Exit::CallStackFull);
+                        retry!(InterpreterExit::CallStackFull);
                     }
                     frame.0[code.frame] = at as i64 - 1;
                     for (place, &argument) in call.arguments.iter().enumerate() {
                         frame.0[code.frame + 1 + place] = frame.get(argument);
                     }
                     control.base += code.frame + 1;
-                    frame = Frame(&mut registers[control.base..]);
+                    frame = RegisterFrame(&mut registers[control.base..]);
                     at = code.functions[call.function.index()].index();
                     spend!(1);
                 }
@@ -490,7 +490,7 @@ impl State {
                 Op::Return { .. } | Op::ReturnNothing => {
                     control.variant = Label(at as u32 - 1).mixed_into(control.variant);
                     control.base -= code.frame + 1;
-                    frame = Frame(&mut registers[control.base..]);
+                    frame = RegisterFrame(&mut registers[control.base..]);
                     at = frame.0[code.frame] as usize + 1;
                     let Op::Call {
                         ref call,
@@ -512,7 +512,7 @@ impl State {
                 Op::Rename { to, code: old } => {
                     let copy = match records.rename(frame.pointer(old), names) {
                         Ok(copy) => copy,
-                        Err(full) => retry!(Exit::Full(full)),
+                        Err(full) => retry!(InterpreterExit::Full(full)),
                     };
                     frame.set(to, copy);
                     spend!(records.size(copy));
@@ -535,7 +535,7 @@ impl State {
                     if let Err(full) =
                         records.insert(frame.store_index(store), frame.pointer(entry), sort)
                     {
-                        retry!(Exit::Full(full));
+                        retry!(InterpreterExit::Full(full));
                     }
                 }
                 Op::KeepStores { ref stores } => records
@@ -582,26 +582,26 @@ impl State {
                     }
                     control.fuel -= 1;
                     if control.fuel == 0 {
-                        break Exit::Fired;
+                        break InterpreterExit::Fired;
                     }
                     control.cursor = candidates(code, nodes, frame.0);
                     at = rule_lists[control.cursor.index()].index();
                     spend!(1);
                 }
                 Op::Stop { ending, ref parts } => {
-                    break Exit::Stopped(
+                    break InterpreterExit::Stopped(
                         ending,
                         [0, parts.len() - 1].map(|part| frame.get(parts[part])),
                     );
                 }
-                Op::Next if control.is_single_rule => break Exit::RuleTried,
+                Op::Next if control.is_single_rule => break InterpreterExit::RuleTried,
                 Op::Next => {
                     control.variant = control.failed.mixed_into(control.variant);
                     control.cursor.0 += 1;
                     at = rule_lists[control.cursor.index()].index();
                     spend!(1);
                 }
-                Op::Stuck => break Exit::Stuck,
+                Op::Stuck => break InterpreterExit::Stuck,
             }
         };
         (control.next, control.credit) = (Label::new(at), credit);

@@ -14,10 +14,10 @@
 
 use std::ops::Range;
 
-use super::heap::Records;
+use super::heap::HeapMut;
 use super::mark::{MarkBits, Pointer};
 use super::stamps::{Lifetimes, SORT_BITS};
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{SpaceCost, SortId};
 use crate::rules::code::layout::Address;
 
 impl Lifetimes {
@@ -63,10 +63,10 @@ impl LostRecord {
     }
 }
 
-impl Records<'_> {
+impl HeapMut<'_> {
     /// Frees the records that are not marked in `alive`, and ends the window. `observe` is called
     /// with the exact cost of each of the window's states, in order.
-    pub(super) fn end_window(&mut self, alive: MarkBits, mut observe: impl FnMut(Cost)) {
+    pub(super) fn end_window(&mut self, alive: MarkBits, mut observe: impl FnMut(SpaceCost)) {
         let Some(lifetimes) = &mut self.metadata.lifetimes else {
             return;
         };
@@ -76,7 +76,7 @@ impl Records<'_> {
         let mut costs = std::mem::take(&mut lifetimes.costs);
         // Going backwards, each state's cost is raised by that of the records that died after it.
         // Subtracting the cost of all dead records then removes just those that had died by then.
-        let (mut marks, mut dead) = (alive.clone(), Cost::default());
+        let (mut marks, mut dead) = (alive.clone(), SpaceCost::default());
         for state in (0..=states).rev() {
             // Records that died after the last state, as in a `stop` rule, are alive in every
             // state.
@@ -90,7 +90,7 @@ impl Records<'_> {
             }
         }
         for &[cells, marks] in &costs[..states] {
-            observe(Cost { cells, marks } - dead);
+            observe(SpaceCost { cells, marks } - dead);
         }
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.costs = costs;

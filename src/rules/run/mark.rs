@@ -17,11 +17,11 @@
 
 use cranelift_entity::EntityRef;
 
-use super::heap::Records;
+use super::heap::HeapMut;
 use crate::engine::Chunks;
-use crate::rules::check::typed::{Cost, SortId};
-use crate::rules::code::Code;
-use crate::rules::code::layout::{Address, Slot};
+use crate::rules::check::typed::{SpaceCost, SortId};
+use crate::rules::code::LoweredCode;
+use crate::rules::code::layout::{Address, SlotKind};
 
 /// The address of a record with its sort, which the record itself does not store.
 #[derive(Clone, Copy)]
@@ -72,24 +72,24 @@ impl MarkBits {
 /// The records that a state reaches, and the exact cost of that state.
 pub(super) struct Reached {
     pub(super) marks: MarkBits,
-    pub(super) cost: Cost,
+    pub(super) cost: SpaceCost,
 }
 
-impl Records<'_> {
+impl HeapMut<'_> {
     /// Replaces each root by the result of `update` for it.
     fn update_roots(
         &mut self,
-        code: &Code,
+        code: &LoweredCode,
         registers: &mut [i64],
         mut update: impl FnMut(&mut Self, Pointer) -> Address,
     ) {
         self.update_entries(|records, entry, sort| update(records, Pointer::new(entry, sort)));
         for (&slot, register) in code.state.iter().zip(registers) {
             match slot {
-                Slot::Pointer(sort) => {
+                SlotKind::Pointer(sort) => {
                     *register = update(self, Pointer::new(*register as Address, sort)).into()
                 }
-                Slot::Top(sort) => {
+                SlotKind::Top(sort) => {
                     let storage = &code.layout[sort];
                     let stack = storage.stack.expect("it has a top").index();
                     for entry in (0..*register as usize).step_by(storage.words as usize) {
@@ -122,8 +122,8 @@ impl Records<'_> {
         from: Pointer,
         marks: &mut MarkBits,
         mut visit: impl FnMut(&mut Self, Pointer),
-    ) -> Cost {
-        let mut cost = Cost::default();
+    ) -> SpaceCost {
+        let mut cost = SpaceCost::default();
         self.discover(from, marks);
         while let Some(pointer) = marks.pending.pop() {
             cost = cost + self.cost(pointer.record, pointer.sort);
@@ -140,9 +140,9 @@ impl Records<'_> {
     }
 
     /// Marks everything that the state in the first `registers` reaches.
-    pub(super) fn mark(&mut self, code: &Code, registers: &mut [i64]) -> Reached {
+    pub(super) fn mark(&mut self, code: &LoweredCode, registers: &mut [i64]) -> Reached {
         let mut marks = MarkBits::new(self.metadata.end);
-        let mut cost = Cost::default();
+        let mut cost = SpaceCost::default();
         self.update_roots(code, registers, |records, root| {
             cost = cost
                 + records
@@ -152,11 +152,11 @@ impl Records<'_> {
             root.record
         });
         for (&slot, &top) in code.state.iter().zip(&*registers) {
-            if let Slot::Top(sort) = slot {
+            if let SlotKind::Top(sort) = slot {
                 let entries = self.length(top as Address, sort) as u64;
                 let each = code.layout[sort].costs[0];
                 cost = cost
-                    + Cost {
+                    + SpaceCost {
                         cells: entries * each.cells,
                         marks: entries * each.marks,
                     };
@@ -169,7 +169,7 @@ impl Records<'_> {
     /// the reference counts, so that references from discarded records no longer count.
     pub(super) fn compact(
         &mut self,
-        code: &Code,
+        code: &LoweredCode,
         registers: &mut [i64],
         Reached { marks, cost }: Reached,
     ) {

@@ -12,12 +12,12 @@
 
 use dashu_int::UBig;
 
-use super::heap::Records;
+use super::heap::HeapMut;
 use super::weights::BigCost;
 use crate::engine::Count;
-use crate::rules::check::typed::Cost;
-use crate::rules::code::Code;
-use crate::rules::code::layout::{Address, Slot};
+use crate::rules::check::typed::SpaceCost;
+use crate::rules::code::LoweredCode;
+use crate::rules::code::layout::{Address, SlotKind};
 
 /// The size of a state in the two measures that have peaks.
 #[derive(Clone, Default)]
@@ -46,10 +46,10 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(code: &Code, pointer_bits: u64) -> Self {
+    pub(super) fn new(code: &LoweredCode, pointer_bits: u64) -> Self {
         let roots = (0..code.state.len())
             .filter(|&place| {
-                code.layout.weights > 0 && matches!(code.state[place], Slot::Pointer(_))
+                code.layout.weights > 0 && matches!(code.state[place], SlotKind::Pointer(_))
             })
             .collect();
         let (now, peak, big_now, big_peak) = Default::default();
@@ -66,7 +66,7 @@ impl Meter {
 
     /// Measures the state in the first `registers`. No other register may own a reference.
     #[inline(always)]
-    pub(super) fn measure(&mut self, records: &mut Records, registers: &[i64]) {
+    pub(super) fn measure(&mut self, records: &mut HeapMut, registers: &[i64]) {
         if records.layout.weights > 0 {
             return self.weigh(records, registers);
         }
@@ -77,7 +77,7 @@ impl Meter {
     }
 
     #[inline(always)]
-    fn observe_cost(&mut self, Cost { cells, marks }: Cost) {
+    fn observe_cost(&mut self, SpaceCost { cells, marks }: SpaceCost) {
         self.observe(Size {
             cells,
             space: cells * self.pointer_bits + marks,
@@ -85,7 +85,7 @@ impl Meter {
     }
 
     /// Records the cost of the state after `step` steps, and notes the step if it is a new peak.
-    pub(super) fn observe_cost_after(&mut self, step: u64, cost: Cost) {
+    pub(super) fn observe_cost_after(&mut self, step: u64, cost: SpaceCost) {
         let before = self.peak.space;
         self.observe_cost(cost);
         if self.peak.space > before {
@@ -101,12 +101,12 @@ impl Meter {
     }
 
     /// Measures the state with `space unshared`. The weights of stores are always big integers.
-    fn weigh(&mut self, records: &mut Records, registers: &[i64]) {
+    fn weigh(&mut self, records: &mut HeapMut, registers: &[i64]) {
         let roots = self.roots.iter().map(|&place| registers[place] as Address);
         let size = records
             .weighted()
-            .sum(Cost::default(), roots.clone())
-            .and_then(|Cost { cells, marks }| {
+            .sum(SpaceCost::default(), roots.clone())
+            .and_then(|SpaceCost { cells, marks }| {
                 Some(Size {
                     cells,
                     space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)?,
@@ -118,7 +118,7 @@ impl Meter {
         }
         let mut sum = records
             .weighted()
-            .big_sum(Cost::default(), &roots.collect::<Vec<_>>());
+            .big_sum(SpaceCost::default(), &roots.collect::<Vec<_>>());
         records
             .metadata
             .stores

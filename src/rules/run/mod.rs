@@ -51,46 +51,46 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 
 use super::RuleFile;
-use super::check::typed::{Ending, SortId};
+use super::check::typed::{StopKind, SortId};
 use super::code::op::{FIRST_FRESH, Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
-pub(super) use claim::Verdict;
-use cycles::Collector;
-use heap::{Full, Heap};
-use interpret::{Control, Exit, State};
+pub(super) use claim::ClaimVerdict;
+use cycles::CycleCollector;
+use heap::{FullArray, Heap};
+use interpret::{Control, InterpreterExit, RunState};
 use meter::Meter;
 use nodes::Nodes;
-pub(super) use outline::Outline;
+pub(super) use outline::StateOutline;
 use show::Printer;
 use spare::{Spare, refilled};
-use stuck::Failure;
-use value::{Reader, Value};
+use stuck::RunFailure;
+use value::{HeapReader, Value};
 
 /// The approximate number of operations between two checks of the time and memory limits.
 const OPS_PER_LIMIT_CHECK: usize = 1 << 17;
 
 /// How a run has ended.
-pub(super) enum End {
+pub(super) enum RunEnd {
     /// A `stop` rule has fired. The array holds the first and the last part of its result.
-    Stopped(Ending, [i64; 2]),
+    Stopped(StopKind, [i64; 2]),
     /// A limit was reached, possibly in the middle of a rule, so the run cannot be resumed.
     LimitReached(Limit),
     /// The machine is stuck, a number has overflowed, or the result is invalid.
-    Failed(Failure),
+    Failed(RunFailure),
 }
 
 /// The state of a run, with the rules and the term that it belongs to.
 pub(super) struct Interpreter<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
-    pub(super) state: State,
+    pub(super) state: RunState,
     /// Whether `start` has built the first state.
     pub(super) has_started: bool,
-    pub(super) end: Option<End>,
+    pub(super) end: Option<RunEnd>,
     /// The credit used so far: one unit for each rule tried, call, return and list entry visited.
     pub(super) work: u64,
-    collector: Collector,
+    collector: CycleCollector,
 }
 
 impl<'t> Interpreter<'t> {
@@ -98,7 +98,7 @@ impl<'t> Interpreter<'t> {
     #[inline]
     pub(super) fn new(rules: &'t RuleFile, term: &'t Term) -> Self {
         let (code, spare) = (&rules.code, Spare::take());
-        let state = State {
+        let state = RunState {
             control: Control::default(),
             registers: refilled(spare.registers, 0, code.frame),
             heap: Heap::new(&code.layout, spare.heap),
@@ -116,7 +116,7 @@ impl<'t> Interpreter<'t> {
             has_started: false,
             end: None,
             work: 0,
-            collector: Collector::default(),
+            collector: CycleCollector::default(),
         }
     }
 
@@ -137,7 +137,7 @@ impl<'t> Interpreter<'t> {
                 self.state.registers[0] = root.into();
                 self.run_to_exit(budget);
             }
-            Err(limit) => self.end = Some(End::LimitReached(limit)),
+            Err(limit) => self.end = Some(RunEnd::LimitReached(limit)),
         }
         self.has_started = self.end.is_none();
     }
@@ -180,7 +180,7 @@ impl<'t> Interpreter<'t> {
     }
 
     /// Grows the array that `full` names, if the whole state then takes at most `limit` bytes.
-    pub(super) fn grow(&mut self, full: Full, limit: u64) -> Result<(), Limit> {
+    pub(super) fn grow(&mut self, full: FullArray, limit: u64) -> Result<(), Limit> {
         self.state.heap.grow(
             full,
             limit.saturating_sub(self.bytes()),
@@ -192,25 +192,25 @@ impl<'t> Interpreter<'t> {
     pub(super) fn refill(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
         let layout = &self.rules.code.layout;
         let words = self.state.heap.refill_words(sort, layout);
-        self.grow(Full::Heap(words), limit)?;
+        self.grow(FullArray::Heap(words), limit)?;
         self.state.heap.refill(sort, layout);
         Ok(())
     }
 
     /// Interprets from the current operation. It handles the exits that ask for memory or for a
     /// check of the limits, and returns the first other one.
-    fn resume(&mut self, budget: &mut Budget) -> Result<Exit, Limit> {
+    fn resume(&mut self, budget: &mut Budget) -> Result<InterpreterExit, Limit> {
         let code = &self.rules.code;
         loop {
             let credit = (OPS_PER_LIMIT_CHECK / code.longest.max(1)) as i64;
             let exit = self.state.interpret(code, &self.nodes, credit, budget);
             self.work += (credit - self.state.control.credit) as u64;
             match exit {
-                Exit::OutOfCredit => budget
+                InterpreterExit::OutOfCredit => budget
                     .spend(OPS_PER_LIMIT_CHECK as u64)
                     .and_then(|()| budget.fit(self.bytes()))?,
-                Exit::Full(full) => self.grow(full, budget.memory)?,
-                Exit::CallStackFull => {
+                InterpreterExit::Full(full) => self.grow(full, budget.memory)?,
+                InterpreterExit::CallStackFull => {
                     let more = self.state.registers.len() / 2 + code.frame + 1;
                     // Growing the vector briefly needs both the old and the new allocation.
                     let held = self.bytes() + self.state.heap.idle_bytes();
@@ -223,14 +223,14 @@ impl<'t> Interpreter<'t> {
                         .registers
                         .resize(self.state.registers.len() + more, 0);
                 }
-                Exit::LimitReached(limit) => return Err(limit),
+                InterpreterExit::LimitReached(limit) => return Err(limit),
                 exit => return Ok(exit),
             }
         }
     }
 
     /// Describes the overflow in the operation that was executed last.
-    fn overflow(&self) -> Failure {
+    fn overflow(&self) -> RunFailure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.index()])];
         let op = &code.ops[self.state.control.next.index() - 1];
@@ -239,7 +239,7 @@ impl<'t> Interpreter<'t> {
         } else {
             "a number".into()
         };
-        Failure::new(format!(
+        RunFailure::new(format!(
             "{what} overflows 64 bits in `{}`, on line {}",
             machine.name_of(rule),
             rule.case.line
@@ -248,19 +248,19 @@ impl<'t> Interpreter<'t> {
 
     /// Interprets until the fuel is used up or the run ends. If the run ends, this sets `self.end`
     /// and returns `None`.
-    fn run_to_exit(&mut self, budget: &mut Budget) -> Option<Exit> {
+    fn run_to_exit(&mut self, budget: &mut Budget) -> Option<InterpreterExit> {
         let is_probe = self.state.control.fuel == 0;
         let exit = self.resume(budget);
         let fuel = self.state.control.fuel;
         self.end = Some(match exit {
-            Err(limit) => End::LimitReached(limit),
-            Ok(Exit::Stopped(Ending::Free, [_, ..0])) => {
-                End::Failed(Failure::new("`free` is given fewer than no arguments"))
+            Err(limit) => RunEnd::LimitReached(limit),
+            Ok(InterpreterExit::Stopped(StopKind::Free, [_, ..0])) => {
+                RunEnd::Failed(RunFailure::new("`free` is given fewer than no arguments"))
             }
-            Ok(Exit::Stopped(ending, parts)) => End::Stopped(ending, parts),
-            Ok(Exit::Stuck) => End::Failed(self.why_stuck(budget)),
+            Ok(InterpreterExit::Stopped(ending, parts)) => RunEnd::Stopped(ending, parts),
+            Ok(InterpreterExit::Stuck) => RunEnd::Failed(self.why_stuck(budget)),
             // An overflow in a probe is ignored. The next step reports it, if that step is taken.
-            Ok(Exit::Overflow) if !is_probe => End::Failed(self.overflow()),
+            Ok(InterpreterExit::Overflow) if !is_probe => RunEnd::Failed(self.overflow()),
             Ok(exit) => return Some(exit),
         });
         // `why_stuck` tries rules again, which overwrites the fuel that the caller reads.
@@ -283,7 +283,7 @@ impl<'t> Interpreter<'t> {
         if steps == 0 && exit.is_some() {
             self.state.names = names;
         }
-        matches!(exit, Some(Exit::Fired))
+        matches!(exit, Some(InterpreterExit::Fired))
     }
 
     /// Finishes a step that compiled code has begun. `next` is the operation to resume at, and
@@ -312,8 +312,8 @@ impl<'t> Interpreter<'t> {
         self.run_to_exit(budget);
     }
 
-    pub(super) fn reader(&self) -> Reader<'_> {
-        Reader {
+    pub(super) fn reader(&self) -> HeapReader<'_> {
+        HeapReader {
             rules: self.rules,
             heap: &self.state.heap,
             nodes: &self.nodes,
@@ -324,7 +324,7 @@ impl<'t> Interpreter<'t> {
     /// run.
     fn current_state(&self) -> Option<Value> {
         let slots = self.state.registers[..self.rules.code.state.len()].into();
-        let is_whole = self.has_started && !matches!(self.end, Some(End::LimitReached(_)));
+        let is_whole = self.has_started && !matches!(self.end, Some(RunEnd::LimitReached(_)));
         is_whole.then_some(Value {
             sort: self.rules.machine.state,
             slots,

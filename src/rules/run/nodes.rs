@@ -25,13 +25,13 @@ use super::fields::{read, write};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstantId, Constants, Side};
 use crate::rules::code::op::{Attribute, Classes};
-use crate::term::{Kind, NodeId, Term, numeral};
+use crate::term::{NodeKind, NodeId, Term, numeral};
 
 /// The value of an attribute that a node does not have.
 pub(crate) const NONE: u32 = u32::MAX;
 
 /// All attributes of one node. A narrow table stores only the first half of each row.
-type Row = [u32; 2 * HALF];
+type NodeRow = [u32; 2 * HALF];
 const HALF: usize = Attribute::Size as usize;
 
 // `Nodes::of` uses shifts of 3 and 4 for the two widths of a row.
@@ -70,26 +70,26 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
         set(Attribute::Child, id.0);
         set(Attribute::Argument, id.0);
         let kind = match node.kind {
-            Kind::Var(binder) => {
+            NodeKind::Var(binder) => {
                 set(Attribute::Index, term.de_bruijn(id, binder));
                 set(Attribute::Lift, term.lift(id, binder));
                 set(Attribute::Binder, binder.0);
                 set(Attribute::Identity, binder.0);
                 Classes::OCCURRENCE.first()
             }
-            Kind::Free(name) => {
+            NodeKind::Free(name) => {
                 set(Attribute::Identity, term.size() as u32 + name.number());
                 Classes::OCCURRENCE.first()
             }
             // A term with an explicit substitution is refused before it is loaded.
-            Kind::Lam(_) | Kind::Sub(_) => {
+            NodeKind::Lam(_) | NodeKind::Sub(_) => {
                 set(Attribute::Child, id.child().0);
                 set(Attribute::Binder, id.0);
                 set(Attribute::Identity, id.0);
                 rows[id.child().index()][CLASS] = on(Side::Body);
                 Classes::ABSTRACTION.first()
             }
-            Kind::App(_) => {
+            NodeKind::App(_) => {
                 let argument = term.argument(id);
                 set(Attribute::Child, id.child().0);
                 set(Attribute::Argument, argument.0);
@@ -107,12 +107,12 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
 #[inline]
 fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF] {
     let (mut constant, mut number) = (ConstantId::NONE, 0);
-    if let Kind::Free(name) = term[id].kind
+    if let NodeKind::Free(name) = term[id].kind
         && let Some(found) = constants.find(term.name(name))
     {
         (constant, number) = (found, numeral(term.name(name)).unwrap_or(0));
     }
-    let mut row: Row = [NONE; 2 * HALF];
+    let mut row: NodeRow = [NONE; 2 * HALF];
     row[Attribute::Size as usize] = term[id].end.0 - id.0;
     row[Attribute::Level as usize] = term[id].level;
     row[Attribute::Depth as usize] = term[id].depth;
@@ -124,7 +124,7 @@ fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF
 
 /// Returns the stand-in row of a constant. Its class is not that of an occurrence, so a rule cannot
 /// use it as a term. Code that a rule has built has such a row as its origin.
-fn stand_in(constant: ConstantId) -> Row {
+fn stand_in(constant: ConstantId) -> NodeRow {
     let mut attributes = [0; 16];
     attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();
     attributes[Attribute::Binder as usize] = NONE;
@@ -164,7 +164,7 @@ impl<'t> Nodes<'t> {
         let stand_ins = constants.ids().filter(|_| has_stand_ins);
         let mut table = vec![0; (term.size() + stand_ins.count()) << shift];
         if shift == 4 {
-            let rows: &mut [Row] = table.as_chunks_mut().0;
+            let rows: &mut [NodeRow] = table.as_chunks_mut().0;
             fill_common(rows, term);
             for id in term.ids() {
                 rows[id.index()][HALF..].copy_from_slice(&rare_attributes(term, id, constants));
@@ -195,7 +195,7 @@ impl<'t> Nodes<'t> {
             let mut seen: FxHashSet<_> = term.free_names().map(String::from).collect();
             let binders = term
                 .ids()
-                .filter(|&id| matches!(term[id].kind, Kind::Lam(_)));
+                .filter(|&id| matches!(term[id].kind, NodeKind::Lam(_)));
             let names = binders.map(|id| term.label(id));
             names.filter(|name| !seen.insert(name.clone())).collect()
         };

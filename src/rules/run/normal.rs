@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::code::Identity;
 use super::read_code::CodeNode;
-use super::value::Reader;
+use super::value::HeapReader;
 use crate::engine::{Budget, Chunks, Count, Limit};
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::Address;
@@ -34,14 +34,14 @@ enum NormalNode {
     App([Address; 2]),
 }
 
-/// A pending task of [`Reader::normal_size`].
+/// A pending task of [`HeapReader::normal_size`].
 enum SizeTask {
     Visit(Address),
     /// Adds up the sizes of the record's subterms, which are on top of the stack of sizes.
     Leave(Address),
 }
 
-/// A pending task of [`Reader::unfold_at_most`].
+/// A pending task of [`HeapReader::unfold_at_most`].
 enum UnfoldTask {
     Visit(Address),
     /// Leaves an abstraction, and restores the depth of any outer binder of the same name.
@@ -51,7 +51,7 @@ enum UnfoldTask {
     },
 }
 
-impl Reader<'_> {
+impl HeapReader<'_> {
     /// Decodes a record. `sort` is `SortId::NORMAL`, or `SortId::TERM` for code.
     fn normal_node(self, record: Address, sort: SortId) -> NormalNode {
         if sort == SortId::TERM {
@@ -107,13 +107,13 @@ impl Reader<'_> {
         budget: &mut Budget,
     ) -> Result<Count, Limit> {
         /// The size of a record with several references, and how many of those may still be met.
-        struct Shared {
+        struct SharedSize {
             size: UBig,
             uses: u32,
         }
         let mut tasks = Chunks::from_iter([SizeTask::Visit(root)]);
         let mut sizes = Chunks::<UBig>::default();
-        let mut shared = FxHashMap::<Address, Shared>::default();
+        let mut shared = FxHashMap::<Address, SharedSize>::default();
         // The bytes of the big integers in `sizes` and `shared`.
         let mut size_bytes = 0;
         let bytes = |size: &UBig| size.bit_len() as u64 / 8;
@@ -144,7 +144,7 @@ impl Reader<'_> {
                     if let uses @ 1.. = self.heap.buffer.words()[record as usize] - 1 {
                         shared.insert(
                             record,
-                            Shared {
+                            SharedSize {
                                 size: size.clone(),
                                 uses,
                             },

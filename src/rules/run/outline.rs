@@ -7,7 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::value::Value;
 use super::{Interpreter, RuleFile};
-use crate::rules::check::typed::{ConstructorId, Kind, Pattern, Shape};
+use crate::rules::check::typed::{ConstructorId, SortKind, Pattern, PatternShape};
 use crate::rules::kept;
 use crate::term::NodeId;
 
@@ -28,7 +28,7 @@ const RESERVED_COLUMNS: [&str; 9] = [
 type Path = Vec<(ConstructorId, usize)>;
 
 /// The presentation of one rule file's states, which is computed once.
-pub(in crate::rules) struct Outline {
+pub(in crate::rules) struct StateOutline {
     columns: IndexSet<&'static str>,
     /// For each constructor of the state, the column of each field.
     fields: Vec<Vec<usize>>,
@@ -39,13 +39,13 @@ pub(in crate::rules) struct Outline {
 /// Counts, for each path, how often `pattern` takes a term apart there. `path` leads to `pattern`.
 fn count_focus_paths(pattern: &Pattern, path: &mut Path, path_counts: &mut IndexMap<Path, usize>) {
     match &pattern.shape {
-        Shape::Application(_) | Shape::Abstraction(_) | Shape::Within(..) => {
+        PatternShape::Application(_) | PatternShape::Abstraction(_) | PatternShape::Within(..) => {
             *path_counts.entry(path.clone()).or_default() += 1;
         }
-        Shape::All(all) => all
+        PatternShape::All(all) => all
             .iter()
             .for_each(|it| count_focus_paths(it, path, path_counts)),
-        Shape::Record(constructor, fields) => {
+        PatternShape::Record(constructor, fields) => {
             for (index, field) in fields.iter().enumerate() {
                 path.push((*constructor, index));
                 count_focus_paths(field, path, path_counts);
@@ -56,7 +56,7 @@ fn count_focus_paths(pattern: &Pattern, path: &mut Path, path_counts: &mut Index
     }
 }
 
-impl Outline {
+impl StateOutline {
     pub(in crate::rules) fn of(
         RuleFile {
             syntax, machine, ..
@@ -67,7 +67,7 @@ impl Outline {
         };
         let has_components = matches!(
             machine.grammar[machine.state].kind,
-            Kind::Tuple | Kind::Choice
+            SortKind::Tuple | SortKind::Choice
         );
         let declaration = syntax
             .declarations
@@ -128,7 +128,7 @@ impl Interpreter<'_> {
     /// Prints each component of the current state, under the name that the sort `state` gives it.
     /// A state with several constructors gets a column for the constructor too.
     pub(super) fn components(&self, width: usize) -> Vec<(&'static str, String)> {
-        let Outline {
+        let StateOutline {
             columns, fields, ..
         } = self.rules.outline();
         if columns.is_empty() {

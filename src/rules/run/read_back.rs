@@ -5,17 +5,17 @@
 //! A *closure* is a constructor with a term and, in a later field, a list. That list must have an
 //! entry for each binder around the term, or else entries that each name their variable. In a file
 //! with `code`, variables are looked up in the state's stores instead. A state of any other form
-//! gives [`Unread::NoClosures`].
+//! gives [`ReadBackError::NoClosures`].
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::code::Identity;
 use super::read_code::CodeNode;
-use super::value::{Reader, Value};
-use super::{End, Interpreter};
-use crate::engine::{Budget, Limit, Unread};
-use crate::rules::check::typed::{CodeField, Ending, Kind, SortId};
+use super::value::{HeapReader, Value};
+use super::{RunEnd, Interpreter};
+use crate::engine::{Budget, Limit, ReadBackError};
+use crate::rules::check::typed::{CodeField, StopKind, SortKind, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{self, Builder, NodeId, Shape, Term};
 
@@ -23,7 +23,7 @@ use crate::term::{self, Builder, NodeId, Shape, Term};
 const MAX_DEPTH: usize = 6;
 
 /// A piece of the term that is still to be emitted.
-enum Task {
+enum ReadBackTask {
     /// The nodes from `node` to the end of a closure's term, which starts at `root`.
     Node {
         node: NodeId,
@@ -43,24 +43,24 @@ enum Task {
 
 /// A read-back in progress. It emits the term in preorder, from a stack of tasks.
 struct ReadBack<'a> {
-    reader: Reader<'a>,
+    reader: HeapReader<'a>,
     builder: Builder,
-    tasks: Vec<Task>,
+    tasks: Vec<ReadBackTask>,
     /// The value that the stores hold for each variable of code.
     stored: FxHashMap<Identity, Value>,
     /// The depth of the binder of each variable of code that is in scope.
     binders: FxHashMap<Identity, u32>,
 }
 
-impl Reader<'_> {
-    fn kind(self, value: &Value) -> Kind {
+impl HeapReader<'_> {
+    fn kind(self, value: &Value) -> SortKind {
         self.rules.machine.grammar[value.sort].kind
     }
 
     fn fields(self, value: &Value) -> Vec<Value> {
         let has_fields = matches!(
             self.kind(value),
-            Kind::Tuple | Kind::Choice | Kind::Location | Kind::List
+            SortKind::Tuple | SortKind::Choice | SortKind::Location | SortKind::List
         );
         if has_fields {
             self.parts(value).1
@@ -85,7 +85,7 @@ impl Reader<'_> {
         value: &Value,
         wanted: &impl Fn(NodeId) -> bool,
         depth: usize,
-    ) -> Option<Task> {
+    ) -> Option<ReadBackTask> {
         let fields = self.fields(value);
         let place = fields
             .iter()
@@ -93,11 +93,11 @@ impl Reader<'_> {
         let environment = place.and_then(|place| {
             fields[place..]
                 .iter()
-                .find(|it| self.kind(it) == Kind::List)
+                .find(|it| self.kind(it) == SortKind::List)
         });
         if let Some((place, environment)) = place.zip(environment) {
             let root = NodeId(fields[place].slots[0] as u32);
-            return Some(Task::Node {
+            return Some(ReadBackTask::Node {
                 node: root,
                 root,
                 environment: environment.clone(),
@@ -119,7 +119,7 @@ impl Reader<'_> {
                 .into_iter()
                 .find(|field| field.sort == SortId::VARIABLE)?;
             let node = NodeId(variable.slots[0] as u32);
-            Some(if let term::Kind::Var(binder) = term[node].kind {
+            Some(if let term::NodeKind::Var(binder) = term[node].kind {
                 binder
             } else {
                 node
@@ -152,61 +152,61 @@ impl Reader<'_> {
 }
 
 impl ReadBack<'_> {
-    fn put(&mut self, shape: Shape) -> Result<(), Unread> {
-        self.builder.push(shape).map_err(|_| Unread::TooLarge)
+    fn put(&mut self, shape: Shape) -> Result<(), ReadBackError> {
+        self.builder.push(shape).map_err(|_| ReadBackError::TooLarge)
     }
 
     /// Emits one node of a closure's term, or queues its value if it is bound by the environment.
     /// The task for the following node is queued beneath that.
-    fn node(&mut self, node: NodeId, root: NodeId, environment: Value) -> Result<(), Unread> {
+    fn node(&mut self, node: NodeId, root: NodeId, environment: Value) -> Result<(), ReadBackError> {
         let term = self.reader.nodes.term;
         let entry = match term[node].kind {
-            term::Kind::Var(binder) if binder < root => Some(
+            term::NodeKind::Var(binder) if binder < root => Some(
                 self.reader
                     .look_up(binder, root, &environment)
-                    .ok_or(Unread::NoClosures)?,
+                    .ok_or(ReadBackError::NoClosures)?,
             ),
             _ => self.put(term.shape(node)).map(|()| None)?,
         };
         self.tasks
-            .extend((node.child() < term[root].end).then(|| Task::Node {
+            .extend((node.child() < term[root].end).then(|| ReadBackTask::Node {
                 node: node.child(),
                 root,
                 environment,
             }));
-        self.tasks.extend(entry.map(Task::Value));
+        self.tasks.extend(entry.map(ReadBackTask::Value));
         Ok(())
     }
 
-    fn value(&mut self, value: Value) -> Result<(), Unread> {
+    fn value(&mut self, value: Value) -> Result<(), ReadBackError> {
         let has_code = self.reader.rules.machine.grammar.code.is_some();
         let value = self.reader.strip_wrappers(value);
         match value.sort {
             SortId::NUMBER => return self.put(Shape::Free(&value.slots[0].to_string())),
-            SortId::TERM if has_code => self.tasks.push(Task::Code(value.slots[0] as Address)),
-            _ if has_code => return Err(Unread::NoClosures),
+            SortId::TERM if has_code => self.tasks.push(ReadBackTask::Code(value.slots[0] as Address)),
+            _ if has_code => return Err(ReadBackError::NoClosures),
             _ => self.tasks.push(
                 self.reader
                     .closure(&value, &|_| true, 0)
-                    .ok_or(Unread::NoClosures)?,
+                    .ok_or(ReadBackError::NoClosures)?,
             ),
         }
         Ok(())
     }
 
-    fn code(&mut self, code: Address) -> Result<(), Unread> {
+    fn code(&mut self, code: Address) -> Result<(), ReadBackError> {
         let reader = self.reader;
         match reader.code_node(code) {
             CodeNode::Application([function, argument]) => {
                 self.tasks
-                    .extend([Task::Code(argument), Task::Code(function)]);
+                    .extend([ReadBackTask::Code(argument), ReadBackTask::Code(function)]);
                 self.put(Shape::App)
             }
             CodeNode::Abstraction { variable, body } => {
                 let identity = reader.identity(variable);
                 let outer = self.binders.insert(identity, self.builder.depth());
                 self.tasks
-                    .extend([Task::Unbind { identity, outer }, Task::Code(body)]);
+                    .extend([ReadBackTask::Unbind { identity, outer }, ReadBackTask::Code(body)]);
                 let origin = NodeId(reader.code_part(code, CodeField::Origin) as u32);
                 let term = reader.nodes.term;
                 self.put(Shape::Lam(&if origin.index() < term.size() {
@@ -226,30 +226,30 @@ impl ReadBack<'_> {
         }
     }
 
-    fn finish(mut self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
+    fn finish(mut self, most: usize, budget: &mut Budget) -> Result<Term, ReadBackError> {
         while let Some(task) = self.tasks.pop() {
             budget
                 .spend(1 + self.builder.depth().min(64) as u64)
-                .map_err(Unread::Cut)?;
+                .map_err(ReadBackError::Cut)?;
             if self.builder.next().index() > most {
-                return Err(Unread::TooLarge);
+                return Err(ReadBackError::TooLarge);
             }
             budget
-                .fit((self.tasks.len() * 2 * size_of::<Task>()) as u64)
-                .map_err(Unread::Cut)?;
+                .fit((self.tasks.len() * 2 * size_of::<ReadBackTask>()) as u64)
+                .map_err(ReadBackError::Cut)?;
             match task {
-                Task::Node {
+                ReadBackTask::Node {
                     node,
                     root,
                     environment,
                 } => self.node(node, root, environment)?,
-                Task::Value(value) => self.value(value)?,
-                Task::Code(code) => self.code(code)?,
-                Task::Unbind {
+                ReadBackTask::Value(value) => self.value(value)?,
+                ReadBackTask::Code(code) => self.code(code)?,
+                ReadBackTask::Unbind {
                     identity,
                     outer: Some(depth),
                 } => _ = self.binders.insert(identity, depth),
-                Task::Unbind {
+                ReadBackTask::Unbind {
                     identity,
                     outer: None,
                 } => _ = self.binders.remove(&identity),
@@ -261,18 +261,18 @@ impl ReadBack<'_> {
 
 impl Interpreter<'_> {
     /// Returns the term that the final state stands for, if it has at most `most` nodes.
-    pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
-        let (Some(End::Stopped(ending, [first, arguments])), Some(state)) =
+    pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, ReadBackError> {
+        let (Some(RunEnd::Stopped(ending, [first, arguments])), Some(state)) =
             (&self.end, self.current_state())
         else {
-            return Err(Unread::Cut(Limit::Steps));
+            return Err(ReadBackError::Cut(Limit::Steps));
         };
         let reader = self.reader();
         let fields = reader.fields(&state);
         let has_code = self.rules.machine.grammar.code.is_some();
         let stores = fields
             .iter()
-            .filter(|field| has_code && reader.kind(field) == Kind::Store);
+            .filter(|field| has_code && reader.kind(field) == SortKind::Store);
         let entries = stores.flat_map(|store| reader.entries(store, usize::MAX));
         let stored = entries
             .filter(|[key, _]| key.sort == SortId::VARIABLE)
@@ -285,35 +285,35 @@ impl Interpreter<'_> {
             binders: FxHashMap::default(),
         };
         match ending {
-            Ending::Value => read_back.put(Shape::Free(&first.to_string()))?,
-            Ending::Lambda | Ending::Abstraction if has_code => {
+            StopKind::Value => read_back.put(Shape::Free(&first.to_string()))?,
+            StopKind::Lambda | StopKind::Abstraction if has_code => {
                 let code = fields
                     .iter()
                     .find(|field| field.sort == SortId::TERM)
-                    .ok_or(Unread::NoClosures)?;
-                read_back.tasks.push(Task::Code(code.slots[0] as Address));
+                    .ok_or(ReadBackError::NoClosures)?;
+                read_back.tasks.push(ReadBackTask::Code(code.slots[0] as Address));
             }
-            Ending::Lambda => {
+            StopKind::Lambda => {
                 let closure = reader.closure(&state, &|node| i64::from(node.0) == *first, 0);
-                read_back.tasks.push(closure.ok_or(Unread::NoClosures)?);
+                read_back.tasks.push(closure.ok_or(ReadBackError::NoClosures)?);
             }
-            Ending::Free => {
+            StopKind::Free => {
                 // The arguments are taken to be the state's last list of the right length.
                 let lists = fields
                     .iter()
                     .rev()
-                    .filter(|field| reader.kind(field) == Kind::List);
+                    .filter(|field| reader.kind(field) == SortKind::List);
                 let mut stacks = lists.map(|list| reader.list(list).collect::<Vec<_>>());
                 let stack = stacks
                     .find(|it| it.len() as i64 == *arguments)
-                    .ok_or(Unread::NoClosures)?;
+                    .ok_or(ReadBackError::NoClosures)?;
                 stack.iter().try_for_each(|_| read_back.put(Shape::App))?;
                 read_back.put(Shape::Free(&reader.variable_name(*first)))?;
                 read_back
                     .tasks
-                    .extend(stack.into_iter().rev().map(Task::Value));
+                    .extend(stack.into_iter().rev().map(ReadBackTask::Value));
             }
-            Ending::Abstraction | Ending::Normal | Ending::Code => return Err(Unread::NoClosures),
+            StopKind::Abstraction | StopKind::Normal | StopKind::Code => return Err(ReadBackError::NoClosures),
         }
         read_back.finish(most, budget)
     }

@@ -1,4 +1,4 @@
-//! The methods of [`Reader`] for values of the sort `code` and for stores. `code.rs` and
+//! The methods of [`HeapReader`] for values of the sort `code` and for stores. `code.rs` and
 //! `tables.rs` describe their layouts.
 
 use std::cmp::Reverse;
@@ -9,8 +9,8 @@ use cranelift_entity::EntityRef;
 use super::code::{APPLICATION, Identity, VARIABLE};
 use super::fields::read;
 use super::mark::Pointer;
-use super::value::{Reader, Value};
-use crate::rules::check::typed::{CodeField, ConstantId, Kind, SortId};
+use super::value::{HeapReader, Value};
+use crate::rules::check::typed::{CodeField, ConstantId, SortKind, SortId};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::{Attribute, FIRST_FRESH};
 use crate::term::NodeId;
@@ -25,7 +25,7 @@ pub(super) enum CodeNode {
     Abstraction { variable: Address, body: Address },
 }
 
-impl<'a> Reader<'a> {
+impl<'a> HeapReader<'a> {
     pub(super) fn code_part(self, node: Address, part: CodeField) -> i64 {
         read(
             self.heap.buffer.words(),
@@ -86,13 +86,13 @@ impl<'a> Reader<'a> {
     /// only the first entry is searched.
     pub(super) fn first_origin(self, value: &Value, depth: usize) -> Option<NodeId> {
         let fields = match self.rules.machine.grammar[value.sort].kind {
-            Kind::Term => {
+            SortKind::Term => {
                 let origin =
                     NodeId(self.code_part(value.slots[0] as Address, CodeField::Origin) as u32);
                 return Some(origin).filter(|origin| origin.index() < self.nodes.term.size());
             }
-            Kind::Tuple | Kind::Choice if depth < MAX_DEPTH => usize::MAX,
-            Kind::List if depth < MAX_DEPTH => 1,
+            SortKind::Tuple | SortKind::Choice if depth < MAX_DEPTH => usize::MAX,
+            SortKind::List if depth < MAX_DEPTH => 1,
             _ => return None,
         };
         self.parts(value)

@@ -2,9 +2,9 @@
 //! error messages.
 
 use super::read_code::CodeNode;
-use super::value::{Reader, Value};
+use super::value::{HeapReader, Value};
 use crate::engine::view::{self, CUT, occurrence};
-use crate::rules::check::typed::Kind;
+use crate::rules::check::typed::SortKind;
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::FIRST_FRESH;
 use crate::term::{NodeId, Shape};
@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 100;
 const MIN_WIDTH: usize = 4;
 
 pub(super) struct Printer<'a> {
-    pub(super) reader: Reader<'a>,
+    pub(super) reader: HeapReader<'a>,
 }
 
 impl Printer<'_> {
@@ -27,21 +27,21 @@ impl Printer<'_> {
         let term = self.reader.nodes.term;
         let node = || NodeId(value.slots[0] as u32);
         match grammar[value.sort].kind {
-            Kind::Term | Kind::Variable if grammar.code.is_some() => {
+            SortKind::Term | SortKind::Variable if grammar.code.is_some() => {
                 self.code(node().0, width.max(12))
             }
-            Kind::Term => term.sketch(node(), None, width.max(12)),
-            Kind::Variable => occurrence(term, node()),
-            Kind::Store => self.store(value, width, depth),
-            Kind::Constant => format!("\"{}\"", self.reader.variable_name(value.slots[0])),
-            Kind::Number => value.slots[0].to_string(),
-            Kind::Name if grammar.code.is_some() => format!("#{}", value.slots[0] - FIRST_FRESH),
-            Kind::Name => format!("#{}", value.slots[0]),
-            Kind::List => self.list(value.clone(), width, depth),
+            SortKind::Term => term.sketch(node(), None, width.max(12)),
+            SortKind::Variable => occurrence(term, node()),
+            SortKind::Store => self.store(value, width, depth),
+            SortKind::Constant => format!("\"{}\"", self.reader.variable_name(value.slots[0])),
+            SortKind::Number => value.slots[0].to_string(),
+            SortKind::Name if grammar.code.is_some() => format!("#{}", value.slots[0] - FIRST_FRESH),
+            SortKind::Name => format!("#{}", value.slots[0]),
+            SortKind::List => self.list(value.clone(), width, depth),
             kind => {
                 let (constructor, fields) = self.reader.parts(value);
                 let name = match kind {
-                    Kind::Location => format!("ref@{}", value.slots[0]),
+                    SortKind::Location => format!("ref@{}", value.slots[0]),
                     _ => grammar[constructor].name.clone(),
                 };
                 match fields.len() {
@@ -152,7 +152,7 @@ impl Printer<'_> {
             }
             let shown = self.show(&entry, width - MIN_WIDTH, depth + 1);
             // Such an entry needs parentheses in front of `:`.
-            let is_loose = matches!(grammar[entry.sort].kind, Kind::List | Kind::Term)
+            let is_loose = matches!(grammar[entry.sort].kind, SortKind::List | SortKind::Term)
                 && shown.contains([' ', '.']);
             let shown = if is_loose {
                 format!("({shown}) : ")

@@ -1,5 +1,5 @@
 //! Lets a thread reuse the small vectors of one run's state in its next run, which saves
-//! allocations when there are many short runs. The `Drop` of `State` hands them in.
+//! allocations when there are many short runs. The `Drop` of `RunState` hands them in.
 
 use std::cell::Cell;
 

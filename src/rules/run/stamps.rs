@@ -6,7 +6,7 @@
 //! `compile/stamps.rs` writes the same data from native code, and must change with this file.
 
 use crate::engine::Buffer;
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{SpaceCost, SortId};
 use crate::rules::code::layout::Address;
 
 /// The number of low bits of a stamp that hold the record's sort. They must have room for
@@ -50,7 +50,7 @@ impl Lifetimes {
     }
 
     /// Logs the cost of a new state.
-    pub(super) fn add_state(&mut self, Cost { cells, marks }: Cost) {
+    pub(super) fn add_state(&mut self, SpaceCost { cells, marks }: SpaceCost) {
         self.reserve(1);
         self.costs[self.states] = [cells, marks];
         self.states += 1;

@@ -5,18 +5,18 @@
 //! table: the lowered rule has already chosen between the store's two.
 
 use super::fields::read;
-use super::heap::{Full, Records};
-use super::tables::{BITS, ENTRIES, Header, INITIAL_BITS, TABLES_PER_STORE, Table, Tables};
+use super::heap::{FullArray, HeapMut};
+use super::tables::{BITS, ENTRIES, TableHeader, INITIAL_BITS, TABLES_PER_STORE, StoreTable, Tables};
 use super::weights::BigCost;
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{SpaceCost, SortId};
 use crate::rules::code::layout::{Address, NOTHING};
 
-impl Records<'_> {
+impl HeapMut<'_> {
     /// Creates an empty store with entries of `sort`. It reuses the tables of a dropped store, if
     /// any.
     pub(super) fn new_store(&mut self, sort: SortId) -> usize {
         let Tables { headers, tables } = &mut self.metadata.stores;
-        let table = |_| Table {
+        let table = |_| StoreTable {
             buckets: vec![NOTHING; 1 << INITIAL_BITS],
             sort,
             weight: BigCost::default(),
@@ -30,7 +30,7 @@ impl Records<'_> {
             store..tables.len().min(places.end),
             places.clone().map(table),
         );
-        headers.resize(tables.len(), Header::default());
+        headers.resize(tables.len(), TableHeader::default());
         headers[places].fill([0, INITIAL_BITS, 0]);
         store
     }
@@ -66,7 +66,7 @@ impl Records<'_> {
         }
         stores.headers[store][ENTRIES] -= 1;
         if self.layout.weights > 0 {
-            let weight = self.weighted().big_sum(Cost::default(), &[entry]);
+            let weight = self.weighted().big_sum(SpaceCost::default(), &[entry]);
             self.metadata.stores.tables[store].weight -= &weight;
         }
         self.release(entry, sort);
@@ -87,15 +87,15 @@ impl Records<'_> {
         store: usize,
         entry: Address,
         sort: SortId,
-    ) -> Result<(), Full> {
+    ) -> Result<(), FullArray> {
         let header = &mut self.metadata.stores.headers[store];
         if header[ENTRIES] >> header[BITS] > 0 {
-            return Err(Full::Store(store));
+            return Err(FullArray::Store(store));
         }
         header[ENTRIES] += 1;
         self.link(store, entry, sort);
         if self.layout.weights > 0 {
-            let weight = self.weighted().big_sum(Cost::default(), &[entry]);
+            let weight = self.weighted().big_sum(SpaceCost::default(), &[entry]);
             self.metadata.stores.tables[store].weight += &weight;
         }
         Ok(())
@@ -105,7 +105,7 @@ impl Records<'_> {
     pub(super) fn rehash(&mut self, store: usize) {
         let stores = &mut self.metadata.stores;
         stores.headers[store][BITS] += 1;
-        let Table { buckets, sort, .. } = &mut stores.tables[store];
+        let StoreTable { buckets, sort, .. } = &mut stores.tables[store];
         let sort = *sort;
         for mut entry in std::mem::replace(buckets, vec![NOTHING; 2 * buckets.len()]) {
             while entry != NOTHING {

@@ -1,11 +1,11 @@
 //! Builds the error message of a failed run. For a stuck machine, it tries the closest rules again,
 //! one at a time, to report which pattern or clause of each did not fit.
 
-use super::interpret::Exit;
-use super::{End, Interpreter};
+use super::interpret::InterpreterExit;
+use super::{RunEnd, Interpreter};
 use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Action;
-use crate::rules::code::Entry;
+use crate::rules::code::RuleEntry;
 
 /// The most rules that a message lists.
 const MAX_RULES: usize = 8;
@@ -13,13 +13,13 @@ const MAX_RULES: usize = 8;
 const WIDTH: usize = 240;
 
 /// The reason why a run has failed.
-pub(crate) struct Failure {
+pub(crate) struct RunFailure {
     what: String,
     /// The lines that follow the state, each preceded by a line break.
     details: String,
 }
 
-impl Failure {
+impl RunFailure {
     pub(super) fn new(what: impl Into<String>) -> Self {
         Self {
             what: what.into(),
@@ -30,7 +30,7 @@ impl Failure {
 
 impl Interpreter<'_> {
     /// Tries one rule on the current state, without going on to another if it does not fit.
-    pub(super) fn try_alone(&mut self, entry: &Entry, budget: &mut Budget) -> Result<Exit, Limit> {
+    pub(super) fn try_alone(&mut self, entry: &RuleEntry, budget: &mut Budget) -> Result<InterpreterExit, Limit> {
         self.state
             .control
             .begin(&self.rules.code, self.rules.code.starts, 1);
@@ -40,8 +40,8 @@ impl Interpreter<'_> {
     }
 
     /// Tries one rule, and returns the description of what did not fit.
-    fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<String> {
-        let Ok(Exit::RuleTried) = self.try_alone(entry, budget) else {
+    fn misfit(&mut self, entry: &RuleEntry, budget: &mut Budget) -> Option<String> {
+        let Ok(InterpreterExit::RuleTried) = self.try_alone(entry, budget) else {
             return None;
         };
         let misfit = self.rules.code.misfits.get(&self.state.control.failed)?;
@@ -56,7 +56,7 @@ impl Interpreter<'_> {
     /// Returns the error message if the run has failed. The step counts must include those of
     /// compiled code.
     pub(crate) fn fault(&self) -> Option<String> {
-        let Some(End::Failed(Failure { what, details })) = &self.end else {
+        let Some(RunEnd::Failed(RunFailure { what, details })) = &self.end else {
             return None;
         };
         if !self.has_started {
@@ -72,7 +72,7 @@ impl Interpreter<'_> {
 
     /// Explains why no rule fits. It lists the rules for the state's constructor, and of those only
     /// the ones for the class of its node, if there are any.
-    pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> Failure {
+    pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> RunFailure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let key = |register: Option<_>| {
             register
@@ -81,7 +81,7 @@ impl Interpreter<'_> {
         };
         let tag = key(code.keys.tag);
         let class = key(code.keys.node).map(|node| self.nodes.class(node));
-        let is_tried = |entry: &Entry| class.is_none_or(|class| entry.head.classes.has(class));
+        let is_tried = |entry: &RuleEntry| class.is_none_or(|class| entry.head.classes.has(class));
         let rules = machine.rules.iter().zip(&code.entries);
         let mut closest: Vec<_> = rules
             .filter(|(rule, _)| (rule.action != Action::Start) == self.has_started)
@@ -109,9 +109,9 @@ impl Interpreter<'_> {
             1..=MAX_RULES => {}
             count => details += &format!("\n  and {} more rules", count - MAX_RULES),
         }
-        Failure {
+        RunFailure {
             details,
-            ..Failure::new("no rule fits")
+            ..RunFailure::new("no rule fits")
         }
     }
 }

@@ -9,7 +9,7 @@
 //! # Invariants
 //!
 //! - A table in use has `1 << header[BITS]` buckets, and at most that many entries.
-//! - `compile/general/stores.rs` reads the [`Header`] and repeats the hash function of
+//! - `compile/general/stores.rs` reads the [`TableHeader`] and repeats the hash function of
 //!   [`Tables::bucket`] in native code, and must change with this file.
 
 use super::weights::BigCost;
@@ -23,7 +23,7 @@ pub(crate) const HASH_MULTIPLIER: i64 = 0x2545_F491_4F6C_DD1D;
 pub(super) const INITIAL_BITS: i64 = 4;
 
 /// The words of a table that compiled code accesses, indexed by the three constants below.
-pub(crate) type Header = [i64; 3];
+pub(crate) type TableHeader = [i64; 3];
 /// The address of the buckets. It is set each time that compiled code is entered.
 pub(crate) const BUCKETS: usize = 0;
 /// The base-2 logarithm of the number of buckets.
@@ -31,7 +31,7 @@ pub(crate) const BITS: usize = 1;
 /// The number of entries.
 pub(crate) const ENTRIES: usize = 2;
 
-pub(crate) struct Table {
+pub(crate) struct StoreTable {
     /// The first entry of each bucket, or [`NOTHING`]. The vector is empty if the table is unused.
     pub(crate) buckets: Vec<Address>,
     /// The sort of the entries.
@@ -48,8 +48,8 @@ pub(super) const TABLES_PER_STORE: usize = 2;
 /// first table.
 #[derive(Default)]
 pub(crate) struct Tables {
-    pub(crate) headers: Vec<Header>,
-    pub(crate) tables: Vec<Table>,
+    pub(crate) headers: Vec<TableHeader>,
+    pub(crate) tables: Vec<StoreTable>,
 }
 
 impl Tables {

@@ -29,13 +29,13 @@ impl From<Pointer> for Value {
 
 /// A read-only view of a heap, with the rules and the term needed to interpret it.
 #[derive(Clone, Copy)]
-pub(crate) struct Reader<'a> {
+pub(crate) struct HeapReader<'a> {
     pub(super) rules: &'a RuleFile,
     pub(super) heap: &'a Heap,
     pub(super) nodes: &'a Nodes<'a>,
 }
 
-impl Reader<'_> {
+impl HeapReader<'_> {
     /// Reads slot number `place` of a record.
     pub(super) fn slot(self, record: Address, sort: SortId, place: usize) -> i64 {
         read(

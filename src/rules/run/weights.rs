@@ -19,24 +19,24 @@ use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
 use super::fields::{read, write};
-use crate::rules::check::typed::Cost;
-use crate::rules::code::layout::{Address, Field, Link};
+use crate::rules::check::typed::SpaceCost;
+use crate::rules::code::layout::{Address, FieldPosition, PointerSlot};
 
 /// Stands in a record's weight fields for a weight that does not fit in them.
 const OVERFLOWED: u64 = u64::MAX;
 
 /// The field of a record that holds the cells of its weight.
-pub(crate) const CELLS: Field = Field {
+pub(crate) const CELLS: FieldPosition = FieldPosition {
     offset: 1,
     is_wide: true,
 };
 /// The field that holds the marks of its weight. It exists only if the machine has marks.
-pub(crate) const MARKS: Field = Field {
+pub(crate) const MARKS: FieldPosition = FieldPosition {
     offset: 3,
     is_wide: true,
 };
 
-/// A [`Cost`] in arbitrary precision.
+/// A [`SpaceCost`] in arbitrary precision.
 #[derive(Clone, Default)]
 pub(super) struct BigCost {
     pub(super) cells: UBig,
@@ -65,8 +65,8 @@ impl std::ops::SubAssign<&Self> for BigCost {
     }
 }
 
-impl From<Cost> for BigCost {
-    fn from(Cost { cells, marks }: Cost) -> Self {
+impl From<SpaceCost> for BigCost {
+    fn from(SpaceCost { cells, marks }: SpaceCost) -> Self {
         Self {
             cells: cells.into(),
             marks: marks.into(),
@@ -99,13 +99,13 @@ pub(super) struct WeightedHeap<'a> {
 
 impl WeightedHeap<'_> {
     #[inline(always)]
-    fn weight(&self, record: Address) -> Cost {
+    fn weight(&self, record: Address) -> SpaceCost {
         let marks = if self.has_marks {
             read(self.words, record, MARKS)
         } else {
             0
         };
-        Cost {
+        SpaceCost {
             cells: read(self.words, record, CELLS) as u64,
             marks: marks as u64,
         }
@@ -113,10 +113,10 @@ impl WeightedHeap<'_> {
 
     /// Returns `own` plus the weights of `records`, or `None` if that does not fit in 64 bits.
     #[inline(always)]
-    pub(super) fn sum(&self, own: Cost, records: impl Iterator<Item = Address>) -> Option<Cost> {
+    pub(super) fn sum(&self, own: SpaceCost, records: impl Iterator<Item = Address>) -> Option<SpaceCost> {
         let sum = records
             .map(|record| self.weight(record))
-            .fold(own, |sum, weight| Cost {
+            .fold(own, |sum, weight| SpaceCost {
                 cells: sum.cells.saturating_add(weight.cells),
                 marks: sum.marks.saturating_add(weight.marks),
             });
@@ -125,7 +125,7 @@ impl WeightedHeap<'_> {
 
     /// Returns `own` plus the weights of `records`, in arbitrary precision.
     #[cold]
-    pub(super) fn big_sum(&mut self, own: Cost, records: &[Address]) -> BigCost {
+    pub(super) fn big_sum(&mut self, own: SpaceCost, records: &[Address]) -> BigCost {
         let mut sum = BigCost::from(own);
         for &record in records {
             let (short, oversized) = (self.weight(record), &self.weights.oversized);
@@ -142,7 +142,7 @@ impl WeightedHeap<'_> {
 
     /// Computes and stores the weight of a new record, whose `links` must be filled in.
     #[inline(always)]
-    pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
+    pub(super) fn set_weight(&mut self, record: Address, own: SpaceCost, links: &[PointerSlot]) {
         let held = links
             .iter()
             .map(|link| self.words[(record + link.offset) as usize]);
@@ -158,7 +158,7 @@ impl WeightedHeap<'_> {
 
     /// Stores an oversized weight in the map, and returns the placeholder to write in the record.
     #[cold]
-    fn set_oversized(&mut self, record: Address, own: Cost, held: &[Address]) -> Cost {
+    fn set_oversized(&mut self, record: Address, own: SpaceCost, held: &[Address]) -> SpaceCost {
         let weight = self.big_sum(own, held);
         let weights = &mut *self.weights;
         weights.bytes += weight.bytes();
@@ -166,7 +166,7 @@ impl WeightedHeap<'_> {
             .oversized
             .insert(record, weight)
             .map_or(0, |old| old.bytes());
-        Cost {
+        SpaceCost {
             cells: OVERFLOWED,
             marks: OVERFLOWED,
         }

@@ -1,7 +1,7 @@
 //! The syntax tree of named terms. `parser.rs` builds it, `resolve.rs` rewrites its names in place,
 //! and `expand.rs` turns it into a graph.
 //!
-//! One [`Tree`] holds all the definitions of a file and its imports, followed by the term being
+//! One [`SyntaxTree`] holds all the definitions of a file and its imports, followed by the term being
 //! read. An *abbreviation* is a use of a top-level definition, and is replaced by a copy of it.
 //!
 //! Children come before their parents in the array, so the nodes of a statement are a range that
@@ -61,7 +61,7 @@ pub(super) enum Recursion {
 }
 
 #[derive(Default)]
-pub(super) struct Tree {
+pub(super) struct SyntaxTree {
     nodes: Vec<Ast>,
     /// For each node, scratch space for `binders.rs`: the depth at which a binder is being
     /// expanded.
@@ -71,7 +71,7 @@ pub(super) struct Tree {
     pub(super) uncurried: FxHashMap<AstId, TextPosition>,
 }
 
-impl Tree {
+impl SyntaxTree {
     pub(super) fn add(&mut self, ast: Ast) -> AstId {
         self.nodes.push(ast);
         self.depths.push(Cell::new(0));
@@ -93,7 +93,7 @@ impl Tree {
     }
 }
 
-impl Index<AstId> for Tree {
+impl Index<AstId> for SyntaxTree {
     type Output = Ast;
 
     fn index(&self, id: AstId) -> &Ast {
@@ -101,7 +101,7 @@ impl Index<AstId> for Tree {
     }
 }
 
-impl IndexMut<AstId> for Tree {
+impl IndexMut<AstId> for SyntaxTree {
     fn index_mut(&mut self, id: AstId) -> &mut Ast {
         &mut self.nodes[id.index()]
     }

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::ast::AstId;
 
 /// What to restore at the end of a binder's scope.
-struct Saved<'a> {
+struct SavedBinder<'a> {
     binder: AstId,
     /// The depth that `binder` had before.
     depth: u32,
@@ -30,7 +30,7 @@ pub(super) struct Binders<'a> {
     by_name: Option<FxHashMap<Cow<'a, str>, u32>>,
     /// Whether a binder may be expanded again within its own scope, so that depths must be saved.
     pub(super) may_nest: bool,
-    saved: Vec<Saved<'a>>,
+    saved: Vec<SavedBinder<'a>>,
 }
 
 impl<'a> Binders<'a> {
@@ -49,7 +49,7 @@ impl<'a> Binders<'a> {
         let before = self.depths[binder.index()].replace(depth);
         if self.may_nest {
             let hidden = (self.by_name.as_mut()).map(|all| (name.clone(), all.insert(name, depth)));
-            self.saved.push(Saved {
+            self.saved.push(SavedBinder {
                 binder,
                 depth: before,
                 hidden,
@@ -59,7 +59,7 @@ impl<'a> Binders<'a> {
     }
 
     pub(super) fn leave(&mut self) {
-        let Saved {
+        let SavedBinder {
             binder,
             depth,
             hidden,

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::ast::AstId;
 use super::token::{Symbol, TextPosition};
-use super::{Home, Reader, grammar};
+use super::{TextOrigin, Reader, grammar};
 use crate::syntax::ReadError;
 
 /// The maximum number of numeric arguments of a definition.
@@ -23,18 +23,18 @@ struct CaseId(u32);
 entity_impl!(CaseId, "case");
 
 /// A pattern for one number: a constant `3`, a variable `k`, or a sum `k + 3`.
-struct Pattern {
+struct NumberPattern {
     name: Option<String>,
     offset: u64,
 }
 
-struct Case {
-    patterns: Vec<Pattern>,
+struct DefinitionCase {
+    patterns: Vec<NumberPattern>,
     body: AstId,
 }
 
 /// The cases of one name, in order, and the file that defines them.
-struct Definition {
+struct CaseDefinition {
     cases: Vec<CaseId>,
     file: Option<PathBuf>,
 }
@@ -49,8 +49,8 @@ pub(super) struct Instance {
 /// All definitions by cases of a file and its imports.
 #[derive(Default)]
 pub(super) struct CaseDefinitions {
-    definitions: FxHashMap<String, Definition>,
-    cases: PrimaryMap<CaseId, Case>,
+    definitions: FxHashMap<String, CaseDefinition>,
+    cases: PrimaryMap<CaseId, DefinitionCase>,
 }
 
 /// Splits `name{a, b}` into its name and the text between its braces.
@@ -58,7 +58,7 @@ pub(super) fn split(text: &str) -> Option<(&str, &str)> {
     text.strip_suffix('}')?.split_once('{')
 }
 
-impl Pattern {
+impl NumberPattern {
     fn read(text: &str) -> Option<Self> {
         let (name, offset) = match text.split_once('+') {
             Some((name, offset)) => (name.trim(), offset.trim().parse().ok()?),
@@ -90,7 +90,7 @@ impl CaseDefinitions {
     fn add(&mut self, header: &str, body: AstId, file: Option<PathBuf>) -> Result<(), String> {
         let (name, patterns) = split(header).expect("the lexer has found the braces");
         let read = |text: &str| {
-            Pattern::read(text).ok_or_else(|| {
+            NumberPattern::read(text).ok_or_else(|| {
                 format!("`{}` is no pattern; write a number, a name, or a name plus a number, as in `k + 1`", text.trim())
             })
         };
@@ -98,7 +98,7 @@ impl CaseDefinitions {
         let definition = self
             .definitions
             .entry(name.into())
-            .or_insert_with(|| Definition {
+            .or_insert_with(|| CaseDefinition {
                 cases: Vec::new(),
                 file: file.clone(),
             });
@@ -106,7 +106,7 @@ impl CaseDefinitions {
             .cases
             .first()
             .map(|&it| self.cases[it].patterns.len());
-        let is_repeated = |(at, it): (usize, &Pattern)| {
+        let is_repeated = |(at, it): (usize, &NumberPattern)| {
             it.name.is_some() && patterns[..at].iter().any(|other| other.name == it.name)
         };
         if definition.file != file {
@@ -125,7 +125,7 @@ impl CaseDefinitions {
         }
         definition
             .cases
-            .push(self.cases.push(Case { patterns, body }));
+            .push(self.cases.push(DefinitionCase { patterns, body }));
         Ok(())
     }
 
@@ -190,7 +190,7 @@ impl Reader {
         let file = self
             .import_stack
             .last()
-            .and_then(Home::file)
+            .and_then(TextOrigin::file)
             .map(PathBuf::from);
         let added = self
             .case_definitions

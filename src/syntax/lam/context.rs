@@ -3,7 +3,7 @@
 //! In `#iterate{n}(\h.f h x, t)` the context is `f h x`, and `h` marks the hole. `expand.rs` nests
 //! `n` copies of the context, and puts `t` into the innermost hole.
 
-use super::ast::{Ast, AstId, Recursion, Tree};
+use super::ast::{Ast, AstId, Recursion, SyntaxTree};
 
 /// The message for a first term that is not a valid context.
 pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abstraction that uses \
@@ -20,7 +20,7 @@ pub(super) struct Context {
 }
 
 /// Returns the abstraction that `term` is or abbreviates, and its body.
-pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
+pub(super) fn abstraction(tree: &SyntaxTree, mut term: AstId) -> Option<[AstId; 2]> {
     // The bound ends a cycle of definitions, which `size.rs` reports.
     for _ in 0..tree.len() {
         match tree[term] {
@@ -35,7 +35,7 @@ pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
 
 impl Context {
     /// Returns the context that `term` writes, or `None` if it is no abstraction or has no hole.
-    pub(super) fn of(tree: &Tree, term: AstId) -> Option<Self> {
+    pub(super) fn of(tree: &SyntaxTree, term: AstId) -> Option<Self> {
         let [binder, body] = abstraction(tree, term)?;
         // This breadth-first search does not enter abbreviations or templates.
         let mut nodes = vec![body];

@@ -11,12 +11,12 @@ use std::path::{Path, PathBuf};
 use cranelift_entity::EntityRef;
 
 use super::ast::{Ast, AstId, Recursion};
-use super::grammar::{Layout, Redefinition, Role, value};
+use super::grammar::{LayoutRule, Redefinition, FormRole, value};
 use super::languages::Language;
 use super::lexer::FileState;
-use super::pattern::Head;
+use super::pattern::MatchedHead;
 use super::token::{Symbol, TextPosition, Token};
-use super::{Home, ParsedTerm, Reader};
+use super::{TextOrigin, ParsedTerm, Reader};
 use crate::syntax::ReadError;
 use crate::syntax::data::DataScope;
 use crate::syntax::lines::Lines;
@@ -33,26 +33,26 @@ fn is_main(name: &str) -> bool {
 
 impl Reader {
     /// Reads a definition whose head has been consumed. An error in it ends the file.
-    pub(super) fn definition(&mut self, head: Head, rule: Redefinition) -> Result<(), ReadError> {
+    pub(super) fn definition(&mut self, head: MatchedHead, rule: Redefinition) -> Result<(), ReadError> {
         self.define(head, rule).inspect_err(|_| self.stopped = true)
     }
 
-    fn define(&mut self, mut head: Head, rule: Redefinition) -> Result<(), ReadError> {
+    fn define(&mut self, mut head: MatchedHead, rule: Redefinition) -> Result<(), ReadError> {
         let (names, pos, start) = (head.names.clone(), head.pos, self.tree.len());
         let (name, text) = (names[0], self.lexer.text(names[0]).to_owned());
-        let is_mixed = self.lexer.grammar().layout == Layout::Mixed;
+        let is_mixed = self.lexer.grammar().layout == LayoutRule::Mixed;
         // `is_own`: this file has defined the name before. `is_again`: it or an import has.
         let is_own = self.lexer.source.defined.contains(&name);
         // Each file may have a `main` of its own.
         let is_again = is_own || self.lexer.abbreviations.contains_key(&name) && !is_main(&text);
         let is_assignment = rule == Redefinition::Assigns && (is_own || is_again && !is_mixed);
-        let is_scoped = head.form.role == Role::Definition(Recursion::Forbidden);
+        let is_scoped = head.form.role == FormRole::Definition(Recursion::Forbidden);
         if is_again && rule == Redefinition::Refused {
             let cause = format!("`{text}` is defined again; a second definition is not read");
             return Err(self.lexer.error(pos, cause));
-        } else if is_assignment && head.form.role == Role::Definition(Recursion::Allowed) {
+        } else if is_assignment && head.form.role == FormRole::Definition(Recursion::Allowed) {
             // An assignment evaluates the new term while the name still has its old value.
-            head.form.role = Role::Definition(Recursion::Forbidden);
+            head.form.role = FormRole::Definition(Recursion::Forbidden);
             self.lexer.source.seen.foreign = true;
         }
         let (term, _) = self.term(head)?;
@@ -68,7 +68,7 @@ impl Reader {
         }
         if is_mixed && is_again && self.warnings.len() < MAX_WARNINGS {
             let line = self.lexer.line(pos);
-            let at = match self.import_stack[1..].last().and_then(Home::file) {
+            let at = match self.import_stack[1..].last().and_then(TextOrigin::file) {
                 Some(file) => format!(" on line {line} of {}, ", file.display()),
                 None => format!("{line}: "),
             };
@@ -120,7 +120,7 @@ impl Reader {
 
     /// Reads what follows `@import`.
     pub(super) fn import_line(&mut self, text: Symbol, pos: TextPosition) -> Result<(), ReadError> {
-        let folder = self.import_stack.last().and_then(Home::folder);
+        let folder = self.import_stack.last().and_then(TextOrigin::folder);
         let scope = DataScope {
             number: &|_| Err("a path has no numbers".into()),
             folder,
@@ -139,7 +139,7 @@ impl Reader {
     /// The error is `Ok(cause)` if the file cannot be imported, for the caller to attach a
     /// position. It is `Err(error)` for an error within the file.
     pub(super) fn import(&mut self, path: &Path) -> Result<(), Result<String, ReadError>> {
-        let files = || self.import_stack.iter().filter_map(Home::file);
+        let files = || self.import_stack.iter().filter_map(TextOrigin::file);
         let chain = files()
             .chain([path])
             .map(|file| file.display().to_string())
@@ -169,7 +169,7 @@ impl Reader {
         let language = Language::of(path).unwrap_or_default();
         let text = FileState::new(lines.literate_if(path), language, &self.lexer.dialect);
         let outer = std::mem::replace(&mut self.lexer.source, text);
-        self.import_stack.push(Home::File(path.into()));
+        self.import_stack.push(TextOrigin::File(path.into()));
         self.note_folder();
         // The imported file's own terms are read and discarded.
         let read =
@@ -187,7 +187,7 @@ impl Reader {
             AstId::new(self.tree.len()),
             self.import_stack
                 .last()
-                .and_then(Home::folder)
+                .and_then(TextOrigin::folder)
                 .map(PathBuf::from),
         ));
     }

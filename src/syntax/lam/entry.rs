@@ -1,4 +1,4 @@
-//! Turns a parsed term, with the directives that follow it, into the [`Entry`] for one member of
+//! Turns a parsed term, with the directives that follow it, into the [`TermEntry`] for one member of
 //! its family. This is where parameters get their values and the term is expanded.
 
 use super::ast::AstId;
@@ -7,8 +7,8 @@ use super::token::{Directive, Symbol, TextPosition};
 use super::{Misspelt, Reader};
 use crate::syntax::lines::undecodable;
 use crate::syntax::outline::Outline;
-use crate::syntax::program::{Feed, Io};
-use crate::syntax::{Entry, Expected, ReadError};
+use crate::syntax::program::{IoOptions, Io};
+use crate::syntax::{TermEntry, Expected, ReadError};
 use crate::term::{MAX_NODES, NodeId, Term};
 
 /// A term that is parsed and resolved, but not expanded. It stands for every member of its family.
@@ -33,7 +33,7 @@ pub(super) enum Expectation {
 
 impl Reader {
     /// Expands `parsed` and evaluates its directives, for the current member.
-    pub(super) fn entry(&self, parsed: &ParsedTerm) -> Result<Entry, ReadError> {
+    pub(super) fn entry(&self, parsed: &ParsedTerm) -> Result<TermEntry, ReadError> {
         let lexer = &self.lexer;
         let expander = Expander {
             tree: &self.tree,
@@ -67,7 +67,7 @@ impl Reader {
             },
             other => other.map(|_| Expected::Abstraction),
         };
-        let mut feed = Feed::default();
+        let mut feed = IoOptions::default();
         for (line, text, pos) in parsed
             .feed
             .iter()
@@ -101,13 +101,13 @@ impl Reader {
         let packed_input = expander
             .packed_input(parsed.term)
             .map_err(|it| fault(&it))?;
-        Ok(Entry {
+        Ok(TermEntry {
             outline,
             expected,
             misspelt: parsed.misspelt.clone(),
             feed,
             packed_input,
-            ..Entry::bare(term, lexer.line(parsed.pos))
+            ..TermEntry::bare(term, lexer.line(parsed.pos))
         })
     }
 }

@@ -5,7 +5,7 @@
 //! Expansion emits nodes to a `Builder` in preorder. An abbreviation is copied at each use, `let a
 //! = t in v` becomes `(\a.v) t`, a recursive definition is wrapped in [`FIX`], and each template is
 //! replaced by the term that it stands for. Nothing recurses: the pending work is a stack of
-//! [`Task`]s, so tasks are pushed in reverse order.
+//! [`ExpandTask`]s, so tasks are pushed in reverse order.
 //!
 //! `#chain`, `#nest` and `#iterate` become an [`Induction`], a task that takes one step and pushes
 //! itself again. A use of a definition by cases (see `cases.rs`) pushes the body of the matching
@@ -15,7 +15,7 @@
 //!
 //! - `size.rs` runs first, and must give at least the number of nodes that this file emits. It also
 //!   rejects endless recursion, which is not checked here. Change the two files together.
-//! - Each change of the current instance pushes a `Task::Return` that undoes it.
+//! - Each change of the current instance pushes a `ExpandTask::Return` that undoes it.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::ast::{Ast, AstId, Binder, Recursion, Tree};
+use super::ast::{Ast, AstId, Binder, Recursion, SyntaxTree};
 use super::binders::Binders;
 use super::cases::{self, CaseDefinitions, Instance};
 use super::context::{self, Context};
@@ -36,7 +36,7 @@ use crate::syntax::data::{DataScope, open};
 use crate::syntax::outline::{Origin, Outline, Section};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::program::Io;
-use crate::syntax::{Entry, ReadError, blc};
+use crate::syntax::{TermEntry, ReadError, blc};
 use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
@@ -92,7 +92,7 @@ pub(super) fn numeral(template: Template, number: u64) -> (Numeral, u64) {
     }
 }
 
-enum Task {
+enum ExpandTask {
     /// Expands a node of the syntax tree.
     Term(AstId),
     /// Takes the next step of an induction, or expands its base.
@@ -108,7 +108,7 @@ enum Task {
 }
 
 /// One step of an induction, which wraps the term built by the remaining steps.
-enum Step {
+enum InductionStep {
     /// Applies the inner term to this argument, for `#chain`.
     Argument(AstId),
     /// Applies this function to the inner term, for `#nest`.
@@ -123,7 +123,7 @@ enum Step {
 
 /// The term that results from applying `step` to `base`, `count` times.
 struct Induction {
-    step: Step,
+    step: InductionStep,
     count: u64,
     base: AstId,
     /// The instance in which the template occurs.
@@ -136,7 +136,7 @@ type Holes = FxHashMap<AstId, Option<Box<Induction>>>;
 
 /// Measures and expands the terms of one member of a family.
 pub(super) struct Expander<'a> {
-    pub(super) tree: &'a Tree,
+    pub(super) tree: &'a SyntaxTree,
     pub(super) lexer: &'a Lexer,
     pub(super) parameters: &'a Parameters,
     pub(super) member: usize,
@@ -193,20 +193,20 @@ impl Expander<'_> {
         template: Template,
         count: u64,
         [a, b]: [AstId; 2],
-    ) -> Result<Task, String> {
+    ) -> Result<ExpandTask, String> {
         let (step, count, base) = match template {
             Template::Chain => {
                 let steps = count
                     .checked_sub(1)
                     .ok_or("a `#chain` needs at least one copy")?;
-                (Step::Argument(a), steps, a)
+                (InductionStep::Argument(a), steps, a)
             }
-            Template::Nest => (Step::Function(a), count, b),
+            Template::Nest => (InductionStep::Function(a), count, b),
             _ => {
                 let context = Context::of(self.tree, a).ok_or(context::MISUSE)?;
                 let is_abbreviation = context.binder != a;
                 (
-                    Step::Context {
+                    InductionStep::Context {
                         context,
                         is_abbreviation,
                     },
@@ -216,7 +216,7 @@ impl Expander<'_> {
             }
         };
         let instance = self.instance.get();
-        Ok(Task::Induction(Box::new(Induction {
+        Ok(ExpandTask::Induction(Box::new(Induction {
             step,
             count,
             base,
@@ -252,7 +252,7 @@ impl Expander<'_> {
     }
 
     /// Reads the BLC file that the `#program` at node `id` names.
-    pub(super) fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
+    pub(super) fn program(&self, id: AstId, path: Symbol) -> Result<TermEntry, String> {
         let path = self.in_scope(id, None, |scope| {
             scope.path(&scope.data(self.lexer.text(path))?)
         })?;
@@ -290,7 +290,7 @@ impl Expander<'_> {
         let mut binders = Binders::new(&self.tree.depths, !self.case_definitions.is_empty());
         let (mut names, mut outer_instances) =
             (FxHashMap::<AstId, Arc<str>>::default(), Vec::new());
-        let mut tasks = super::stack_of(Task::Term(root));
+        let mut tasks = super::stack_of(ExpandTask::Term(root));
         let mut holes = Holes::default();
         let text = |name: Binder| name.map_or("", |name| self.lexer.symbols.printed(name));
         while let Some(task) = tasks.pop() {
@@ -302,64 +302,64 @@ impl Expander<'_> {
                     .map_err(|cause| cause.to_string())
             };
             // Makes `instance` current for the tasks that are pushed after this call.
-            let mut switch_to = |instance: Option<Instance>, tasks: &mut Vec<Task>| {
+            let mut switch_to = |instance: Option<Instance>, tasks: &mut Vec<ExpandTask>| {
                 if instance != self.instance.get() {
                     outer_instances.push(self.instance.replace(instance));
-                    tasks.push(Task::Return);
+                    tasks.push(ExpandTask::Return);
                 }
             };
             let id = match task {
-                Task::Term(id) => id,
-                Task::Induction(induction) if induction.count == 0 => induction.base,
-                Task::Induction(mut inner) => {
+                ExpandTask::Term(id) => id,
+                ExpandTask::Induction(induction) if induction.count == 0 => induction.base,
+                ExpandTask::Induction(mut inner) => {
                     inner.count -= 1;
                     match inner.step {
-                        Step::Argument(term) => {
-                            tasks.extend([Task::Term(term), Task::Induction(inner)])
+                        InductionStep::Argument(term) => {
+                            tasks.extend([ExpandTask::Term(term), ExpandTask::Induction(inner)])
                         }
-                        Step::Function(term) => {
-                            tasks.extend([Task::Induction(inner), Task::Term(term)])
+                        InductionStep::Function(term) => {
+                            tasks.extend([ExpandTask::Induction(inner), ExpandTask::Term(term)])
                         }
-                        Step::Context {
+                        InductionStep::Context {
                             context,
                             is_abbreviation,
                         } => {
                             switch_to(inner.instance.filter(|_| !is_abbreviation), &mut tasks);
                             binders.may_nest = true;
                             holes.insert(context.binder, Some(inner));
-                            tasks.extend([Task::Leave(context.binder), Task::Term(context.body)]);
+                            tasks.extend([ExpandTask::Leave(context.binder), ExpandTask::Term(context.body)]);
                             continue;
                         }
                     }
                     put(&[App])?;
                     continue;
                 }
-                Task::Unbind => {
+                ExpandTask::Unbind => {
                     binders.leave();
                     continue;
                 }
-                Task::Return => {
+                ExpandTask::Return => {
                     self.instance.set(outer_instances.pop().flatten());
                     continue;
                 }
-                Task::Resume(binder) => {
+                ExpandTask::Resume(binder) => {
                     holes.insert(binder, None);
                     continue;
                 }
-                Task::Leave(binder) => {
+                ExpandTask::Leave(binder) => {
                     holes.remove(&binder);
                     continue;
                 }
             };
             // Opens the scope of `binder`, schedules `body` within it, and returns its name.
-            let mut bind = |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<Task>| {
+            let mut bind = |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<ExpandTask>| {
                 let name = self.name(name)?;
                 tasks.extend(
                     binders
                         .enter(binder, name.clone(), depth)
-                        .then_some(Task::Unbind),
+                        .then_some(ExpandTask::Unbind),
                 );
-                tasks.push(Task::Term(body));
+                tasks.push(ExpandTask::Term(body));
                 Ok::<_, String>(name)
             };
             match self.tree[id] {
@@ -380,18 +380,18 @@ impl Expander<'_> {
                         && let Some(inner) = holes.remove(&binder) =>
                 {
                     let inner = inner
-                        .filter(|it| matches!(it.step, Step::Context { context, .. } if context.hole == id))
+                        .filter(|it| matches!(it.step, InductionStep::Context { context, .. } if context.hole == id))
                         .ok_or(context::MISUSE)?;
-                    tasks.push(Task::Resume(binder));
+                    tasks.push(ExpandTask::Resume(binder));
                     switch_to(inner.instance, &mut tasks);
-                    tasks.push(Task::Induction(inner));
+                    tasks.push(ExpandTask::Induction(inner));
                 }
                 Ast::Bound(binder) => put(&[Var(depth - binders.depth_of(binder) - 1)])?,
                 Ast::Abbreviation(term) => {
                     switch_to(None, &mut tasks);
-                    tasks.push(Task::Term(term));
+                    tasks.push(ExpandTask::Term(term));
                 }
-                Ast::Declared(_, term) => tasks.push(Task::Term(term)),
+                Ast::Declared(_, term) => tasks.push(ExpandTask::Term(term)),
                 Ast::Defined(name, value, recursion) => {
                     if let Some(outline) = &mut outline {
                         let name = names.entry(id).or_insert_with(|| text(Some(name)).into());
@@ -402,29 +402,29 @@ impl Expander<'_> {
                         put(&[App]).and_then(|()| put(&FIX))?;
                         put(&[Lam(&bind(id, Some(name), value, &mut tasks)?)])?;
                     } else {
-                        tasks.push(Task::Term(value));
+                        tasks.push(ExpandTask::Term(value));
                     }
                 }
                 Ast::Lam(name, body) => put(&[Lam(&bind(id, name, body, &mut tasks)?)])?,
                 Ast::App(function, argument) => {
                     put(&[App])?;
-                    tasks.extend([Task::Term(argument), Task::Term(function)]);
+                    tasks.extend([ExpandTask::Term(argument), ExpandTask::Term(function)]);
                 }
                 Ast::Sub(name, scope, value) => {
-                    tasks.push(Task::Term(value));
+                    tasks.push(ExpandTask::Term(value));
                     put(&[Shape::Sub(&bind(id, name, scope, &mut tasks)?)])?;
                 }
                 Ast::Let(definition, body) => {
                     let Ast::Defined(name, ..) = self.tree[definition] else {
                         unreachable!("a `let` holds a definition")
                     };
-                    tasks.push(Task::Term(definition));
+                    tasks.push(ExpandTask::Term(definition));
                     put(&[App, Lam(&bind(definition, Some(name), body, &mut tasks)?)])?;
                 }
                 Ast::Template(Template::Use, text, _) => {
                     let (instance, body) = self.case_for(text)?;
                     switch_to(Some(instance), &mut tasks);
-                    tasks.push(Task::Term(body));
+                    tasks.push(ExpandTask::Term(body));
                 }
                 Ast::Template(Template::List(io), number, _) => {
                     let mut fits = Ok(());
@@ -444,7 +444,7 @@ impl Expander<'_> {
                 Ast::Template(template, number, [a, b]) => {
                     let count = self.number(self.lexer.text(number))?;
                     match template {
-                        Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
+                        Template::If => tasks.push(ExpandTask::Term(if count != 0 { a } else { b })),
                         Template::Chain | Template::Nest | Template::Iterate => {
                             tasks.push(self.induction(template, count, [a, b])?)
                         }

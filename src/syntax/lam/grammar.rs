@@ -26,8 +26,8 @@ pub(super) struct Grammar {
     pub(super) name_signs: &'static str,
     /// The keywords and operators, separated by spaces. Those that no form uses are refused.
     pub(super) reserved: &'static str,
-    pub(super) application: Application,
-    pub(super) layout: Layout,
+    pub(super) application: ApplicationSyntax,
+    pub(super) layout: LayoutRule,
     /// The token that may separate statements.
     pub(super) separator: &'static str,
     pub(super) operators: &'static [Operator],
@@ -40,7 +40,7 @@ pub(super) struct Grammar {
 
 /// The syntax of application.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Application {
+pub(super) enum ApplicationSyntax {
     /// `f a b`
     Juxtaposition,
     /// `f(a, b)`
@@ -51,7 +51,7 @@ pub(super) enum Application {
 
 /// Which line breaks end a term that is complete and is not in brackets.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Layout {
+pub(super) enum LayoutRule {
     None,
     Every,
     /// Those before a line that is not indented further than its block, as in Haskell.
@@ -74,12 +74,12 @@ pub(super) enum Redefinition {
 /// An infix operator.
 pub(super) struct Operator {
     pub(super) pattern: &'static str,
-    pub(super) meaning: Meaning,
+    pub(super) meaning: OperatorMeaning,
     /// The binding power on its left and on its right. It associates towards the weaker side.
     pub(super) power: [u8; 2],
 }
 
-pub(super) const fn infix(pattern: &'static str, meaning: Meaning, power: [u8; 2]) -> Operator {
+pub(super) const fn infix(pattern: &'static str, meaning: OperatorMeaning, power: [u8; 2]) -> Operator {
     Operator {
         pattern,
         meaning,
@@ -88,7 +88,7 @@ pub(super) const fn infix(pattern: &'static str, meaning: Meaning, power: [u8; 2
 }
 
 /// The term that `a op b` stands for.
-pub(super) enum Meaning {
+pub(super) enum OperatorMeaning {
     /// `a b`
     Apply,
     /// `b a`
@@ -104,17 +104,17 @@ pub(super) struct Form {
     /// A pattern. The names that it matches are parameters, except that the first name of a
     /// definition is the one defined.
     pub(super) head: &'static str,
-    pub(super) role: Role,
-    pub(super) block: Option<&'static Block>,
+    pub(super) role: FormRole,
+    pub(super) block: Option<&'static DefinitionBlock>,
     /// The closing token. If it is empty, the term extends as far to the right as it can.
     pub(super) end: &'static str,
     /// The block that may follow the term of a definition, after `where`.
-    pub(super) where_block: Option<&'static Block>,
+    pub(super) where_block: Option<&'static DefinitionBlock>,
 }
 
 /// What a form is.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(super) enum FormRole {
     Term,
     Definition(Recursion),
     /// The head is skipped. It may bring names into scope, so it must precede all definitions.
@@ -124,7 +124,7 @@ pub(super) enum Role {
 }
 
 impl Form {
-    pub(super) const fn new(head: &'static str, role: Role) -> Self {
+    pub(super) const fn new(head: &'static str, role: FormRole) -> Self {
         Self {
             head,
             role,
@@ -135,7 +135,7 @@ impl Form {
     }
 
     /// Adds a block of local definitions after the head.
-    pub(super) const fn with(mut self, block: &'static Block) -> Self {
+    pub(super) const fn with(mut self, block: &'static DefinitionBlock) -> Self {
         self.block = Some(block);
         self
     }
@@ -148,23 +148,23 @@ impl Form {
 
 /// Returns the form of a term. It is an abstraction if `head` matches any names.
 pub(super) const fn term(head: &'static str) -> Form {
-    Form::new(head, Role::Term)
+    Form::new(head, FormRole::Term)
 }
 
 /// Returns the form of a definition whose term can refer to the name that it defines.
 pub(super) const fn recursive(head: &'static str) -> Form {
-    Form::new(head, Role::Definition(Recursion::Allowed))
+    Form::new(head, FormRole::Definition(Recursion::Allowed))
 }
 
 /// Returns the form of a definition in whose term the name still has its earlier meaning.
 pub(super) const fn value(head: &'static str) -> Form {
-    Form::new(head, Role::Definition(Recursion::Forbidden))
+    Form::new(head, FormRole::Definition(Recursion::Forbidden))
 }
 
 pub(super) const PARENTHESES: Form = term("(").until(")");
 
 /// Local definitions, followed by the term in which they are in scope.
-pub(super) struct Block {
+pub(super) struct DefinitionBlock {
     pub(super) definitions: &'static [Form],
     pub(super) scoping: Scoping,
     /// The pattern between the definitions and the term, such as `in` or `return`.
@@ -175,8 +175,8 @@ pub(super) const fn block(
     definitions: &'static [Form],
     scoping: Scoping,
     result: &'static str,
-) -> Block {
-    Block {
+) -> DefinitionBlock {
+    DefinitionBlock {
         definitions,
         scoping,
         result,

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::ast::{Ast, AstId, Tree};
+use super::ast::{Ast, AstId, SyntaxTree};
 use super::lexer::Lexer;
 use super::names::{is_keyword, is_word_char, letter_length, word_length};
 
@@ -39,7 +39,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 /// letter, as `callcc` does, or it has over two letters and `is_open` holds. `is_open` says that
 /// the term would have free variables even if each letter were a name.
 pub(super) fn binding_letters<'a>(
-    tree: &Tree,
+    tree: &SyntaxTree,
     start: usize,
     lexer: &'a Lexer,
     is_open: bool,

@@ -27,7 +27,7 @@ use super::letters::DefinedWords;
 use super::token::{Lexeme, PrecededBy, Symbol, Symbols, TextPosition, Token};
 use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT, undecodable};
-use crate::syntax::plain::{Notation, PlainLines};
+use crate::syntax::plain::{LineNotation, PlainLines};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
 /// The number of tokens that are searched ahead for a use of a keyword as a name, or for an index
@@ -270,7 +270,7 @@ impl Lexer {
         // The next token must start the last line read, so that all lookahead is from that line.
         let is_at_line = pos.line == *number as u32 && pos.byte == 0 && pos.in_column_one();
         (is_at_line && text.language == Language::Mixed && text.scanner.is_plain()).then_some(())?;
-        let lines = text.lines.take_plain(Notation::Named, Some(line))?;
+        let lines = text.lines.take_plain(LineNotation::Named, Some(line))?;
         text.taken += text.ahead.drain(..).count();
         text.next.byte = line.len() as u32;
         text.scanner.forget_line();

@@ -47,13 +47,13 @@ use super::parameter::Parameters;
 use super::plain::PlainLines;
 use super::{Item, Items, ReadError, only};
 use crate::term::Term;
-use ast::{AstId, Tree};
+use ast::{AstId, SyntaxTree};
 use entry::{Expectation, ParsedTerm};
-use grammar::{Form, Layout, Role};
+use grammar::{Form, LayoutRule, FormRole};
 use languages::{javascript, mixed};
 use lexer::{FileState, Lexer};
 use parser::Parser;
-use pattern::Head;
+use pattern::MatchedHead;
 use token::{Directive, Symbol, TextPosition, Token};
 
 /// The command-line options that affect how files are read.
@@ -69,7 +69,7 @@ pub(crate) struct Dialect {
     pub(crate) long: bool,
     /// The files that are imported before the first statement.
     pub(crate) imports: Vec<PathBuf>,
-    /// Whether to record which definition each node comes from, in `Entry::outline`.
+    /// Whether to record which definition each node comes from, in `TermEntry::outline`.
     pub(crate) is_outlined: bool,
     /// Whether a BLC file has just one term, so that any further bits are its input.
     pub(crate) is_program: bool,
@@ -82,7 +82,7 @@ pub(crate) struct Dialect {
 
 /// Where a text comes from, which decides what its paths are relative to.
 #[derive(Clone, Debug)]
-pub(crate) enum Home {
+pub(crate) enum TextOrigin {
     /// A string from the library's caller. It may not name any file.
     Nowhere,
     /// The command line or standard input. Paths are relative to the working directory.
@@ -90,7 +90,7 @@ pub(crate) enum Home {
     File(PathBuf),
 }
 
-impl Home {
+impl TextOrigin {
     fn file(&self) -> Option<&Path> {
         if let Self::File(path) = self {
             Some(path)
@@ -123,7 +123,7 @@ type Misspelt = Option<(String, String)>;
 #[derive(Default)]
 pub(crate) struct Reader {
     lexer: Lexer,
-    tree: Tree,
+    tree: SyntaxTree,
     /// The number of nodes at the start of `tree` that must be kept, because they hold definitions.
     /// The later ones are dropped before the next term is read.
     definitions_end: usize,
@@ -140,7 +140,7 @@ pub(crate) struct Reader {
     /// The warnings that will be attached to the next term.
     warnings: Vec<String>,
     /// The file itself, followed by the imports that are being read, the innermost last.
-    import_stack: Vec<Home>,
+    import_stack: Vec<TextOrigin>,
     /// The canonical paths of all files that have been imported.
     imported: FxHashSet<PathBuf>,
     /// For each run of nodes, its first node and the folder that its paths are relative to.
@@ -159,7 +159,7 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, home: Home) -> Self {
+    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, home: TextOrigin) -> Self {
         let (source, dialect) = (FileState::new(lines, language, dialect), dialect.clone());
         let parameters = Parameters::with_override(dialect.member);
         let lexer = Lexer {
@@ -178,9 +178,9 @@ impl Reader {
     }
 
     /// Parses and resolves the rest of a statement whose head has been consumed.
-    fn term(&mut self, head: Head) -> Result<(AstId, Misspelt), ReadError> {
+    fn term(&mut self, head: MatchedHead) -> Result<(AstId, Misspelt), ReadError> {
         let (start, pos) = (self.tree.len(), head.pos);
-        let is_mixed = self.lexer.grammar().layout == Layout::Mixed;
+        let is_mixed = self.lexer.grammar().layout == LayoutRule::Mixed;
         let may_be_number = head.form.head == EXPECTED.head;
         let mut parser = Parser::new(&mut self.lexer, &mut self.tree);
         let mut term = parser.statement(head);
@@ -286,18 +286,18 @@ impl Reader {
             .filter(|_| !is_term);
         let head = match self.lexer.select(forms) {
             Some(head) => head,
-            None if grammar.layout == Layout::Mixed => return self.mixed_statement(pos),
+            None if grammar.layout == LayoutRule::Mixed => return self.mixed_statement(pos),
             None => grammar::term("").at(pos, Vec::new()),
         };
         match head.form.role {
-            Role::Term => return self.term(head).map(Some),
-            Role::Definition(_) => self.definition(head, grammar.redefinition)?,
-            Role::Import if !self.lexer.source.defined.is_empty() => {
+            FormRole::Term => return self.term(head).map(Some),
+            FormRole::Definition(_) => self.definition(head, grammar.redefinition)?,
+            FormRole::Import if !self.lexer.source.defined.is_empty() => {
                 let cause =
                     "a header that imports names is skipped only before the first definition";
                 return Err(self.lexer.error(pos, cause));
             }
-            Role::Import | Role::Export => {}
+            FormRole::Import | FormRole::Export => {}
         }
         Ok(None)
     }
@@ -463,7 +463,7 @@ impl FromStr for Term {
             Lines::of_text(text),
             Language::Mixed,
             &Dialect::default(),
-            Home::Nowhere,
+            TextOrigin::Nowhere,
         ))
     }
 }

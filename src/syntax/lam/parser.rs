@@ -3,7 +3,7 @@
 //!
 //! # Model
 //!
-//! The parser keeps an explicit stack, so it never recurses. A [`Frame`] is a construct that has
+//! The parser keeps an explicit stack, so it never recurses. A [`ParseFrame`] is a construct that has
 //! started and is waiting for a term. The *spine* is the application `f a b …` that has been read
 //! so far within the innermost frame. The main loop alternates between two moves:
 //!
@@ -23,18 +23,18 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::ast::{Ast, AstId, Binder, Tree};
-use super::grammar::{self, Application, Block, Form, Layout, Meaning, Operator, Role, Scoping};
+use super::ast::{Ast, AstId, Binder, SyntaxTree};
+use super::grammar::{self, ApplicationSyntax, DefinitionBlock, Form, LayoutRule, OperatorMeaning, Operator, FormRole, Scoping};
 use super::languages::{Language, mixed};
 use super::lexer::Lexer;
-use super::pattern::Head;
+use super::pattern::MatchedHead;
 use super::token::{Symbol, Template, TextPosition, Token};
 use crate::syntax::ReadError;
 use crate::term::{MAX_NODES, TooLarge};
 
 /// A construct that has started and is waiting for a term. The first five have no closing token,
 /// and extend as far to the right as they can.
-pub(super) enum Frame {
+pub(super) enum ParseFrame {
     Lam(Binder),
     /// The `\lambda` of `\lambda x.t`. It is LaTeX's λ, unless the term uses `lambda` as a
     /// variable, in which case it binds that name.
@@ -47,7 +47,7 @@ pub(super) enum Frame {
     Scope(Box<OpenBlock>),
     /// A block whose definitions are being read.
     Block(Box<OpenBlock>),
-    Definition(Box<Head>),
+    Definition(Box<MatchedHead>),
     /// Brackets, with the token that closes them.
     Until(&'static str),
     /// An explicit substitution, with its name and its scope.
@@ -58,7 +58,7 @@ pub(super) enum Frame {
 
 /// The part of a block of local definitions that has been read.
 pub(super) struct OpenBlock {
-    syntax: &'static Block,
+    syntax: &'static DefinitionBlock,
     definitions: Vec<AstId>,
     /// The names that may not be defined again: the parameters, and the definitions so far.
     names: FxHashSet<Symbol>,
@@ -67,8 +67,8 @@ pub(super) struct OpenBlock {
 }
 
 impl OpenBlock {
-    fn frame(syntax: &'static Block, parameters: &[Symbol], result: Option<AstId>) -> Frame {
-        Frame::Block(Box::new(Self {
+    fn frame(syntax: &'static DefinitionBlock, parameters: &[Symbol], result: Option<AstId>) -> ParseFrame {
+        ParseFrame::Block(Box::new(Self {
             syntax,
             definitions: Vec::new(),
             names: parameters.iter().copied().collect(),
@@ -79,9 +79,9 @@ impl OpenBlock {
 
 pub(super) struct Parser<'a> {
     pub(super) lexer: &'a mut Lexer,
-    pub(super) tree: &'a mut Tree,
+    pub(super) tree: &'a mut SyntaxTree,
     /// Each open frame with its start, and with the `spine` and `indent` from outside it.
-    pub(super) frames: Vec<(Frame, TextPosition, Option<AstId>, Option<u16>)>,
+    pub(super) frames: Vec<(ParseFrame, TextPosition, Option<AstId>, Option<u16>)>,
     /// The application that has been read so far in the innermost frame.
     pub(super) spine: Option<AstId>,
     /// Whether the spine has an argument.
@@ -92,7 +92,7 @@ pub(super) struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn new(lexer: &'a mut Lexer, tree: &'a mut Tree) -> Self {
+    pub(super) fn new(lexer: &'a mut Lexer, tree: &'a mut SyntaxTree) -> Self {
         let (indent, frames) = (Some(lexer.source.indent), Vec::new());
         Self {
             lexer,
@@ -107,7 +107,7 @@ impl<'a> Parser<'a> {
 
     /// Reads the rest of a statement whose head has been consumed, and checks that the statement is
     /// properly separated from the next.
-    pub(super) fn statement(&mut self, head: Head) -> Result<AstId, ReadError> {
+    pub(super) fn statement(&mut self, head: MatchedHead) -> Result<AstId, ReadError> {
         let (start, is_closed) = (head.pos, !head.form.end.is_empty());
         self.begin(head)?;
         let whole = loop {
@@ -122,13 +122,13 @@ impl<'a> Parser<'a> {
         };
         let (grammar, (token, pos)) = (self.lexer.grammar(), self.lexer.peek(0));
         let is_separated = match (token, grammar.application) {
-            (Some(Token::End | Token::Directive(..)), _) | (_, Application::Prefix) => true,
+            (Some(Token::End | Token::Directive(..)), _) | (_, ApplicationSyntax::Prefix) => true,
             (Some(Token::Key(key)), _) if key == grammar.separator || key == mixed::STEP => true,
-            _ if grammar.layout == Layout::Every => {
+            _ if grammar.layout == LayoutRule::Every => {
                 pos.starts_line() && pos.column <= self.lexer.source.indent
             }
-            _ if grammar.layout != Layout::None => self.is_offside(pos),
-            (_, Application::Call) => pos.starts_line() || is_closed,
+            _ if grammar.layout != LayoutRule::None => self.is_offside(pos),
+            (_, ApplicationSyntax::Call) => pos.starts_line() || is_closed,
             // In ML, the keyword of the next declaration ends this one.
             (Some(Token::Key(key)), _) => {
                 let mut forms = grammar.statements.iter().copied().flatten();
@@ -149,10 +149,10 @@ impl<'a> Parser<'a> {
             return false;
         };
         match self.lexer.grammar().layout {
-            Layout::None => false,
-            Layout::Every => true,
-            Layout::Offside => pos.column <= indent,
-            Layout::Mixed => pos.in_column_one() || mixed::is_at_statement(self.lexer),
+            LayoutRule::None => false,
+            LayoutRule::Every => true,
+            LayoutRule::Offside => pos.column <= indent,
+            LayoutRule::Mixed => pos.in_column_one() || mixed::is_at_statement(self.lexer),
         }
     }
 
@@ -169,12 +169,12 @@ impl<'a> Parser<'a> {
                 return Ok(true);
             }
             match (grammar.application, self.frames.last().map(|it| &it.0)) {
-                (Application::Call, _) if self.lexer.eat("(") => {
-                    self.open(Frame::Until(")"), pos);
+                (ApplicationSyntax::Call, _) if self.lexer.eat("(") => {
+                    self.open(ParseFrame::Until(")"), pos);
                     return Ok(true);
                 }
-                (Application::Call, _)
-                | (Application::Prefix, None | Some(Frame::Scope(_) | Frame::Definition(_))) => {
+                (ApplicationSyntax::Call, _)
+                | (ApplicationSyntax::Prefix, None | Some(ParseFrame::Scope(_) | ParseFrame::Definition(_))) => {
                     return Ok(false);
                 }
                 _ => {}
@@ -184,7 +184,7 @@ impl<'a> Parser<'a> {
         let fits = |form: &&Form| self.spine.is_none() || !form.end.is_empty();
         if let Some(head) = self.lexer.select(grammar.terms.iter().filter(fits)) {
             self.begin(head)?;
-        } else if grammar.layout == Layout::Mixed {
+        } else if grammar.layout == LayoutRule::Mixed {
             return self.extend_mixed(token, pos);
         } else if let Some(Token::Name(name)) = token {
             self.lexer.skip(1);
@@ -196,14 +196,14 @@ impl<'a> Parser<'a> {
     }
 
     /// Pushes a frame that starts at `pos`, and starts an empty spine within it.
-    pub(super) fn open(&mut self, frame: Frame, pos: TextPosition) {
+    pub(super) fn open(&mut self, frame: ParseFrame, pos: TextPosition) {
         let outer = self.indent;
         match &frame {
-            Frame::Until(_) | Frame::Sub(..) | Frame::Template(..) => self.indent = None,
-            Frame::Definition(it) if !it.form.end.is_empty() => self.indent = None,
-            Frame::Block(block) => {
+            ParseFrame::Until(_) | ParseFrame::Sub(..) | ParseFrame::Template(..) => self.indent = None,
+            ParseFrame::Definition(it) if !it.form.end.is_empty() => self.indent = None,
+            ParseFrame::Block(block) => {
                 let has_layout =
-                    matches!(self.lexer.grammar().layout, Layout::Offside | Layout::Every);
+                    matches!(self.lexer.grammar().layout, LayoutRule::Offside | LayoutRule::Every);
                 let least = outer.map_or(0, |outer| outer.saturating_add(1));
                 self.indent = (has_layout && !block.syntax.result.starts_with('}'))
                     .then(|| self.lexer.peek(0).1.column.max(least));
@@ -213,26 +213,26 @@ impl<'a> Parser<'a> {
         self.frames.push((frame, pos, self.spine.take(), outer));
     }
 
-    pub(super) fn pop(&mut self) -> Option<(Frame, TextPosition)> {
+    pub(super) fn pop(&mut self) -> Option<(ParseFrame, TextPosition)> {
         let (frame, pos, spine, indent) = self.frames.pop()?;
         (self.spine, self.indent) = (spine, indent);
         Some((frame, pos))
     }
 
     /// Opens the frames of a form whose head has been consumed.
-    pub(super) fn begin(&mut self, head: Head) -> Result<(), ReadError> {
+    pub(super) fn begin(&mut self, head: MatchedHead) -> Result<(), ReadError> {
         let (form, pos) = (head.form, head.pos);
-        let is_definition = form.role != Role::Term;
+        let is_definition = form.role != FormRole::Term;
         let parameters = &head.names[usize::from(is_definition)..];
         let block = form.block.map(|it| OpenBlock::frame(it, parameters, None));
         if is_definition {
-            self.open(Frame::Definition(Box::new(head)), pos);
+            self.open(ParseFrame::Definition(Box::new(head)), pos);
         } else {
             if !form.end.is_empty() {
-                self.open(Frame::Until(form.end), pos);
+                self.open(ParseFrame::Until(form.end), pos);
             }
             if !head.names.is_empty() {
-                self.open(Frame::Function(head.names), pos);
+                self.open(ParseFrame::Function(head.names), pos);
             }
         }
         if let Some(block) = block {
@@ -248,7 +248,7 @@ impl<'a> Parser<'a> {
         while self.lexer.eat(self.lexer.grammar().separator) {}
         let pos = self.lexer.peek(0).1;
         let is_aligned = !pos.starts_line() || self.indent.is_none_or(|it| it == pos.column);
-        let Some((Frame::Block(block), start, ..)) = self.frames.last_mut() else {
+        let Some((ParseFrame::Block(block), start, ..)) = self.frames.last_mut() else {
             unreachable!("only a block has items")
         };
         let (syntax, start, is_where) = (block.syntax, *start, block.result.is_some());
@@ -271,12 +271,12 @@ impl<'a> Parser<'a> {
                 fit => self.unexpected(fit),
             });
         }
-        let Some((Frame::Block(block), _)) = self.pop() else {
+        let Some((ParseFrame::Block(block), _)) = self.pop() else {
             unreachable!("the block is still the innermost frame")
         };
         let whole = block.result.map(|result| self.build_block(&block, result));
         if whole.is_none() {
-            self.open(Frame::Scope(block), start);
+            self.open(ParseFrame::Scope(block), start);
         }
         Ok(whole)
     }
@@ -284,7 +284,7 @@ impl<'a> Parser<'a> {
     /// Builds the term for a block with this `body`.
     fn build_block(&mut self, block: &OpenBlock, body: AstId) -> AstId {
         let tree = &mut *self.tree;
-        let parts = |tree: &Tree, id: AstId| match tree[id] {
+        let parts = |tree: &SyntaxTree, id: AstId| match tree[id] {
             Ast::Defined(name, value, _) => (name, value),
             _ => unreachable!("a block holds definitions"),
         };
@@ -328,7 +328,7 @@ impl<'a> Parser<'a> {
     /// Opens the frame of an operator, after reducing those on its left that bind more tightly. For
     /// a `name` in backticks, the left operand becomes that name applied to the operand.
     fn infix(&mut self, operator: &'static Operator, name: Option<Symbol>, pos: TextPosition) {
-        while let Some((Frame::Infix(left, _), ..)) = self.frames.last()
+        while let Some((ParseFrame::Infix(left, _), ..)) = self.frames.last()
             && left.power[1] > operator.power[0]
         {
             self.reduce();
@@ -338,7 +338,7 @@ impl<'a> Parser<'a> {
             let function = self.tree.add(Ast::Name(name, pos));
             left = self.tree.add(Ast::App(function, left));
         }
-        self.open(Frame::Infix(operator, left), pos);
+        self.open(ParseFrame::Infix(operator, left), pos);
     }
 
     /// Adds a node, and treats it as the next operand.
@@ -360,18 +360,18 @@ impl<'a> Parser<'a> {
     fn reduce(&mut self) {
         let body = self.spine.expect("the frame has a term");
         let term = match self.pop().expect("there is a frame") {
-            (Frame::Lam(name), _) => self.tree.add(Ast::Lam(name, body)),
-            (Frame::LatexLambda(name), _) => {
+            (ParseFrame::Lam(name), _) => self.tree.add(Ast::Lam(name, body)),
+            (ParseFrame::LatexLambda(name), _) => {
                 self.mixed.latex_lambdas.push(AstId::new(self.tree.len()));
                 self.tree.add(Ast::Lam(Some(name), body))
             }
-            (Frame::Function(names), pos) => self.function(&names, body, pos),
-            (Frame::Scope(block), _) => self.build_block(&block, body),
-            (Frame::Infix(operator, left), _) => match operator.meaning {
-                Meaning::Apply => self.tree.add(Ast::App(left, body)),
-                Meaning::ReverseApply => self.tree.add(Ast::App(body, left)),
+            (ParseFrame::Function(names), pos) => self.function(&names, body, pos),
+            (ParseFrame::Scope(block), _) => self.build_block(&block, body),
+            (ParseFrame::Infix(operator, left), _) => match operator.meaning {
+                OperatorMeaning::Apply => self.tree.add(Ast::App(left, body)),
+                OperatorMeaning::ReverseApply => self.tree.add(Ast::App(body, left)),
                 // `f . g` is `\x.f (g x)`. Its variable is bound by the last of four new nodes.
-                Meaning::Compose => {
+                OperatorMeaning::Compose => {
                     let variable = self.tree.add(Ast::Bound(AstId::new(self.tree.len() + 3)));
                     let inner = self.tree.add(Ast::App(body, variable));
                     let outer = self.tree.add(Ast::App(left, inner));
@@ -386,12 +386,12 @@ impl<'a> Parser<'a> {
     /// Ends the innermost term, and closes the frames that end with it. Returns the whole statement
     /// if that has ended too.
     fn close(&mut self) -> Result<Option<AstId>, ReadError> {
-        use Frame::{Function, Infix, Lam, LatexLambda, Scope};
+        use ParseFrame::{Function, Infix, Lam, LatexLambda, Scope};
         let grammar = self.lexer.grammar();
         if self.spine.is_none() {
             return Err(self.unexpected(self.lexer.longest_match()));
-        } else if let Some((Frame::Until(")"), pos, ..)) = self.frames.last()
-            && grammar.application == Application::Prefix
+        } else if let Some((ParseFrame::Until(")"), pos, ..)) = self.frames.last()
+            && grammar.application == ApplicationSyntax::Prefix
             && !self.is_applied
             && self.lexer.is(0, ")")
         {
@@ -405,7 +405,7 @@ impl<'a> Parser<'a> {
             self.reduce();
         }
         let (mut term, next) = (self.spine.expect("there is a term"), self.lexer.peek(0).1);
-        if let Some((Frame::Definition(head), ..)) = self.frames.last()
+        if let Some((ParseFrame::Definition(head), ..)) = self.frames.last()
             && let Some(block) = head.form.where_block
             && !self.is_offside(next)
             && self.lexer.eat("where")
@@ -418,11 +418,11 @@ impl<'a> Parser<'a> {
         }
         // The end of a `where` is also the end of its definition.
         while let Some((frame, start)) = self.pop() {
-            let Frame::Definition(definition) = frame else {
+            let ParseFrame::Definition(definition) = frame else {
                 return self.close_brackets(frame, term, start).map(|()| None);
             };
-            let Head { form, names, .. } = *definition;
-            let Role::Definition(recursion) = form.role else {
+            let MatchedHead { form, names, .. } = *definition;
+            let FormRole::Definition(recursion) = form.role else {
                 unreachable!("the frame is that of a definition")
             };
             self.expect(form.end, start)?;
@@ -432,7 +432,7 @@ impl<'a> Parser<'a> {
             }
             let value = self.function(&names[1..], term, start);
             term = self.tree.add(Ast::Defined(names[0], value, recursion));
-            if let Some((Frame::Block(block), ..)) = self.frames.last_mut() {
+            if let Some((ParseFrame::Block(block), ..)) = self.frames.last_mut() {
                 block.definitions.push(term);
                 let Some(whole) = self.next_item()? else {
                     return Ok(None);
@@ -447,19 +447,19 @@ impl<'a> Parser<'a> {
     /// comma of a call, it opens the frame again for the next argument.
     fn close_brackets(
         &mut self,
-        frame: Frame,
+        frame: ParseFrame,
         term: AstId,
         start: TextPosition,
     ) -> Result<(), ReadError> {
-        let Frame::Until(end) = frame else {
+        let ParseFrame::Until(end) = frame else {
             return self.close_mixed(frame, term, start);
         };
         let grammar = self.lexer.grammar();
         // With a space before the `(`, ML and Haskell would read the arguments as a tuple.
         let is_call = self.lexer.peek(0).0 == Some(Token::Key(","))
             && (self.spine.is_some() && end == ")")
-            && (grammar.application == Application::Call
-                || grammar.layout == Layout::Mixed && !self.lexer.is_after_space(start));
+            && (grammar.application == ApplicationSyntax::Call
+                || grammar.layout == LayoutRule::Mixed && !self.lexer.is_after_space(start));
         if is_call && self.lexer.eat(",") && !self.lexer.is(0, ")") {
             let call = self.apply(term);
             self.note_uncurried(call, start);
@@ -469,7 +469,7 @@ impl<'a> Parser<'a> {
         self.expect(end, start)?;
         let next = self.lexer.peek(0).1;
         if end == "}"
-            && grammar.application == Application::Call
+            && grammar.application == ApplicationSyntax::Call
             && next.starts_line()
             && self.lexer.is(0, "(")
         {
@@ -486,7 +486,7 @@ impl<'a> Parser<'a> {
         start: TextPosition,
     ) -> Result<(), ReadError> {
         while end == "}"
-            && self.lexer.grammar().application == Application::Call
+            && self.lexer.grammar().application == ApplicationSyntax::Call
             && self.lexer.eat(";")
         {}
         if self.lexer.eat(end) || self.lexer.take(end).is_some() {
@@ -516,7 +516,7 @@ impl<'a> Parser<'a> {
                 let cause = format!("expected a term{}", self.index_hint());
                 return self.lexer.error(pos, cause);
             }
-            Some(Token::Key(key)) if grammar.layout == Layout::Mixed => self.mixed_refusal(key),
+            Some(Token::Key(key)) if grammar.layout == LayoutRule::Mixed => self.mixed_refusal(key),
             Some(Token::Key(key)) if let Some(construct) = grammar::construct(key) => {
                 format!("{construct} is not read")
             }

@@ -1,12 +1,12 @@
 //! The lexer's lookahead for the parser: it matches the patterns of a [grammar](super::grammar)
 //! against the next tokens, and finds runs of names and unmatched `let`s.
 
-use super::grammar::{Form, Layout};
+use super::grammar::{Form, LayoutRule};
 use super::lexer::Lexer;
 use super::token::{Symbol, TextPosition, Token};
 
 /// A form whose head has been matched, with the names that it matched and its start.
-pub(super) struct Head {
+pub(super) struct MatchedHead {
     pub(super) form: Form,
     pub(super) names: Vec<Symbol>,
     pub(super) pos: TextPosition,
@@ -14,8 +14,8 @@ pub(super) struct Head {
 
 impl Form {
     /// Creates a match of this form's head.
-    pub(super) fn at(self, pos: TextPosition, names: Vec<Symbol>) -> Head {
-        Head {
+    pub(super) fn at(self, pos: TextPosition, names: Vec<Symbol>) -> MatchedHead {
+        MatchedHead {
             form: self,
             names,
             pos,
@@ -25,7 +25,7 @@ impl Form {
 
 impl Lexer {
     /// Consumes the head of the first of `forms` that matches.
-    pub(super) fn select<'a>(&mut self, forms: impl IntoIterator<Item = &'a Form>) -> Option<Head> {
+    pub(super) fn select<'a>(&mut self, forms: impl IntoIterator<Item = &'a Form>) -> Option<MatchedHead> {
         let (pos, mut forms) = (self.peek(0).1, forms.into_iter());
         forms.find_map(|form| Some(form.at(pos, self.take(form.head)?)))
     }
@@ -104,7 +104,7 @@ impl Lexer {
         if known.contains(&start) {
             return known.end - start;
         }
-        let is_free = self.grammar().layout == Layout::None;
+        let is_free = self.grammar().layout == LayoutRule::None;
         let is_part = |&at: &usize| {
             let (token, pos) = self.peek(at);
             (matches!(token, Some(Token::Name(_))) || commas && token == Some(Token::Key(",")))

@@ -24,7 +24,7 @@ const MAX_FREE_CHECKED: usize = 200;
 /// The number of names in scope that each is compared with.
 const MAX_CANDIDATES: usize = 500;
 
-enum Task {
+enum ResolveTask {
     /// Resolves a subterm. The flag is true if it is the argument of an application.
     Visit(AstId, bool),
     /// Brings a name into scope, with its binder. The flag is true if the scope is the name's own
@@ -66,11 +66,11 @@ impl Reader {
         if let Ast::Defined(_, _, recursion) = self.tree[root] {
             (scope.is_definition, scope.has_own_name) = (true, recursion != Recursion::Forbidden);
         }
-        let mut tasks = super::stack_of(Task::Visit(root, false));
+        let mut tasks = super::stack_of(ResolveTask::Visit(root, false));
         while let Some(task) = tasks.pop() {
             let (id, is_argument) = match task {
-                Task::Visit(id, is_argument) => (id, is_argument),
-                Task::Bind(name, node, is_own_definition) => {
+                ResolveTask::Visit(id, is_argument) => (id, is_argument),
+                ResolveTask::Bind(name, node, is_own_definition) => {
                     let shadowed =
                         name.and_then(|it| scope.visible.insert(it, scope.bindings.len()));
                     scope.bindings.push(Binding {
@@ -81,7 +81,7 @@ impl Reader {
                     });
                     continue;
                 }
-                Task::Unbind => {
+                ResolveTask::Unbind => {
                     let binding = scope.bindings.pop().expect("each name is unbound once");
                     binding.name.and_then(|name| match binding.shadowed {
                         Some(outer) => scope.visible.insert(name, outer),
@@ -90,9 +90,9 @@ impl Reader {
                     continue;
                 }
             };
-            let visit = |id| Task::Visit(id, false);
+            let visit = |id| ResolveTask::Visit(id, false);
             let under =
-                |name, binder, body| [Task::Unbind, visit(body), Task::Bind(name, binder, false)];
+                |name, binder, body| [ResolveTask::Unbind, visit(body), ResolveTask::Bind(name, binder, false)];
             match self.tree[id] {
                 // An indexed name such as `x{k}` is resolved during expansion, once `k` is known.
                 Ast::Name(name, _)
@@ -103,14 +103,14 @@ impl Reader {
                 }
                 Ast::Lam(name, body) => tasks.extend(under(name, id, body)),
                 Ast::App(function, argument) => {
-                    tasks.extend([Task::Visit(argument, true), visit(function)])
+                    tasks.extend([ResolveTask::Visit(argument, true), visit(function)])
                 }
                 Ast::Sub(name, body, value) => {
                     tasks.extend([visit(value)].into_iter().chain(under(name, id, body)))
                 }
                 Ast::Defined(_, value, Recursion::Forbidden) => tasks.push(visit(value)),
                 Ast::Defined(name, value, _) => {
-                    tasks.extend([Task::Unbind, visit(value), Task::Bind(Some(name), id, true)])
+                    tasks.extend([ResolveTask::Unbind, visit(value), ResolveTask::Bind(Some(name), id, true)])
                 }
                 Ast::Let(definition, body)
                     if let Ast::Defined(name, ..) = self.tree[definition] =>

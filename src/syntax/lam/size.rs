@@ -68,13 +68,13 @@ impl Expander<'_> {
     pub(super) fn size(&self, root: AstId) -> Result<u64, String> {
         /// The body of a definition, with the instance if it is a case.
         type Key = (AstId, Option<Instance>);
-        enum Task {
+        enum SizingTask {
             /// Adds a subterm, with the number of its copies within the enclosing definition.
             Add(AstId, u64),
             /// Ends a definition, with the number of its copies and the enclosing total.
             Close(u64, u64),
         }
-        let mut tasks = super::stack_of(Task::Add(root, 1));
+        let mut tasks = super::stack_of(SizingTask::Add(root, 1));
         let mut total = 0u64;
         self.instance.set(None);
         // `open` is the stack of definitions that are being measured. Their entry in `sizes` is
@@ -82,12 +82,12 @@ impl Expander<'_> {
         let (mut sizes, mut open) = (FxHashMap::<Key, Option<u64>>::default(), Vec::<Key>::new());
         while let Some(task) = tasks.pop() {
             let (size, copies) = match task {
-                Task::Close(copies, outer) => {
+                SizingTask::Close(copies, outer) => {
                     sizes.extend(open.pop().map(|key| (key, Some(total))));
                     self.instance.set(open.last().and_then(|it| it.1));
                     (std::mem::replace(&mut total, outer), copies)
                 }
-                Task::Add(id, copies) => {
+                SizingTask::Add(id, copies) => {
                     let key = match self.tree[id] {
                         Ast::Abbreviation(term) => (term, None),
                         Ast::Template(Template::Use, text, _) => self
@@ -97,7 +97,7 @@ impl Expander<'_> {
                             let (size, parts) = self.parts(id);
                             let parts = parts.into_iter().filter(|part| part.1 > 0);
                             tasks.extend(parts.map(|(part, times)| {
-                                Task::Add(part, copies.saturating_mul(times))
+                                SizingTask::Add(part, copies.saturating_mul(times))
                             }));
                             total = total.saturating_add(size.saturating_mul(copies));
                             continue;
@@ -130,7 +130,7 @@ impl Expander<'_> {
                             open.push(key);
                             self.instance.set(key.1);
                             let outer = std::mem::replace(&mut total, key.1.is_some().into());
-                            tasks.extend([Task::Close(copies, outer), Task::Add(key.0, 1)]);
+                            tasks.extend([SizingTask::Close(copies, outer), SizingTask::Add(key.0, 1)]);
                             continue;
                         }
                     }

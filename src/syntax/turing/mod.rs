@@ -13,7 +13,7 @@ pub(crate) mod notation;
 
 use crate::syntax::lines::{Lines, is_fence, undecodable};
 use crate::syntax::parameter::Parameters;
-use crate::syntax::{Entry, Expected, Item, ReadError};
+use crate::syntax::{TermEntry, Expected, Item, ReadError};
 use crate::term::{MAX_NODES, Term, TooLarge};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,9 +31,9 @@ struct Transition {
 }
 
 /// The transitions, indexed by state and then by symbol. On `None` the machine halts at once.
-struct Table(Vec<Vec<Option<Transition>>>);
+struct TransitionTable(Vec<Vec<Option<Transition>>>);
 
-impl Table {
+impl TransitionTable {
     /// Parses a table in the standard form. Any state letter that has no row means halting.
     fn parse(text: &str) -> Result<Self, String> {
         let rows: Vec<_> = text.split('_').collect();
@@ -207,7 +207,7 @@ impl Reader {
     }
 
     /// Reads an input word: runs of digits, each of which may be repeated, as in `1^n 2 12^3`.
-    fn word(&self, text: &str, table: &Table) -> Result<Vec<usize>, String> {
+    fn word(&self, text: &str, table: &TransitionTable) -> Result<Vec<usize>, String> {
         let mut word = Vec::new();
         for piece in text.split_whitespace() {
             let (digits, times) = piece.split_once('^').unwrap_or((piece, "1"));
@@ -239,13 +239,13 @@ impl Reader {
     }
 
     /// Encodes the current member of the machine on `line`.
-    fn entry(&self, line: &Line) -> Result<Entry, String> {
+    fn entry(&self, line: &Line) -> Result<TermEntry, String> {
         let (machine, expected) = line
             .text
             .split_once("=>")
             .map_or((&line.text[..], None), |(a, b)| (a, Some(b)));
         let notation::MachineText { table, word } = notation::split_line(machine);
-        let table = Table::parse(&table)
+        let table = TransitionTable::parse(&table)
             .map_err(|cause| notation::unsupported_format(&line.text).unwrap_or(cause))?;
         let read = |text: String| {
             text.parse::<Term>()
@@ -263,9 +263,9 @@ impl Reader {
                 .transpose()?
                 .map(Expected::NormalForm),
         };
-        Ok(Entry {
+        Ok(TermEntry {
             expected,
-            ..Entry::bare(
+            ..TermEntry::bare(
                 read(table.encode(&self.word(&word, &table)?, "a"))?,
                 line.number,
             )
@@ -350,7 +350,7 @@ mod tests {
     use crate::properties::theorems::{config, normal_form};
 
     /// Simulates the table directly, and returns the final tape in the same form as `encoded`.
-    fn simulate(table: &Table, word: &[usize], max_steps: usize) -> Option<Term> {
+    fn simulate(table: &TransitionTable, word: &[usize], max_steps: usize) -> Option<Term> {
         let (mut left, mut right): (Vec<_>, Vec<_>) =
             (Vec::new(), word.iter().rev().copied().collect());
         let (mut state, mut head) = (0, right.pop().unwrap_or(0));
@@ -384,7 +384,7 @@ mod tests {
         None
     }
 
-    fn encoded(table: &Table, word: &[usize]) -> Option<Term> {
+    fn encoded(table: &TransitionTable, word: &[usize]) -> Option<Term> {
         normal_form(
             "exam",
             &table.encode(word, r"(\k.k l a r)").parse().unwrap(),
@@ -410,7 +410,7 @@ mod tests {
                     .next()
                     .unwrap();
                 let (table, word) = machine.split_once(' ').unwrap_or((machine, ""));
-                let table = Table::parse(table).unwrap();
+                let table = TransitionTable::parse(table).unwrap();
                 let word = reader.word(word, &table).unwrap();
                 assert_eq!(
                     encoded(&table, &word),
@@ -425,7 +425,7 @@ mod tests {
 
     #[test]
     fn the_four_state_beaver_is_the_golden_term() {
-        let table = Table::parse("1RB1LB_1LA0LC_1RZ1LD_1RD0RA").unwrap();
+        let table = TransitionTable::parse("1RB1LB_1LA0LC_1RZ1LD_1RD0RA").unwrap();
         let golden = include_str!("../../../tests/golden/far.lam")
             .lines()
             .last()
@@ -444,7 +444,7 @@ mod tests {
             table in "([012][LR][ABCZ]){3}(_([012][LR][ABCZ]|---){3}){2}",
             word in prop::collection::vec(0..3usize, 0..6),
         ) {
-            let table = Table::parse(&table).unwrap();
+            let table = TransitionTable::parse(&table).unwrap();
             if let Some(tape) = simulate(&table, &word, 60) {
                 prop_assert_eq!(encoded(&table, &word), Some(tape));
             }

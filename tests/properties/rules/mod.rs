@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use dashu_int::UBig;
 
-use super::code::{Analyses, Code};
-use super::{RuleFile, Runner};
+use super::code::{Analyses, LoweredCode};
+use super::{RuleFile, RuleRunner};
 use crate::engine::{Backend, Budget, Count, Limit, Policy, Run};
 use crate::term::Term;
 use reference::{Abort, Event, Reference};
@@ -50,7 +50,7 @@ fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
         return 0;
     }
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
-    let mut run = Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
+    let mut run = RuleRunner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
     let mut peaks = [UBig::ZERO, UBig::ZERO];
     let is_open = matches!(events[known - 1], Ok(Event::Step(_)));
     for (taken, (event, cost)) in events
@@ -120,7 +120,7 @@ fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     }
     // The same steps in one go, so that any lost cycles are found long after they have died.
     let steps = run.figures().steps;
-    let mut run = Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
+    let mut run = RuleRunner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
     _ = run.advance(steps, &mut budget);
     run.make_exact(&budget).unwrap();
     let ours = run.figures();
@@ -167,7 +167,7 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     // Its further fields may grow fast. The engines meet a limit on memory at different steps, so
     // they must stop before.
     let mut budget = Budget::new(Duration::MAX, 1 << 18);
-    let mut run = Runner::on(
+    let mut run = RuleRunner::on(
         Backend::Interpreted,
         &rules,
         &term,
@@ -187,7 +187,7 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
 
 fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
-    let mut run = Runner::on(
+    let mut run = RuleRunner::on(
         Backend::Interpreted,
         rules,
         term,
@@ -205,7 +205,7 @@ fn with_analyses(text: &str, choice: u64) -> RuleFile {
     let mut rules =
         RuleFile::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
     let [inline, stacks, moves, reuse] = [0, 1, 2, 3].map(|which| choice % 8 != which);
-    rules.code = Code::of(
+    rules.code = LoweredCode::of(
         &rules.machine,
         Analyses {
             inline,
@@ -227,7 +227,7 @@ fn observed(
     backend: Backend,
 ) -> [String; 2] {
     let budget = || Budget::new(Duration::MAX, 1 << 28);
-    let mut run = Runner::on(backend, rules, term, policy, &mut budget()).unwrap();
+    let mut run = RuleRunner::on(backend, rules, term, policy, &mut budget()).unwrap();
     [steps / 7, 0].map(|pause| {
         run.restart();
         let end = run
@@ -259,7 +259,7 @@ fn observed(
 }
 
 fn has_numbers(rules: &RuleFile) -> bool {
-    use super::check::typed::{Kind, SortId};
+    use super::check::typed::{SortKind, SortId};
     let grammar = &rules.machine.grammar;
     let mut fields = grammar
         .constructors
@@ -269,9 +269,9 @@ fn has_numbers(rules: &RuleFile) -> bool {
     fields.any(|&sort| {
         sort == SortId::NAME
             || grammar.code.is_some()
-            || grammar[sort].kind == Kind::Store
+            || grammar[sort].kind == SortKind::Store
             || sort == SortId::NORMAL
-            || grammar[sort].kind == Kind::Location
+            || grammar[sort].kind == SortKind::Location
     })
 }
 
@@ -317,7 +317,7 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
         Backend::Interpreted,
     );
     let mut budget = Budget::new(Duration::from_millis(5), 1 << 20);
-    if let Ok(mut run) = Runner::on(
+    if let Ok(mut run) = RuleRunner::on(
         Backend::Interpreted,
         &rules,
         term,
@@ -394,7 +394,7 @@ mod tests {
                 RuleFile::read(text.as_bytes()).unwrap(),
                 Budget::new(Duration::from_millis(200), 1 << 20),
             );
-            Runner::new(&rules, &term, Policy::Interpret, &mut budget).is_ok_and(|mut run| {
+            RuleRunner::new(&rules, &term, Policy::Interpret, &mut budget).is_ok_and(|mut run| {
                 _ = run.advance(1000, &mut budget);
                 run.make_exact(&budget) == Ok(true)
             })
@@ -584,7 +584,7 @@ stop: (\x.t, []) -> lambda";
                 RuleFile::read(text.as_bytes()).unwrap(),
                 Budget::new(Duration::MAX, 1 << 30),
             );
-            let mut run = Runner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
+            let mut run = RuleRunner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
             run.advance(500_000, &mut budget).unwrap();
             run.settle(&budget);
             run.restart();
@@ -602,7 +602,7 @@ stop: (\x.t, []) -> lambda";
     /// code.
     fn shared_run(rules: &RuleFile, term: &Term, policy: Policy, steps: u64) -> (String, bool) {
         let budget = &mut Budget::new(Duration::MAX, 1 << 28);
-        let mut run = Runner::new(rules, term, policy, budget).unwrap();
+        let mut run = RuleRunner::new(rules, term, policy, budget).unwrap();
         run.share_general_code(budget);
         let end = run.advance(steps, budget);
         let is_compiled = run.compilation().happened;

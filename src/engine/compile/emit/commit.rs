@@ -20,12 +20,12 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use goibench_jit::{Address, BinOp, Cond, Operand, Width};
 
-use super::values::Values;
+use super::values::KnownValues;
 use super::{Emitter, lower_count};
-use crate::engine::compile::frame::{Gauge, Refill, SlotId, Sort, ZERO, slot, word};
+use crate::engine::compile::frame::{Gauge, Refill, SlotId, RecordSort, ZERO, slot, word};
 use crate::engine::compile::symbolic::{
-    Assignment, Commit, Effect, Expr, Field, Form, Freed, Location, MadeId, Next, Peaks, Records,
-    Size, Store,
+    Assignment, Commit, Effect, SymExpr, Field, ExprForm, FreedRecord, Location, MadeId, NextPlace, Peaks, SymbolicRecords,
+    Size, ArrayStore,
 };
 
 /// A write that is deferred until all loads have been emitted.
@@ -51,13 +51,13 @@ enum Overwrite {
 
 /// The state of emitting one commit.
 struct CommitWriter<'a, 'b> {
-    records: &'a Records,
-    values: &'a mut Values,
+    records: &'a SymbolicRecords,
+    values: &'a mut KnownValues,
     emitter: &'a mut Emitter<'b>,
     /// For each made record, the freed record that it reuses, if any.
-    reused: SecondaryMap<MadeId, Option<Freed>>,
+    reused: SecondaryMap<MadeId, Option<FreedRecord>>,
     /// The freed records that have not been reused.
-    freed: Vec<Freed>,
+    freed: Vec<FreedRecord>,
     /// The slot and the new head of each free list that has changed.
     heads: Vec<(SlotId, Operand)>,
     overwrites: Vec<Overwrite>,
@@ -65,7 +65,7 @@ struct CommitWriter<'a, 'b> {
 
 /// Emits `commit`, and returns the place at which its trace ends. If a free list is too short, the
 /// code takes its side exit with nothing written.
-pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
+pub(super) fn write_commit(commit: &Commit, values: &mut KnownValues, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
     let mut writer = CommitWriter {
@@ -93,7 +93,7 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
     // there.
     for written in &records.writes {
         let to = writer.location(written.record, written.field);
-        writer.store(Store {
+        writer.store(ArrayStore {
             to,
             value: written.value,
             overwrites: true,
@@ -115,8 +115,8 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
         }
     }
     let place = match commit.next {
-        Next::Known(place) => Operand::Const(place.0.into()),
-        Next::Computed(place) | Next::Runtime { place, .. } => writer.value(place),
+        NextPlace::Known(place) => Operand::Const(place.0.into()),
+        NextPlace::Computed(place) | NextPlace::Runtime { place, .. } => writer.value(place),
     };
     writer.overwrite();
     writer.effects();
@@ -124,7 +124,7 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
 }
 
 impl CommitWriter<'_, '_> {
-    fn location(&self, record: Expr, field: Field) -> Location {
+    fn location(&self, record: SymExpr, field: Field) -> Location {
         Location {
             array: self.emitter.layout.heap,
             index: record,
@@ -134,7 +134,7 @@ impl CommitWriter<'_, '_> {
 
     /// If `expr` is a made record that reuses a freed one, returns the freed one. Otherwise returns
     /// `expr`.
-    fn resolve_reuse(&self, expr: Expr) -> Expr {
+    fn resolve_reuse(&self, expr: SymExpr) -> SymExpr {
         self.values
             .exprs
             .as_made(expr)
@@ -147,16 +147,16 @@ impl CommitWriter<'_, '_> {
     /// This may allocate: a made record is taken off its free list when its address is first
     /// needed. So once [`Self::free_unused`] has fixed the heads of the lists, every made record
     /// that `expr` mentions must already have its address.
-    fn value(&mut self, expr: Expr) -> Operand {
+    fn value(&mut self, expr: SymExpr) -> Operand {
         let expr = self.resolve_reuse(expr);
         if let (Some(made), None) = (self.values.exprs.as_made(expr), self.values.known(expr)) {
             let record = self.allocate(self.records.made[made].sort);
             self.values.define(expr, record);
         }
-        if let Form::Select(tested, _, choices) = self.values.exprs.form(expr)
+        if let ExprForm::Select(tested, _, choices) = self.values.exprs.form(expr)
             && self.values.known(expr).is_none()
         {
-            // A choice may be a made record, which `Values::get` cannot allocate.
+            // A choice may be a made record, which `KnownValues::get` cannot allocate.
             [tested, choices[0], choices[1]]
                 .into_iter()
                 .for_each(|part| _ = self.value(part));
@@ -165,7 +165,7 @@ impl CommitWriter<'_, '_> {
     }
 
     /// Returns the current head of a sort's free list, for the caller to replace.
-    fn head(&mut self, sort: Sort) -> &mut Operand {
+    fn head(&mut self, sort: RecordSort) -> &mut Operand {
         let list = self.emitter.layout.records.free_lists[sort];
         let at = self
             .heads
@@ -184,7 +184,7 @@ impl CommitWriter<'_, '_> {
         word(self.emitter.heap, record, self.emitter.layout.records.link)
     }
 
-    fn allocate(&mut self, sort: Sort) -> Operand {
+    fn allocate(&mut self, sort: RecordSort) -> Operand {
         let record = *self.head(sort);
         *self.head(sort) = self.emitter.function.allocate(self.link(record));
         record
@@ -218,12 +218,12 @@ impl CommitWriter<'_, '_> {
     }
 
     /// Returns true if `value` was loaded from `location`, so that storing it there is redundant.
-    fn already_holds(&self, location: Location, value: Expr) -> bool {
+    fn already_holds(&self, location: Location, value: SymExpr) -> bool {
         self.values.exprs.origin(self.resolve_reuse(value)) == Some(location)
     }
 
     /// Returns true if `field` of a freed record is known to hold `value` already.
-    fn is_in_place(&self, freed: Freed, field: Field, value: Expr) -> bool {
+    fn is_in_place(&self, freed: FreedRecord, field: Field, value: SymExpr) -> bool {
         let is_known = |(known, constant)| {
             known == field && self.values.exprs.as_constant(value) == Some(constant)
         };
@@ -266,7 +266,7 @@ impl CommitWriter<'_, '_> {
             .chain(count)
         {
             if !reused.is_some_and(|freed| self.is_in_place(freed, field, value)) {
-                self.store(Store {
+                self.store(ArrayStore {
                     to: self.location(record, field),
                     value,
                     overwrites: reused.is_some(),
@@ -278,7 +278,7 @@ impl CommitWriter<'_, '_> {
     /// Queues the writes that put the freed records that were not reused on their free lists, and
     /// that update the heads of the lists.
     fn free_unused(&mut self) {
-        for Freed { record, sort, .. } in std::mem::take(&mut self.freed) {
+        for FreedRecord { record, sort, .. } in std::mem::take(&mut self.freed) {
             let record = self.value(record);
             let next = std::mem::replace(self.head(sort), record);
             self.overwrites.push(Overwrite::Free {
@@ -297,11 +297,11 @@ impl CommitWriter<'_, '_> {
     /// something.
     fn store(
         &mut self,
-        Store {
+        ArrayStore {
             to,
             value,
             overwrites,
-        }: Store,
+        }: ArrayStore,
     ) {
         // Allocate the record that is written to, if it has no address yet.
         self.value(self.values.exprs.split(to.index).base);
@@ -328,7 +328,7 @@ impl CommitWriter<'_, '_> {
     fn assign(&mut self, Assignment { slot, value }: Assignment) {
         let sum = self.values.exprs.split(self.resolve_reuse(value));
         let is_relative =
-            matches!(self.values.exprs.form(sum.base), Form::Slot { slot: own, .. } if own == slot);
+            matches!(self.values.exprs.form(sum.base), ExprForm::Slot { slot: own, .. } if own == slot);
         // If a guard has already loaded the slot, adding in place would load it again.
         let is_loaded = !self.emitter.is_passed(slot) && self.values.known(sum.base).is_some();
         let overwrite = if is_relative && (sum.added == 0 || !is_loaded) {
@@ -393,7 +393,7 @@ impl CommitWriter<'_, '_> {
 
     /// Returns the address of a record's reference count. The pointer must have been evaluated
     /// already.
-    fn count(&self, record: Expr) -> Address {
+    fn count(&self, record: SymExpr) -> Address {
         let record = self
             .values
             .known(self.resolve_reuse(record))
@@ -411,7 +411,7 @@ impl CommitWriter<'_, '_> {
 
     /// Emits code that subtracts `by` from a record's count, and calls the freeing routine if that
     /// reaches zero. The routine is given the sort only if there are several.
-    fn release(&mut self, record: Expr, sort: Sort, by: i64) {
+    fn release(&mut self, record: SymExpr, sort: RecordSort, by: i64) {
         let count = self.count(record);
         let Emitter {
             layout,

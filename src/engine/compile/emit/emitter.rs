@@ -18,7 +18,7 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
 
-use crate::engine::compile::frame::{FrameLayout, SlotId, Sort, ZERO, slot};
+use crate::engine::compile::frame::{FrameLayout, SlotId, RecordSort, ZERO, slot};
 
 pub(crate) struct Emitter<'a> {
     pub(crate) layout: &'a FrameLayout,
@@ -32,7 +32,7 @@ pub(crate) struct Emitter<'a> {
     /// In a loop that walks along a list, the distance between the last two entries.
     stride: Option<Operand>,
     /// The block to jump to for each sort whose free list may run out.
-    shortages: Vec<(Sort, Label)>,
+    shortages: Vec<(RecordSort, Label)>,
 }
 
 /// Emits code that subtracts `by` from the reference count at `count`, and returns the new count.
@@ -106,7 +106,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// Returns the label of the block that reports a shortage of free records of `sort`.
-    pub(super) fn shortage(&mut self, sort: Sort) -> Label {
+    pub(super) fn shortage(&mut self, sort: RecordSort) -> Label {
         self.shortages
             .iter()
             .find(|(known, _)| *known == sort)

@@ -32,20 +32,20 @@ use crate::engine::{Direction, Pc, Position};
 use tree::Batch;
 
 /// Describes the trace that one of the frame's counters counts.
-pub(super) struct Counter<T> {
+pub(super) struct CounterInfo<T> {
     pub(super) tally: T,
     /// The number of IR instructions emitted since the previous commit of the tree. It is moved to
-    /// [`Effort::instructions_run`](super::Effort::instructions_run) when the trace is first taken.
+    /// [`CompileEffort::instructions_run`](super::CompileEffort::instructions_run) when the trace is first taken.
     pub(super) unexecuted: u64,
 }
 
 /// A batch of emitted trees. `T` is the [tally](Tracer::Tally) of a trace.
-pub(crate) struct Emitted<T> {
+pub(crate) struct EmittedBatch<T> {
     pub(super) functions: Vec<Function>,
     /// The place of each function.
     pub(super) places: Vec<Pc>,
     /// The counters that the batch adds to the frame.
-    pub(super) commits: Vec<Counter<T>>,
+    pub(super) commits: Vec<CounterInfo<T>>,
     /// The number of commits in the plan's earlier batches. `None` for a first batch, which
     /// replaces all existing trees.
     pub(super) earlier_commits: Option<usize>,
@@ -55,7 +55,7 @@ pub(crate) struct Emitted<T> {
 }
 
 /// Emits the trees that are due, and marks them as compiled in `plan`.
-pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
+pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> EmittedBatch<T::Tally> {
     let exprs = std::mem::take(&mut plan.exprs);
     let trees = plan.due();
     let places: Vec<_> = trees.iter().map(|&(place, _)| place).collect();
@@ -77,7 +77,7 @@ pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
         unguarded,
         ..
     } = batch;
-    let emitted = Emitted {
+    let emitted = EmittedBatch {
         functions,
         places,
         commits,
@@ -109,7 +109,7 @@ pub(crate) fn listing<T: Tracer>(
     for (index, (function, title)) in functions.iter().zip(titles).enumerate() {
         parts.push(format!("f{index} of the runtime, {title}:\n{function}"));
     }
-    let Emitted {
+    let EmittedBatch {
         functions, places, ..
     } = emit(&mut plan);
     for (index, (function, place)) in functions.iter().zip(places).enumerate() {

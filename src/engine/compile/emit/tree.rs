@@ -15,26 +15,26 @@
 //!
 //! - Nothing is written before a commit, so a guard that fails deep in a tree has nothing to undo,
 //!   and the side exit hands on the state unchanged.
-//! - When a block begins, [`Values`] must forget every value that some jump to it has not computed.
+//! - When a block begins, [`KnownValues`] must forget every value that some jump to it has not computed.
 
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
 use rustc_hash::FxHashMap;
 
 use super::commit::write_commit;
-use super::values::Values;
-use super::{Counter, Emitter};
+use super::values::KnownValues;
+use super::{CounterInfo, Emitter};
 use crate::engine::Pc;
 use crate::engine::compile::plan::{NodeIndex, Plan};
-use crate::engine::compile::symbolic::{Bound, Exprs, Guard, Next};
+use crate::engine::compile::symbolic::{GuardBound, SymExprs, Guard, NextPlace};
 use crate::engine::compile::tracer::{Trace, Tracer};
 
 /// The state that is shared while the trees of one batch are emitted.
 pub(super) struct Batch<'a, T: Tracer> {
     plan: &'a Plan<T>,
-    pub(super) values: Values,
+    pub(super) values: KnownValues,
     /// The index of the function for each place whose tree may be called directly.
     functions: &'a FxHashMap<Pc, usize>,
-    pub(super) commits: Vec<Counter<T::Tally>>,
+    pub(super) commits: Vec<CounterInfo<T::Tally>>,
     /// The first place whose tree has a load ahead of its guard.
     pub(super) unguarded: Option<Pc>,
 }
@@ -54,12 +54,12 @@ struct TreeEmitter<'a, 'b, T: Tracer> {
 impl<'a, T: Tracer> Batch<'a, T> {
     pub(super) fn new(
         plan: &'a Plan<T>,
-        exprs: Exprs,
+        exprs: SymExprs,
         functions: &'a FxHashMap<Pc, usize>,
     ) -> Self {
         Self {
             plan,
-            values: Values::new(exprs),
+            values: KnownValues::new(exprs),
             functions,
             commits: Vec::new(),
             unguarded: None,
@@ -187,8 +187,8 @@ impl<T: Tracer> TreeEmitter<'_, '_, T> {
             let values = &mut self.batch.values;
             let left = values.get(guard.left, &mut self.emitter);
             let right = match guard.right {
-                Bound::Const(constant) => Operand::Const(constant),
-                Bound::Value(expr) => values.get(expr, &mut self.emitter),
+                GuardBound::Const(constant) => Operand::Const(constant),
+                GuardBound::Value(expr) => values.get(expr, &mut self.emitter),
             };
             let (otherwise, _) =
                 *failure.get_or_insert_with(|| (self.emitter.function.label(0), values.count()));
@@ -224,7 +224,7 @@ impl<T: Tracer> TreeEmitter<'_, '_, T> {
             .function
             .bump(Width::I64, counter, Operand::Const(1));
         match commit.next {
-            Next::Known(next) if let Some(start) = self.start.filter(|_| next == self.place) => {
+            NextPlace::Known(next) if let Some(start) = self.start.filter(|_| next == self.place) => {
                 let loaded = commit
                     .assignments
                     .iter()
@@ -234,17 +234,17 @@ impl<T: Tracer> TreeEmitter<'_, '_, T> {
                     None => emitter.repeat(start),
                 }
             }
-            Next::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
+            NextPlace::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
                 emitter.tail_call(Callee::Function(tree));
             }
             // A tree knows its own place, so that need not be stored.
-            Next::Known(next) if batch.plan.has_code(next) => emitter.go_to(place),
-            Next::Runtime { function, .. } => {
+            NextPlace::Known(next) if batch.plan.has_code(next) => emitter.go_to(place),
+            NextPlace::Runtime { function, .. } => {
                 emitter.set(emitter.layout.place, place);
                 let address = emitter.get(function);
                 emitter.tail_call(Callee::At(address));
             }
-            Next::Known(_) | Next::Computed(_) => {
+            NextPlace::Known(_) | NextPlace::Computed(_) => {
                 emitter.set(emitter.layout.place, place);
                 emitter.go_to(place);
             }
@@ -252,6 +252,6 @@ impl<T: Tracer> TreeEmitter<'_, '_, T> {
         emitter.reset_passed_slots();
         let size = emitter.function.size();
         let unexecuted = (size - std::mem::replace(&mut self.counted, size)) as u64;
-        batch.commits.push(Counter { tally, unexecuted });
+        batch.commits.push(CounterInfo { tally, unexecuted });
     }
 }

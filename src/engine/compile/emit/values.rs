@@ -3,36 +3,36 @@
 //!
 //! # Model
 //!
-//! A tree is emitted depth-first. [`Values`] remembers the operand of each expression that has been
+//! A tree is emitted depth-first. [`KnownValues`] remembers the operand of each expression that has been
 //! computed on the current path, and the guards that have passed on it. Both are rolled back to a
 //! checkpoint before another branch is emitted.
 //!
 //! # Invariants
 //!
 //! - Every remembered operand dominates the current instruction.
-//! - Every load of an expression goes through [`Values::load`], so none escapes the check.
+//! - Every load of an expression goes through [`KnownValues::load`], so none escapes the check.
 
 use cranelift_entity::SecondaryMap;
 use goibench_jit::{Address, Operand};
 
 use super::Emitter;
 use crate::engine::compile::frame::{SlotId, word};
-use crate::engine::compile::symbolic::{Expr, Exprs, Facts, Form, Load, Location};
+use crate::engine::compile::symbolic::{SymExpr, SymExprs, Facts, ExprForm, Load, Location};
 
 /// What is known at the current point of a tree's code.
-pub(super) struct Values {
-    pub(super) exprs: Exprs,
+pub(super) struct KnownValues {
+    pub(super) exprs: SymExprs,
     /// The guards that have passed on the path to this point.
     pub(super) passed: Facts,
-    computed: SecondaryMap<Expr, Option<Operand>>,
+    computed: SecondaryMap<SymExpr, Option<Operand>>,
     /// The keys of `computed` in the order of their definition, for rolling back.
-    defined: Vec<Expr>,
+    defined: Vec<SymExpr>,
     /// Whether any load has been emitted before a guard that it needs. It is never reset.
     pub(super) has_unguarded_load: bool,
 }
 
-impl Values {
-    pub(super) fn new(exprs: Exprs) -> Self {
+impl KnownValues {
+    pub(super) fn new(exprs: SymExprs) -> Self {
         let (passed, computed, defined) = Default::default();
         Self {
             exprs,
@@ -56,11 +56,11 @@ impl Values {
     }
 
     /// Returns the operand for `expr`, if that takes no further instruction.
-    pub(super) fn known(&self, expr: Expr) -> Option<Operand> {
+    pub(super) fn known(&self, expr: SymExpr) -> Option<Operand> {
         self.computed[expr].or_else(|| self.exprs.as_constant(expr).map(Operand::Const))
     }
 
-    pub(super) fn define(&mut self, expr: Expr, value: Operand) {
+    pub(super) fn define(&mut self, expr: SymExpr, value: Operand) {
         self.computed[expr] = Some(value);
         self.defined.push(expr);
     }
@@ -71,23 +71,23 @@ impl Values {
     /// It does not allocate, so any made record in `expr` must already be [defined](Self::define).
     /// It reads the state as it currently is, so it must be called before that is overwritten. The
     /// recursion is as deep as the expression.
-    pub(super) fn get(&mut self, expr: Expr, emitter: &mut Emitter) -> Operand {
+    pub(super) fn get(&mut self, expr: SymExpr, emitter: &mut Emitter) -> Operand {
         if let Some(value) = self.known(expr) {
             return value;
         }
         let value = match self.exprs.form(expr) {
-            Form::Slot { slot, .. } => emitter.get(slot),
-            Form::Load(load) => self.load(load, emitter),
-            Form::Binary(op, left, right) => {
+            ExprForm::Slot { slot, .. } => emitter.get(slot),
+            ExprForm::Load(load) => self.load(load, emitter),
+            ExprForm::Binary(op, left, right) => {
                 let [left, right] = [left, right].map(|operand| self.get(operand, emitter));
                 emitter.function.binary(op, left, right)
             }
-            Form::Select(tested, bound, choices) => {
+            ExprForm::Select(tested, bound, choices) => {
                 let tested = self.get(tested, emitter);
                 let choices = choices.map(|choice| self.get(choice, emitter));
                 emitter.function.select_below(tested, bound, choices)
             }
-            Form::Const(_) | Form::Made(_) => {
+            ExprForm::Const(_) | ExprForm::Made(_) => {
                 unreachable!("a record gets its address before anything needs that")
             }
         };

@@ -7,17 +7,17 @@ use super::frame::Slot;
 use super::runtime::switch_slot;
 use super::{PackedTrace, TracePlace, in_heap};
 use crate::engine::compile::frame::SlotId;
-use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next, Store};
+use crate::engine::compile::symbolic::{Assignment, Commit, SymExprs, NextPlace, ArrayStore};
 use crate::engine::storage::{Field, Register};
 
 impl PackedTrace {
     /// Returns the writes of this trace. The slot of the stack's top holds an address in bytes, and
     /// the fuel pays for the links of chains as well as for the transitions.
-    pub(super) fn commit(&self, exprs: &mut Exprs) -> Commit {
+    pub(super) fn commit(&self, exprs: &mut SymExprs) -> Commit {
         let mut stores = self.appended.clone();
         stores.extend(self.stack.stores(Slot::Top.into(), exprs.constant(0)));
         for &(slot, value) in &self.log {
-            stores.push(Store {
+            stores.push(ArrayStore {
                 to: in_heap(exprs.constant(slot), Field::Code),
                 value,
                 overwrites: true,
@@ -43,9 +43,9 @@ impl PackedTrace {
             .chain(others);
 
         let next = match (self.place, self.switch) {
-            (TracePlace::Known(place), _) => Next::Known(place),
-            (TracePlace::Computed(place), None) => Next::Computed(place),
-            (TracePlace::Computed(place), Some(has_ended)) => Next::Runtime {
+            (TracePlace::Known(place), _) => NextPlace::Known(place),
+            (TracePlace::Computed(place), None) => NextPlace::Computed(place),
+            (TracePlace::Computed(place), Some(has_ended)) => NextPlace::Runtime {
                 function: switch_slot(has_ended),
                 place,
             },

@@ -23,10 +23,10 @@ use goibench_jit::Cond;
 
 use super::frame::Slot;
 use super::{PackedTrace, in_heap};
-use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location, Need};
+use crate::engine::compile::symbolic::{self, SymExpr, SymExprs, Guard, Location, Precondition};
 use crate::engine::layout::BOTTOM;
 use crate::engine::place::Pc;
-use crate::engine::storage::{Field, Growth, Heap, Parts, Register};
+use crate::engine::storage::{Field, ArrayGrowth, HeapKind, Parts, Register};
 
 /// A violation of a duty. Its message completes a sentence whose subject is the rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -57,17 +57,17 @@ impl StackShape {
     /// switch takes jobs from a pool.
     fn of(parts: Parts) -> Option<Self> {
         match parts.heap {
-            Heap::Lists if parts.pool.is_none() => Some(Self {
+            HeapKind::Lists if parts.pool.is_none() => Some(Self {
                 words: 3,
                 floor: Pc::BOTTOM.0,
                 are_counted: parts.counts_arguments,
             }),
-            Heap::Token => Some(Self {
+            HeapKind::Token => Some(Self {
                 words: if parts.logs_binders { 2 } else { 1 },
                 floor: BOTTOM,
                 are_counted: false,
             }),
-            Heap::Lists | Heap::History => None,
+            HeapKind::Lists | HeapKind::History => None,
         }
     }
 }
@@ -76,7 +76,7 @@ impl StackShape {
 pub(super) struct RealStack {
     parts: Parts,
     /// The loads of its words from the top down, as deep as any trace has read.
-    words: RefCell<Vec<Expr>>,
+    words: RefCell<Vec<SymExpr>>,
 }
 
 impl RealStack {
@@ -89,19 +89,19 @@ impl RealStack {
 
     /// Returns the precondition for loading the word at `depth`: that the frame above its own is
     /// not the floor. The top frame has none. `above` has the words at all smaller depths.
-    fn need(&self, depth: i32, above: &[Expr], exprs: &mut Exprs) -> Option<Need> {
+    fn need(&self, depth: i32, above: &[SymExpr], exprs: &mut SymExprs) -> Option<Precondition> {
         let shape = StackShape::of(self.parts)?;
         let count = Some((depth - 1) / shape.words).filter(|&count| count > 0)?;
         let first = above[(count * shape.words - 1) as usize];
         let is_no_floor = Guard::new(first, Cond::Ne, shape.floor);
         // A second kind of guard may show the same.
         let other = match self.parts.heap {
-            Heap::Lists if shape.are_counted => {
+            HeapKind::Lists if shape.are_counted => {
                 Guard::new(exprs.slot(Register::Below), Cond::Ge, count)
             }
             // The word points to a non-zero tag, as a position does, whereas the floor points to a
             // zero.
-            Heap::Token if shape.words == 1 => {
+            HeapKind::Token if shape.words == 1 => {
                 Guard::new(exprs.load(in_heap(first, Field::Code), None), Cond::Ne, 0)
             }
             _ => is_no_floor,
@@ -110,7 +110,7 @@ impl RealStack {
     }
 
     /// Returns the load of the real word at `position`, which must be negative.
-    pub(super) fn word(&self, position: i32, exprs: &mut Exprs) -> Expr {
+    pub(super) fn word(&self, position: i32, exprs: &mut SymExprs) -> SymExpr {
         let mut words = self.words.borrow_mut();
         for depth in words.len() as i32 + 1..=-position {
             let needs = self.need(depth, &words, exprs);
@@ -132,7 +132,7 @@ impl RealStack {
         trace: &PackedTrace,
         shape: StackShape,
         wanted: i32,
-        exprs: &mut Exprs,
+        exprs: &mut SymExprs,
     ) -> i32 {
         let mut seen = 0;
         if shape.are_counted {
@@ -162,7 +162,7 @@ impl RealStack {
         &self,
         trace: &PackedTrace,
         position: i32,
-        exprs: &mut Exprs,
+        exprs: &mut SymExprs,
     ) -> Result<(), Violation> {
         if position >= trace.stack.low() {
             return Ok(());
@@ -180,8 +180,8 @@ impl RealStack {
     pub(super) fn check_step(
         &self,
         trace: &PackedTrace,
-        growth: Growth,
-        exprs: &mut Exprs,
+        growth: ArrayGrowth,
+        exprs: &mut SymExprs,
     ) -> Result<(), Violation> {
         let most = self.parts.allowance();
         if growth.records > most.records

@@ -4,9 +4,9 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, SlotId, Sort};
-use crate::engine::program::Program;
-use crate::engine::storage::{Field, Heap, Parts, Register};
+use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, SlotId, RecordSort};
+use crate::engine::program::PackedProgram;
+use crate::engine::storage::{Field, HeapKind, Parts, Register};
 
 /// A slot of the frame. The slots of the state come first, so that they can be copied as one block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,20 +99,20 @@ impl Slot {
         match parts.heap {
             // The routine that frees entries updates the free list and `CellRoom` in the frame, so
             // a machine with lists must not pass those.
-            Heap::Lists if parts.goes_up => [Fuel, R(List), Top, R(Hand)],
-            Heap::Lists => [Fuel, R(List), Top, R(Below)],
-            Heap::History => [Fuel, R(List), R(Above), Self::FREE],
-            Heap::Token => [Fuel, Top, Self::FREE, SpaceRoom],
+            HeapKind::Lists if parts.goes_up => [Fuel, R(List), Top, R(Hand)],
+            HeapKind::Lists => [Fuel, R(List), Top, R(Below)],
+            HeapKind::History => [Fuel, R(List), R(Above), Self::FREE],
+            HeapKind::Token => [Fuel, Top, Self::FREE, SpaceRoom],
         }
     }
 }
 
 /// Returns the only sort of record in a packed heap: a list entry, or a pair of a token.
-pub(super) fn record() -> Sort {
-    Sort::new(0)
+pub(super) fn record() -> RecordSort {
+    RecordSort::new(0)
 }
 
-pub(super) fn layout(program: &Program) -> FrameLayout {
+pub(super) fn layout(program: &PackedProgram) -> FrameLayout {
     let parts = program.parts;
     FrameLayout {
         slots: Slot::COUNT,
@@ -124,12 +124,12 @@ pub(super) fn layout(program: &Program) -> FrameLayout {
         fuel: Slot::Fuel.into(),
         passed: Slot::passed(parts).map(SlotId::from).into(),
         // A history only grows, so its number of cells is always at its peak.
-        cells: (parts.heap != Heap::History).then_some(Gauge::Room(Slot::CellRoom.into())),
+        cells: (parts.heap != HeapKind::History).then_some(Gauge::Room(Slot::CellRoom.into())),
         space: parts
             .has_marks
             .then_some(Gauge::Room(Slot::SpaceRoom.into())),
         records: RecordLayout {
-            count: (parts.heap == Heap::Lists).then_some(Field::Count as i32),
+            count: (parts.heap == HeapKind::Lists).then_some(Field::Count as i32),
             link: Field::Next as i32,
             free_lists: [Slot::FREE.into()].into_iter().collect(),
             refill: None,

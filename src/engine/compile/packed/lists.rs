@@ -17,7 +17,7 @@ use goibench_jit::Cond;
 
 use super::frame::record;
 use super::{SymbolicStep, field_of, in_heap};
-use crate::engine::compile::symbolic::{Bound, Expr, Guard, Held, Need, Size};
+use crate::engine::compile::symbolic::{GuardBound, SymExpr, Guard, FieldValue, Precondition, Size};
 use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, VARIABLE};
@@ -26,8 +26,8 @@ use crate::engine::storage::{Field, VARIABLE};
 const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
 
 /// Pairs a field with its value, and marks the fields that are counted references.
-fn held(field: Field, value: Expr) -> Held {
-    Held {
+fn held(field: Field, value: SymExpr) -> FieldValue {
+    FieldValue {
         field: field_of(field),
         value,
         link: matches!(field, Field::Next | Field::List).then(record),
@@ -39,8 +39,8 @@ impl<M: Packed> SymbolicStep<'_, M> {
     /// left out: it is never followed, and the entry may have no word for it.
     pub(super) fn stored<const N: usize>(
         &self,
-        words: [Expr; N],
-    ) -> impl Iterator<Item = Held> + use<M, N> {
+        words: [SymExpr; N],
+    ) -> impl Iterator<Item = FieldValue> + use<M, N> {
         let shortcut = M::PARTS.heap.shortcut();
         let has_shortcut = self.exprs.as_constant(words[2]) != Some(0);
         let fields = [Field::Code, Field::Next, shortcut, Field::Word, Field::List]
@@ -50,7 +50,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
         fields.map(|(field, value)| held(field, value))
     }
 
-    pub(super) fn new_entry(&mut self, words: [Expr; 5]) -> Expr {
+    pub(super) fn new_entry(&mut self, words: [SymExpr; 5]) -> SymExpr {
         self.trace.records.make(
             record(),
             Size { cells: 1, space: 0 },
@@ -60,7 +60,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Returns true if the trace's latest write to a real entry has emptied it.
-    fn is_emptied(&self, entry: Expr) -> bool {
+    fn is_emptied(&self, entry: SymExpr) -> bool {
         let mut writes = self.trace.records.writes.iter();
         let code = writes.find(|it| it.record == entry && it.field == field_of(Field::Code));
         code.is_some_and(|code| self.exprs.as_constant(code.value) == Some(Pc::BOTTOM.0.into()))
@@ -70,7 +70,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     ///
     /// With chains, an entry's `Word` is a list, unless the entry stands for a variable of the
     /// normal form. A pointer that was loaded from there needs a guard that excludes that case.
-    fn guard_for_list(&mut self, list: Expr) -> Option<Need> {
+    fn guard_for_list(&mut self, list: SymExpr) -> Option<Precondition> {
         let from = self
             .exprs
             .origin(list)
@@ -81,7 +81,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Returns the current value of an entry's field, taking the trace's own writes into account.
-    pub(super) fn entry_field(&mut self, entry: Expr, field: Field) -> Expr {
+    pub(super) fn entry_field(&mut self, entry: SymExpr, field: Field) -> SymExpr {
         if let Some(made) = self.exprs.as_made(entry) {
             return self
                 .trace
@@ -107,7 +107,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Sets the [`CONTENTS`] of an entry.
-    pub(super) fn overwrite_entry(&mut self, entry: Expr, contents: [Expr; 3]) {
+    pub(super) fn overwrite_entry(&mut self, entry: SymExpr, contents: [SymExpr; 3]) {
         let is_filled = self.exprs.as_constant(contents[0]) != Some(Pc::BOTTOM.0.into());
         let is_untouched = self.exprs.as_made(entry).is_none()
             && !self.trace.records.is_written(entry, field_of(Field::Code));
@@ -129,7 +129,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
 
     /// Returns the code that an entry had when the trace began. Only machines without chains get
     /// here, so the load needs no guard.
-    fn initial_code(&mut self, entry: Expr) -> Expr {
+    fn initial_code(&mut self, entry: SymExpr) -> SymExpr {
         self.exprs.load(in_heap(entry, Field::Code), None)
     }
 
@@ -137,7 +137,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     pub(super) fn drop_redundant_alias_guards(&mut self) {
         let mut guards = std::mem::take(&mut self.script.guards);
         guards.retain(|guard| {
-            let Bound::Value(other) = guard.right else {
+            let GuardBound::Value(other) = guard.right else {
                 return true;
             };
             let codes = [guard.left, other].map(|entry| self.initial_code(entry));

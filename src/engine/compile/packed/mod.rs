@@ -42,14 +42,14 @@ use cranelift_entity::EntityRef;
 
 use super::emit::Runtime;
 use super::frame::FrameLayout;
-use super::symbolic::{self, Commit, Expr, Exprs, Facts, Guard, Location, Records, Stack, Store};
+use super::symbolic::{self, Commit, SymExpr, SymExprs, Facts, Guard, Location, SymbolicRecords, SymbolicStack, ArrayStore};
 use super::tracer::{MAX_CHAINS, MAX_TRACE, Script, Trace, Tracer};
 use crate::engine::Rule;
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::packed::Packed;
-use crate::engine::place::{Op, Pc, Spot};
-use crate::engine::program::Program;
-use crate::engine::storage::{ARGUMENTS, Field, Growth, Heap, Register};
+use crate::engine::place::{PlaceOp, Pc, PlaceRow};
+use crate::engine::program::PackedProgram;
+use crate::engine::storage::{ARGUMENTS, Field, ArrayGrowth, HeapKind, Register};
 use duties::{RealStack, Violation};
 use frame::{Slot, record};
 use tally::Tally;
@@ -59,7 +59,7 @@ use token::Occurrences;
 #[derive(Clone, Copy, Debug)]
 enum TracePlace {
     Known(Pc),
-    Computed(Expr),
+    Computed(SymExpr),
 }
 
 /// The symbolic state of a packed machine.
@@ -72,18 +72,18 @@ pub(crate) struct PackedTrace {
     tally: Tally,
     facts: Facts,
     /// Indexed by [`Register`].
-    registers: [Expr; 6],
-    stack: Stack,
-    records: Records,
+    registers: [SymExpr; 6],
+    stack: SymbolicStack,
+    records: SymbolicRecords,
     /// The stores that append to a history or to the output.
-    appended: Vec<Store>,
+    appended: Vec<ArrayStore>,
     /// The slots of a token's log that the trace has written, each as its heap offset and its
     /// value.
-    log: Vec<(u32, Expr)>,
+    log: Vec<(u32, SymExpr)>,
     /// The number of chain links that are known at compile time, apart from those in `chains`.
     hops: u32,
     /// The lengths of the other chains: those of unknown length, and those of the maximum length.
-    chains: Vec<Expr>,
+    chains: Vec<SymExpr>,
 }
 
 impl Trace for PackedTrace {
@@ -106,7 +106,7 @@ impl Trace for PackedTrace {
 
 /// The [`Tracer`] for a packed machine on one term, which all traces of a plan share.
 pub(crate) struct PackedTracer<'t> {
-    program: Rc<Program<'t>>,
+    program: Rc<PackedProgram<'t>>,
     layout: FrameLayout,
     occurrences: Occurrences,
     real_stack: RealStack,
@@ -114,11 +114,11 @@ pub(crate) struct PackedTracer<'t> {
     is_blind: bool,
     /// [`Self::step_of`] for the machine. It is a function pointer instead of a type parameter, so
     /// that one instantiation of the planner serves all machines.
-    step: fn(&Self, &mut PackedTrace, &mut Script, &mut Exprs) -> Option<u8>,
+    step: fn(&Self, &mut PackedTrace, &mut Script, &mut SymExprs) -> Option<u8>,
 }
 
 impl<'t> PackedTracer<'t> {
-    fn new<M: Packed>(program: Rc<Program<'t>>, is_blind: bool) -> Self {
+    fn new<M: Packed>(program: Rc<PackedProgram<'t>>, is_blind: bool) -> Self {
         Self {
             layout: frame::layout(&program),
             program,
@@ -134,7 +134,7 @@ impl<'t> PackedTracer<'t> {
         &self,
         trace: &mut PackedTrace,
         script: &mut Script,
-        exprs: &mut Exprs,
+        exprs: &mut SymExprs,
     ) -> Option<u8> {
         let Self {
             program,
@@ -154,7 +154,7 @@ impl<'t> PackedTracer<'t> {
             script,
             decided: Vec::new(),
             is_refused: false,
-            growth: Growth::default(),
+            growth: ArrayGrowth::default(),
             duties: Ok(()),
             pc,
             op: program.op(pc),
@@ -168,7 +168,7 @@ impl<'t> PackedTracer<'t> {
             duties,
             ..
         } = words;
-        let growth = Growth {
+        let growth = ArrayGrowth {
             pushed: (trace.stack.height() - height).max(0) as usize,
             ..growth
         };
@@ -196,7 +196,7 @@ impl Tracer for PackedTracer<'_> {
     type Trace = PackedTrace;
     type Tally = Tally;
 
-    fn spots(&self) -> &[Spot] {
+    fn spots(&self) -> &[PlaceRow] {
         &self.program.spots
     }
 
@@ -211,14 +211,14 @@ impl Tracer for PackedTracer<'_> {
     /// In a history the address of the next load depends on a chain's length, so the processor must
     /// wait for that length unless it is guessed.
     fn guesses_hops(&self) -> bool {
-        self.program.parts.heap == Heap::History
+        self.program.parts.heap == HeapKind::History
     }
 
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> PackedTrace {
+    fn start(&self, place: Pc, exprs: &mut SymExprs) -> PackedTrace {
         let registers = Register::ALL.map(|register| exprs.slot(register));
-        let mut records = Records::default();
+        let mut records = SymbolicRecords::default();
         // The references in the registers belong to the trace from its start.
-        if self.program.parts.heap == Heap::Lists {
+        if self.program.parts.heap == HeapKind::Lists {
             records.own(registers[Register::List as usize], record(), exprs);
         }
         if self.program.parts.pool.is_some() {
@@ -241,11 +241,11 @@ impl Tracer for PackedTracer<'_> {
         }
     }
 
-    fn step(&self, trace: &mut PackedTrace, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
+    fn step(&self, trace: &mut PackedTrace, script: &mut Script, exprs: &mut SymExprs) -> Option<u8> {
         (self.step)(self, trace, script, exprs)
     }
 
-    fn commit(&self, trace: &PackedTrace, exprs: &mut Exprs) -> (Commit, Tally) {
+    fn commit(&self, trace: &PackedTrace, exprs: &mut SymExprs) -> (Commit, Tally) {
         let mut tally = trace.tally.clone();
         tally.size = trace.records.size;
         (trace.commit(exprs), tally)
@@ -255,23 +255,23 @@ impl Tracer for PackedTracer<'_> {
 /// One symbolic transition in progress. The machine's `step` function runs on this.
 struct SymbolicStep<'a, M> {
     trace: &'a mut PackedTrace,
-    program: &'a Program<'a>,
-    exprs: &'a mut Exprs,
+    program: &'a PackedProgram<'a>,
+    exprs: &'a mut SymExprs,
     occurrences: &'a Occurrences,
     real_stack: &'a RealStack,
     script: &'a mut Script,
     /// Each `Select` that this step has forked on, with the choice that it resolved to.
-    decided: Vec<(Expr, Expr)>,
+    decided: Vec<(SymExpr, SymExpr)>,
     /// Whether the step has turned out to be impossible to compile.
     is_refused: bool,
     /// The number of records that the step has made, and of output words that it has written.
-    growth: Growth,
+    growth: ArrayGrowth,
     /// The first duty that the step has violated, if any.
     duties: Result<(), Violation>,
     /// The current place, which changes as the step moves.
     pc: Pc,
     /// The operation at the place where the step began.
-    op: Op,
+    op: PlaceOp,
     machine: PhantomData<M>,
 }
 
@@ -280,7 +280,7 @@ fn field_of(field: Field) -> symbolic::Field {
 }
 
 /// Returns the location of a field of a heap record.
-fn in_heap(record: Expr, field: Field) -> Location {
+fn in_heap(record: SymExpr, field: Field) -> Location {
     Location {
         array: Slot::Heap.into(),
         index: record,

@@ -1,4 +1,4 @@
-//! The [`Engine`] of a packed machine: its state together with its compiled code, and the only
+//! The [`TieredEngine`] of a packed machine: its state together with its compiled code, and the only
 //! place that enters that code.
 //!
 //! # Model
@@ -24,15 +24,15 @@ use cranelift_entity::EntityRef;
 
 use super::frame::Slot;
 use super::{PackedTracer, Tally};
-use crate::engine::compile::installed::{Backend, Installed};
+use crate::engine::compile::installed::{Backend, InstalledCode};
 use crate::engine::compile::plan::Plan;
-use crate::engine::compile::tiers::Engine;
-use crate::engine::compile::traffic::{Costs, Traffic};
+use crate::engine::compile::tiers::TieredEngine;
+use crate::engine::compile::traffic::{CostModel, EventCounts};
 use crate::engine::packed::{Detail, Packed};
-use crate::engine::place::{Pc, Spot};
-use crate::engine::real::{Draws, Watcher, Yielding, interpret};
-use crate::engine::storage::Heap;
-use crate::engine::{Budget, Economy, Effort, Figures, Limit, Memory, Rule};
+use crate::engine::place::{Pc, PlaceRow};
+use crate::engine::real::{RandomBuffer, Watcher, Yielding, interpret};
+use crate::engine::storage::HeapKind;
+use crate::engine::{Budget, ShortcutPolicy, CompileEffort, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
 /// Returns the address of an array, with its provenance exposed so that compiled code may read and
@@ -44,12 +44,12 @@ fn address<T>(words: &mut [T]) -> i64 {
 /// The state of the machine `M` on one term, with the code that has been compiled for it.
 pub(super) struct Native<'t, M> {
     state: Memory<'t>,
-    code: Installed<Tally>,
+    code: InstalledCode<Tally>,
     /// The fuel that the code has used since its counters were last read.
     spent: u64,
     /// The number of further steps for which the state's arrays have room.
     room: u32,
-    traffic: Traffic,
+    traffic: EventCounts,
     machine: PhantomData<M>,
 }
 
@@ -59,17 +59,17 @@ impl<'t, M: Packed> Native<'t, M> {
         term: &'t Term,
         depth: u32,
         detail: Detail,
-        economy: Economy,
+        economy: ShortcutPolicy,
         backend: Backend,
     ) -> Self {
         let state = Memory::new(term, M::PARTS, depth, detail, economy);
-        let code = Installed::new(backend, Slot::COUNT);
+        let code = InstalledCode::new(backend, Slot::COUNT);
         Self {
             state,
             code,
             spent: 0,
             room: 0,
-            traffic: Traffic::default(),
+            traffic: EventCounts::default(),
             machine: PhantomData,
         }
     }
@@ -131,7 +131,7 @@ impl<'t, M: Packed> Native<'t, M> {
     }
 
     pub(super) fn seed(&mut self, seed: u64) {
-        (self.state.draws, self.room) = (Draws::new(seed), 0);
+        (self.state.draws, self.room) = (RandomBuffer::new(seed), 0);
     }
 
     /// Drops the compiled code, and reverses the direction of the token.
@@ -228,7 +228,7 @@ impl<'t, M: Packed> Native<'t, M> {
     #[inline]
     fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
-        let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(Spot::COMPILED);
+        let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(PlaceRow::COMPILED);
         let Some(slots) = self
             .code
             .frame
@@ -260,38 +260,38 @@ impl<'t, M: Packed> Native<'t, M> {
     }
 }
 
-impl<'t, M: Packed> Engine for Native<'t, M> {
+impl<'t, M: Packed> TieredEngine for Native<'t, M> {
     type Tracer = PackedTracer<'t>;
 
     /// A token's transitions are the quickest and need the least room. For the other heaps, most of
     /// the cost that remains after compiling is that of following pointers.
-    const COSTS: Costs = Costs {
-        unfused: if matches!(M::PARTS.heap, Heap::History) {
+    const COSTS: CostModel = CostModel {
+        unfused: if matches!(M::PARTS.heap, HeapKind::History) {
             2500
         } else {
             5000
         },
-        fused: if matches!(M::PARTS.heap, Heap::Lists) {
+        fused: if matches!(M::PARTS.heap, HeapKind::Lists) {
             1200
         } else {
             200
         },
-        steps_saved: if matches!(M::PARTS.heap, Heap::Token) {
+        steps_saved: if matches!(M::PARTS.heap, HeapKind::Token) {
             8
         } else {
             3
         },
-        patience: if matches!(M::PARTS.heap, Heap::Token) {
+        patience: if matches!(M::PARTS.heap, HeapKind::Token) {
             4.0
         } else {
             1.0
         },
-        rarest_guess: if matches!(M::PARTS.heap, Heap::Lists) {
+        rarest_guess: if matches!(M::PARTS.heap, HeapKind::Lists) {
             3000
         } else {
             12_000
         },
-        longest_stretch: if matches!(M::PARTS.heap, Heap::Token) {
+        longest_stretch: if matches!(M::PARTS.heap, HeapKind::Token) {
             1 << 18
         } else {
             1 << 15
@@ -303,7 +303,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         PackedTracer::new::<M>(self.state.program.clone(), is_blind)
     }
 
-    fn spots(&self) -> &[Spot] {
+    fn spots(&self) -> &[PlaceRow] {
         &self.state.program.spots
     }
 
@@ -362,11 +362,11 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         }
     }
 
-    fn traffic(&self) -> Traffic {
+    fn traffic(&self) -> EventCounts {
         self.traffic
     }
 
-    fn traffic_mut(&mut self) -> &mut Traffic {
+    fn traffic_mut(&mut self) -> &mut EventCounts {
         &mut self.traffic
     }
 
@@ -388,7 +388,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
             .compile(plan, meanwhile, &self.state.program.spots)
     }
 
-    fn effort(&mut self) -> &mut Effort {
+    fn effort(&mut self) -> &mut CompileEffort {
         &mut self.code.effort
     }
 

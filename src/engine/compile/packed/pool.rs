@@ -19,9 +19,9 @@ use super::frame::Slot;
 use crate::engine::compile::emit::Emitter;
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
 
-type Job = [Operand; JOB];
+type SymbolicJob = [Operand; JOB];
 
 const JOB_BYTES: i64 = 4 * JOB as i64;
 /// The slots that hold the running job, in the order of a waiting job's words.
@@ -39,7 +39,7 @@ fn job_below_top(function: &mut Function, top: Operand, jobs: Operand) -> [Addre
 }
 
 /// Emits code that pushes `job`, and returns the new top.
-fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
+fn push(function: &mut Function, top: Operand, job: SymbolicJob) -> Operand {
     job.into_iter()
         .zip(0..)
         .for_each(|(value, part)| function.store(Width::U32, word(top, ZERO, part), value));
@@ -103,7 +103,7 @@ fn draw(function: &mut Function, draws: Operand, count: Operand) -> Operand {
 /// Emits the switch to the next job in the order of `template`, and returns that job's place. If
 /// the running job `has_ended`, its arguments first become jobs. With no job left, the place is
 /// [`Pc::BOTTOM`].
-pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool) -> Operand {
+pub(super) fn switch(emitter: &mut Emitter, template: PoolTemplate, has_ended: bool) -> Operand {
     let mut job = RUNNING.map(|name| emitter.get(name));
     let [mut top, mut waiting] = if has_ended {
         spawn(emitter)
@@ -115,7 +115,7 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
     // The parameters of `chosen` are the job to run, and the number of waiting jobs.
     let chosen = function.label(JOB + 1);
     // Emits a jump to `chosen` that is taken if `test` is zero.
-    let choose_if_zero = |function: &mut Function, test: Operand, job: Job, waiting| {
+    let choose_if_zero = |function: &mut Function, test: Operand, job: SymbolicJob, waiting| {
         let other = function.label(0);
         function.require(Cond::Eq, test, ZERO, other);
         function.jump(chosen, &[&job[..], &[waiting]].concat());
@@ -128,15 +128,15 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
             [Operand::Const(Pc::BOTTOM.0.into()), ZERO, ZERO, ZERO],
             ZERO,
         );
-    } else if template == Template::Fair {
+    } else if template == PoolTemplate::Fair {
         (top, waiting) = (push(function, top, job), function.add(waiting, 1));
     }
-    if has_ended || template == Template::Fair {
+    if has_ended || template == PoolTemplate::Fair {
         job =
             job_below_top(function, top, waiting).map(|address| function.load(Width::U32, address));
         waiting = function.add(waiting, -1);
     }
-    if template == Template::Set {
+    if template == PoolTemplate::Set {
         choose_if_zero(function, waiting, job, waiting);
         let count = function.add(waiting, 1);
         // A draw of 0 keeps the current job. Any other swaps it with a waiting job.

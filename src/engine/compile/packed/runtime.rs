@@ -11,7 +11,7 @@ use super::pool::switch;
 use crate::engine::compile::emit::{Emitter, Runtime, lower_count};
 use crate::engine::compile::frame::{FrameLayout, SlotId, ZERO, slot, word};
 use crate::engine::real::NIL;
-use crate::engine::storage::{Field, Heap, Parts};
+use crate::engine::storage::{Field, HeapKind, Parts};
 
 /// Returns the slot with the address of the function that switches away from a job, which either
 /// `has_ended` or will continue later.
@@ -30,7 +30,7 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
     exit.function.ret();
     let mut runtime = Runtime::new(layout);
     runtime.add(exit.function, "which leaves");
-    if parts.heap == Heap::Lists {
+    if parts.heap == HeapKind::Lists {
         runtime.export(layout.routine, freeing_routine(), "which frees entries");
     }
     if let Some(template) = parts.pool {

@@ -9,13 +9,13 @@ use super::native::Native;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::installed::Backend;
 use crate::engine::compile::policy::Policy;
-use crate::engine::compile::tiers::{Engine, Tiers};
+use crate::engine::compile::tiers::{TieredEngine, Tiers};
 use crate::engine::compile::tracer::MAX_COST;
 use crate::engine::packed::{Detail, Packed};
-use crate::engine::storage::Heap;
+use crate::engine::storage::HeapKind;
 use crate::engine::{
-    Answer, Budget, Census, Compilation, Count, Effort, Figures, Lap, Limit, Naming, Position,
-    Rule, Run, View,
+    Answer, Budget, Census, Compilation, Count, CompileEffort, Figures, FirstRun, Limit, Naming, Position,
+    Rule, Run, StateView,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -66,7 +66,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
         self.tiers.advance(&mut self.engine, steps, budget)
     }
 
-    fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(&mut self, times: u32, lap: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
         // A tree is entered only if there is room for its longest trace, so the last steps need
         // extra room.
         let room = lap.max_steps.min(lap.steps.saturating_add(MAX_COST.into()));
@@ -160,7 +160,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
         self.engine.state().position()
     }
 
-    fn view(&self, width: usize) -> View {
+    fn view(&self, width: usize) -> StateView {
         M::view(self.engine.state(), width)
     }
 
@@ -190,7 +190,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn reverse(&mut self) -> bool {
-        let is_reversible = M::PARTS.heap == Heap::Token && !M::PARTS.logs_binders;
+        let is_reversible = M::PARTS.heap == HeapKind::Token && !M::PARTS.logs_binders;
         if is_reversible {
             self.tiers.policy = Policy::Interpret;
             self.tiers.stop_watching();
@@ -199,7 +199,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
         is_reversible
     }
 
-    fn effort(&mut self) -> Effort {
+    fn effort(&mut self) -> CompileEffort {
         self.engine.tally();
         *self.engine.effort()
     }
@@ -229,7 +229,7 @@ impl<M: Packed> Tiered<'_, M> {
     }
 
     /// Returns the traffic since the last call, and resets it.
-    pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
+    pub(crate) fn traffic(&mut self) -> crate::engine::EventCounts {
         self.engine.tally();
         std::mem::take(self.engine.traffic_mut())
     }

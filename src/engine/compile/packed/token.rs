@@ -24,13 +24,13 @@ use goibench_jit::{BinOp, Cond};
 
 use super::frame::record;
 use super::{SymbolicStep, TracePlace, field_of, in_heap};
-use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Size};
+use crate::engine::compile::symbolic::{SymExpr, FreedRecord, Guard, FieldValue, Size};
 use crate::engine::layout::{BOTTOM, Tag};
 use crate::engine::packed::Packed;
 use crate::engine::place::{Pc, Site};
 use crate::engine::storage::Field;
-use crate::engine::words::Control;
-use crate::term::{Kind, NodeId, Term};
+use crate::engine::words::ControlOps;
+use crate::term::{NodeKind, NodeId, Term};
 
 /// The maximum number of slots that compiled code packs or unpacks. Larger positions are left to
 /// the interpreter.
@@ -43,7 +43,7 @@ const MAX_CASES: usize = 6;
 const HALVES: [Field; 2] = [Field::Code, Field::Next];
 
 /// Returns the guard that a word of the tape is a position, and neither the mark • nor the bottom.
-pub(super) fn is_position(word: Expr) -> Guard {
+pub(super) fn is_position(word: SymExpr) -> Guard {
     Guard::new(word, Cond::Ge, BOTTOM + 1)
 }
 
@@ -62,7 +62,7 @@ impl Occurrences {
 impl<M: Packed> SymbolicStep<'_, M> {
     /// Takes the value out of a log slot. A pending write to the slot is cancelled, since an empty
     /// slot needs no store.
-    fn empty_slot(&mut self, slot: u32) -> Expr {
+    fn empty_slot(&mut self, slot: u32) -> SymExpr {
         let written = self
             .trace
             .log
@@ -76,8 +76,8 @@ impl<M: Packed> SymbolicStep<'_, M> {
         })
     }
 
-    fn pair(&mut self, words: [Expr; 2]) -> Expr {
-        let held = |(half, value)| Held {
+    fn pair(&mut self, words: [SymExpr; 2]) -> SymExpr {
+        let held = |(half, value)| FieldValue {
             field: field_of(half),
             value,
             link: None,
@@ -92,13 +92,13 @@ impl<M: Packed> SymbolicStep<'_, M> {
 
     /// Frees a pair, and returns its two words. `tag` is its first word, if that is known. `shown`
     /// is the guard that has shown it to be a pair, if it needs one.
-    fn open(&mut self, pair: Expr, tag: Option<Tag>, shown: Option<Guard>) -> [Expr; 2] {
+    fn open(&mut self, pair: SymExpr, tag: Option<Tag>, shown: Option<Guard>) -> [SymExpr; 2] {
         if let Some(made) = self.exprs.as_made(pair) {
             self.trace.records.count(pair, record(), -1, self.exprs);
             return [0, 1].map(|half| self.trace.records.fields(made)[half].value);
         }
         let known = tag.map(|Tag(tag)| (field_of(HALVES[0]), tag.into()));
-        self.trace.records.free(Freed {
+        self.trace.records.free(FreedRecord {
             record: pair,
             sort: record(),
             known,
@@ -112,7 +112,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
 
     /// Pushes `position` on the log, pairing it with the slot's earlier entries if it shares a
     /// slot.
-    pub(super) fn push_log_entry(&mut self, position: Expr) {
+    pub(super) fn push_log_entry(&mut self, position: SymExpr) {
         let (slot, joins) = self.program.log_slot(self.op);
         let chain = joins.then(|| self.empty_slot(slot));
         let word = chain.map_or(position, |chain| self.pair([position, chain]));
@@ -120,7 +120,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Pops the log's entry for the current argument.
-    pub(super) fn pop_log_entry(&mut self) -> Expr {
+    pub(super) fn pop_log_entry(&mut self) -> SymExpr {
         let (slot, joins) = self.program.log_slot(self.op);
         let word = self.empty_slot(slot);
         if !joins {
@@ -132,7 +132,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Builds the position of the current variable, from the slots that it lifts off the log.
-    pub(super) fn pack_position(&mut self) -> Expr {
+    pub(super) fn pack_position(&mut self) -> SymExpr {
         let [low, tag] = self.op.operands;
         let lifted = Tag(tag).lifted(self.program);
         self.is_refused |= lifted > MAX_LIFTED;
@@ -149,7 +149,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Returns the place that goes up from a position's occurrence, if the trace knows it.
-    fn occurrence(&self, position: Expr) -> Option<Pc> {
+    fn occurrence(&self, position: SymExpr) -> Option<Pc> {
         let value = |word| {
             self.trace
                 .facts
@@ -166,7 +166,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     ///
     /// The occurrence may be known, be the binder's only one, or be guessed. Otherwise the trace
     /// forks on the number of lifted slots, and ends at a computed place.
-    pub(super) fn unpack_position(&mut self, position: Expr) {
+    pub(super) fn unpack_position(&mut self, position: SymExpr) {
         let (program, term) = (self.program, self.program.term);
         let binder = program.node(if self.op.site == Site::Substituted {
             self.op.target
@@ -190,7 +190,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
         let (lifted, tag) = if let Some(pc) = known.or(self.script.aim.to) {
             if known.is_none() {
                 self.script.choose(1);
-                self.is_refused |= term[program.node(pc)].kind != Kind::Var(binder);
+                self.is_refused |= term[program.node(pc)].kind != NodeKind::Var(binder);
                 self.script
                     .guards
                     .retain(|&guard| guard != is_position(position));

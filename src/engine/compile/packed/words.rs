@@ -22,15 +22,15 @@ use super::frame::{Slot, record};
 use super::{SymbolicStep, TracePlace, in_heap, token};
 use crate::engine::Rule;
 use crate::engine::chains::{Chains, MAX_HOPS};
-use crate::engine::compile::symbolic::{self, Bound, Expr, Form, Guard, Location, Size, Store};
+use crate::engine::compile::symbolic::{self, GuardBound, SymExpr, ExprForm, Guard, Location, Size, ArrayStore};
 use crate::engine::packed::Packed;
-use crate::engine::place::{Op, Pc, Site};
-use crate::engine::storage::{Field, Heap, Parts, Register};
-use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
+use crate::engine::place::{PlaceOp, Pc, Site};
+use crate::engine::storage::{Field, HeapKind, Parts, Register};
+use crate::engine::words::{ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps};
 
 impl<M: Packed> SymbolicStep<'_, M> {
     /// Returns whether `word cond constant` holds on this branch, forking the trace if necessary.
-    fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
+    fn ask(&mut self, word: SymExpr, cond: Cond, constant: u32) -> bool {
         let word = self.decide(word);
         self.script.ask(
             Guard::new(word, cond, constant),
@@ -43,7 +43,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     /// by one guard on the whole code.
     fn merge_code_guards(&mut self) {
         if let [.., high, low] = self.script.guards[..]
-            && let (Cond::Eq, Bound::Const(hops), Cond::Eq, Bound::Const(place)) =
+            && let (Cond::Eq, GuardBound::Const(hops), Cond::Eq, GuardBound::Const(place)) =
                 (high.cond, high.right, low.cond, low.right)
             && let Some((BinOp::Shr, code, shift)) = self.exprs.as_by(high.left)
             && self.exprs.as_by(low.left) == Some((BinOp::And, code, (1 << shift) - 1))
@@ -54,7 +54,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
     }
 
     /// Returns `word` as a constant if the facts leave it only one value, and otherwise unchanged.
-    fn resolve(&mut self, word: Expr) -> Expr {
+    fn resolve(&mut self, word: SymExpr) -> SymExpr {
         self.trace
             .facts
             .value(word, self.exprs)
@@ -63,7 +63,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
 }
 
 impl<M: Packed> Steps for SymbolicStep<'_, M> {
-    type Word = Expr;
+    type Word = SymExpr;
     type Rule = M::Rule;
     const PARTS: Parts = M::PARTS;
 
@@ -87,12 +87,12 @@ impl<M: Packed> Steps for SymbolicStep<'_, M> {
     }
 }
 
-impl<M: Packed> Control for SymbolicStep<'_, M> {
+impl<M: Packed> ControlOps for SymbolicStep<'_, M> {
     fn chains(&self) -> Chains {
         self.program.chains
     }
 
-    fn op(&self) -> Op {
+    fn op(&self) -> PlaceOp {
         self.op
     }
 
@@ -100,7 +100,7 @@ impl<M: Packed> Control for SymbolicStep<'_, M> {
         (self.pc, self.trace.place) = (place, TracePlace::Known(place));
     }
 
-    fn jump(&mut self, word: Expr, is_halved: bool) {
+    fn jump(&mut self, word: SymExpr, is_halved: bool) {
         let (scale, up) = if is_halved { (2, 1) } else { (1, 0) };
         if let Some(word) = self.trace.facts.value(word, self.exprs) {
             return self.go(Pc((scale * word + up) as u32));
@@ -135,7 +135,7 @@ impl<M: Packed> Control for SymbolicStep<'_, M> {
         self.trace.switch = Some(has_ended);
     }
 
-    fn hop(&mut self, links: Expr) {
+    fn hop(&mut self, links: SymExpr) {
         if let (Some(aim), None) = (
             self.script.aim.hops,
             self.trace.facts.value(links, self.exprs),
@@ -169,37 +169,37 @@ impl<M: Packed> Control for SymbolicStep<'_, M> {
     }
 }
 
-impl<M: Packed> Arithmetic for SymbolicStep<'_, M> {
-    fn constant(&mut self, value: u32) -> Expr {
+impl<M: Packed> ArithmeticOps for SymbolicStep<'_, M> {
+    fn constant(&mut self, value: u32) -> SymExpr {
         self.exprs.constant(value)
     }
 
-    fn compute(&mut self, word: Expr, by: By, constant: i64) -> Expr {
+    fn compute(&mut self, word: SymExpr, by: ConstantOp, constant: i64) -> SymExpr {
         let word = self.resolve(word);
         let op = match by {
-            By::Add => BinOp::Add,
-            By::Mul => BinOp::Mul,
-            By::And => BinOp::And,
-            By::Shr => BinOp::Shr,
+            ConstantOp::Add => BinOp::Add,
+            ConstantOp::Mul => BinOp::Mul,
+            ConstantOp::And => BinOp::And,
+            ConstantOp::Shr => BinOp::Shr,
         };
         let result = self.exprs.by(word, op, constant);
         self.resolve(result)
     }
 
-    fn subtract(&mut self, word: Expr, other: Expr) -> Expr {
+    fn subtract(&mut self, word: SymExpr, other: SymExpr) -> SymExpr {
         self.exprs.binary(BinOp::Sub, word, other)
     }
 
-    fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
+    fn select(&mut self, word: SymExpr, bound: u32, then: SymExpr, otherwise: SymExpr) -> SymExpr {
         self.trace
             .facts
             .select(word, bound, [then, otherwise], self.exprs)
     }
 
     /// Forks the trace on each `Select` in `word`. The recursion is as deep as the expression.
-    fn decide(&mut self, word: Expr) -> Expr {
+    fn decide(&mut self, word: SymExpr) -> SymExpr {
         match self.exprs.form(word) {
-            Form::Select(tested, bound, [then, otherwise]) => {
+            ExprForm::Select(tested, bound, [then, otherwise]) => {
                 if let Some(&(_, decided)) = self.decided.iter().find(|(known, _)| *known == word) {
                     return decided;
                 }
@@ -212,7 +212,7 @@ impl<M: Packed> Arithmetic for SymbolicStep<'_, M> {
                 self.decided.push((word, decided));
                 decided
             }
-            Form::Binary(..) if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
+            ExprForm::Binary(..) if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
                 let decided = self.decide(inner);
                 if decided == inner {
                     word
@@ -220,39 +220,39 @@ impl<M: Packed> Arithmetic for SymbolicStep<'_, M> {
                     self.exprs.by(decided, op, constant)
                 }
             }
-            Form::Binary(..)
-            | Form::Const(_)
-            | Form::Slot { .. }
-            | Form::Load(_)
-            | Form::Made(_) => word,
+            ExprForm::Binary(..)
+            | ExprForm::Const(_)
+            | ExprForm::Slot { .. }
+            | ExprForm::Load(_)
+            | ExprForm::Made(_) => word,
         }
     }
 
-    fn is_below(&mut self, word: Expr, bound: u32) -> bool {
+    fn is_below(&mut self, word: SymExpr, bound: u32) -> bool {
         self.ask(word, Cond::Lt, bound)
     }
 
-    fn is(&mut self, word: Expr, value: u32) -> bool {
+    fn is(&mut self, word: SymExpr, value: u32) -> bool {
         self.ask(word, Cond::Eq, value)
     }
 }
 
-impl<M: Packed> Arrays for SymbolicStep<'_, M> {
-    fn get(&mut self, register: Register) -> Expr {
+impl<M: Packed> ArrayOps for SymbolicStep<'_, M> {
+    fn get(&mut self, register: Register) -> SymExpr {
         self.trace.registers[register as usize]
     }
 
-    fn set(&mut self, register: Register, word: Expr) {
+    fn set(&mut self, register: Register, word: SymExpr) {
         self.trace.registers[register as usize] = word;
     }
 
-    fn push_words<const N: usize>(&mut self, words: [Expr; N]) {
+    fn push_words<const N: usize>(&mut self, words: [SymExpr; N]) {
         self.trace
             .stack
             .push(N, (0..).map(symbolic::Field::word).zip(words));
     }
 
-    fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
+    fn peek_words<const N: usize>(&mut self) -> [SymExpr; N] {
         let start = self.trace.stack.height() - N as i32;
         self.duties = self
             .duties
@@ -273,13 +273,13 @@ impl<M: Packed> Arrays for SymbolicStep<'_, M> {
             .cut(self.trace.stack.height() - count as i32);
         // The last word of a closure is its list. Popping a real closure passes that reference to
         // the trace.
-        if let (Heap::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
+        if let (HeapKind::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
             let list = self.real_stack.word(last, self.exprs);
             self.trace.records.own(list, record(), self.exprs);
         }
     }
 
-    fn write_words<const N: usize>(&mut self, words: [Expr; N]) {
+    fn write_words<const N: usize>(&mut self, words: [SymExpr; N]) {
         self.growth.written += N;
         let index = self.get(Register::Written);
         for (field, value) in (0..).map(symbolic::Field::word).zip(words) {
@@ -288,7 +288,7 @@ impl<M: Packed> Arrays for SymbolicStep<'_, M> {
                 index,
                 field,
             };
-            self.trace.appended.push(Store {
+            self.trace.appended.push(ArrayStore {
                 to,
                 value,
                 overwrites: false,
@@ -298,9 +298,9 @@ impl<M: Packed> Arrays for SymbolicStep<'_, M> {
     }
 }
 
-impl<M: Packed> Records for SymbolicStep<'_, M> {
-    fn field(&mut self, record: Expr, field: Field) -> Expr {
-        if M::PARTS.heap == Heap::Lists {
+impl<M: Packed> RecordOps for SymbolicStep<'_, M> {
+    fn field(&mut self, record: SymExpr, field: Field) -> SymExpr {
+        if M::PARTS.heap == HeapKind::Lists {
             return self.entry_field(record, field);
         }
         // In a history, the records that the trace has appended lie at `Free + k` for `k ≥ 0`. Any
@@ -319,7 +319,7 @@ impl<M: Packed> Records for SymbolicStep<'_, M> {
             .unwrap_or_else(|| self.exprs.constant(0))
     }
 
-    fn append_record(&mut self, fields: [Expr; 3]) -> Expr {
+    fn append_record(&mut self, fields: [SymExpr; 3]) -> SymExpr {
         self.growth.records += 1;
         let index = self.get(Register::Free);
         for held in self.stored(fields) {
@@ -328,7 +328,7 @@ impl<M: Packed> Records for SymbolicStep<'_, M> {
                 index,
                 field: held.field,
             };
-            self.trace.appended.push(Store {
+            self.trace.appended.push(ArrayStore {
                 to,
                 value: held.value,
                 overwrites: false,
@@ -338,45 +338,45 @@ impl<M: Packed> Records for SymbolicStep<'_, M> {
         index
     }
 
-    fn make_entry(&mut self, fields: [Expr; 5]) -> Expr {
+    fn make_entry(&mut self, fields: [SymExpr; 5]) -> SymExpr {
         self.growth.records += 1;
         self.new_entry(fields)
     }
 
-    fn take_list(&mut self, entry: Expr) -> Expr {
+    fn take_list(&mut self, entry: SymExpr) -> SymExpr {
         let list = self.entry_field(entry, Field::List);
         self.trace.records.take(entry, list, record(), self.exprs);
         list
     }
 
-    fn set_contents(&mut self, entry: Expr, contents: [Expr; 3]) {
+    fn set_contents(&mut self, entry: SymExpr, contents: [SymExpr; 3]) {
         self.overwrite_entry(entry, contents);
     }
 
-    fn hold(&mut self, list: Expr) -> Expr {
+    fn hold(&mut self, list: SymExpr) -> SymExpr {
         self.trace.records.count(list, record(), 1, self.exprs);
         list
     }
 
-    fn release(&mut self, list: Expr) {
+    fn release(&mut self, list: SymExpr) {
         self.trace.records.count(list, record(), -1, self.exprs);
     }
 }
 
-impl<M: Packed> Log for SymbolicStep<'_, M> {
-    fn pack(&mut self) -> Expr {
+impl<M: Packed> LogOps for SymbolicStep<'_, M> {
+    fn pack(&mut self) -> SymExpr {
         self.pack_position()
     }
 
-    fn unpack(&mut self, position: Expr) {
+    fn unpack(&mut self, position: SymExpr) {
         self.unpack_position(position);
     }
 
-    fn push_log(&mut self, position: Expr) {
+    fn push_log(&mut self, position: SymExpr) {
         self.push_log_entry(position);
     }
 
-    fn pop_log(&mut self) -> Expr {
+    fn pop_log(&mut self) -> SymExpr {
         let position = self.pop_log_entry();
         self.trace.facts.learn(token::is_position(position));
         position

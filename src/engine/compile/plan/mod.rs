@@ -33,7 +33,7 @@ use rustc_hash::FxBuildHasher;
 
 pub(super) use replay::Thresholds;
 
-use super::symbolic::{Exprs, Guard};
+use super::symbolic::{SymExprs, Guard};
 use super::tracer::{Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::{Budget, Deadline};
@@ -161,7 +161,7 @@ struct Tree {
 /// The trees of one machine on one term.
 pub(crate) struct Plan<T: Tracer> {
     pub(crate) tracer: T,
-    pub(super) exprs: Exprs,
+    pub(super) exprs: SymExprs,
     /// Whether the plan is made before the run's first step, so that bases cover all rules.
     is_blind: bool,
     /// Whether the next batch is the last. Its trees will never be replaced, so they can call each
@@ -195,7 +195,7 @@ impl<T: Tracer> Plan<T> {
     pub(super) fn new(tracer: T, is_blind: bool, budget: &Budget) -> Self {
         Self {
             tracer,
-            exprs: Exprs::default(),
+            exprs: SymExprs::default(),
             is_blind,
             is_last_batch: false,
             commits: None,

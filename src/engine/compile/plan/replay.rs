@@ -7,7 +7,7 @@
 //! place with a tree, it descends along the children that match the next transitions, and commits
 //! where none does. At any other place it counts one interpreted step. On the way it counts the
 //! visits of each node, and adds an entry or a guess as soon as the demand for it reaches its
-//! threshold. Its [`Traffic`] predicts how fast the code would be.
+//! threshold. Its [`EventCounts`] predicts how fast the code would be.
 //!
 //! # Invariants
 //!
@@ -22,7 +22,7 @@ use super::{Guess, GuessCandidate, NodeIndex, Plan};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::compile::profile::Sample;
 use crate::engine::compile::tracer::{JumpGuess, Tracer};
-use crate::engine::compile::traffic::Traffic;
+use crate::engine::compile::traffic::EventCounts;
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
@@ -61,7 +61,7 @@ enum GuessMode {
 impl<T: Tracer> Plan<T> {
     /// Fits the trees to `samples`: adds entries and guesses, prunes those that do not pay, and
     /// decides which trees are due. Returns the traffic that the samples would have with that code.
-    pub(crate) fn fit_to_samples(&mut self, samples: &[Sample], thresholds: Thresholds) -> Traffic {
+    pub(crate) fn fit_to_samples(&mut self, samples: &[Sample], thresholds: Thresholds) -> EventCounts {
         // A guess moves the end of a trace, and so changes where the next one starts. That takes
         // several rounds to settle.
         for _ in 0..ROUNDS {
@@ -194,7 +194,7 @@ impl<T: Tracer> Plan<T> {
         }
         let guesses_hops = self.tracer.guesses_hops();
         let (entries, result) = Default::default();
-        let mut replay = Replay {
+        let mut replay = SampleReplay {
             plan: self,
             thresholds,
             mode,
@@ -226,13 +226,13 @@ fn is_long_walk(transitions: &[Transition]) -> bool {
 /// The result of a replay.
 #[derive(Default)]
 struct ReplayResult {
-    traffic: Traffic,
+    traffic: EventCounts,
     /// Whether the replay has added a guess.
     has_guessed: bool,
 }
 
 /// The state of one replay.
-struct Replay<'a, T: Tracer> {
+struct SampleReplay<'a, T: Tracer> {
     plan: &'a mut Plan<T>,
     thresholds: Thresholds,
     mode: GuessMode,
@@ -242,7 +242,7 @@ struct Replay<'a, T: Tracer> {
     result: ReplayResult,
 }
 
-impl<T: Tracer> Replay<'_, T> {
+impl<T: Tracer> SampleReplay<'_, T> {
     /// Returns the index of the first transition to replay in the sample with this `number`.
     ///
     /// Samples tend to begin where the current code ends its traces. From there a replay might

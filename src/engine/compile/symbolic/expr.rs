@@ -2,15 +2,15 @@
 //!
 //! # Model
 //!
-//! An [`Expr`] is an index into [`Exprs`], which interns each [`Form`] (hash-consing). The
+//! An [`SymExpr`] is an index into [`SymExprs`], which interns each [`ExprForm`] (hash-consing). The
 //! constructors fold constants, and move an added constant outwards, so most values have the shape
-//! `base + constant`; see [`Exprs::split`]. Arithmetic wraps at 64 bits.
+//! `base + constant`; see [`SymExprs::split`]. Arithmetic wraps at 64 bits.
 //!
 //! # Invariants
 //!
-//! - Within a trace, equal `Expr`s have equal values. Different ones may have equal values too, so
+//! - Within a trace, equal `SymExpr`s have equal values. Different ones may have equal values too, so
 //!   two pointers may alias unless a guard shows otherwise.
-//! - A load that is valid only after a guard carries that guard as its [`Need`], which
+//! - A load that is valid only after a guard carries that guard as its [`Precondition`], which
 //!   `emit/values.rs` checks.
 //! - Each form keeps to the range that `facts.rs` assumes for it.
 
@@ -21,21 +21,21 @@ use rustc_hash::FxBuildHasher;
 
 use crate::engine::compile::frame::SlotId;
 
-/// An interned expression. [`Exprs::form`] gives its structure.
+/// An interned expression. [`SymExprs::form`] gives its structure.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Expr(u32);
-entity_impl!(Expr, "e");
+pub(crate) struct SymExpr(u32);
+entity_impl!(SymExpr, "e");
 
 /// A record that the trace has allocated. It has no address until the commit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct MadeId(u32);
 entity_impl!(MadeId, "made");
 
-/// The precondition of a load: two guards, of which at least one must have passed. [`Exprs::need`]
+/// The precondition of a load: two guards, of which at least one must have passed. [`SymExprs::need`]
 /// returns them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Need(u32);
-entity_impl!(Need, "need");
+pub(crate) struct Precondition(u32);
+entity_impl!(Precondition, "need");
 
 /// A field of a record or of a stack entry. Its offset is in 32-bit words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +58,7 @@ impl Field {
 pub(crate) struct Location {
     /// The slot with the address of the array.
     pub(crate) array: SlotId,
-    pub(crate) index: Expr,
+    pub(crate) index: SymExpr,
     pub(crate) field: Field,
 }
 
@@ -69,14 +69,14 @@ pub(crate) struct Load {
     /// The guard that shows the location to be valid, or `None` if the machine's invariants do. The
     /// emitter rejects a plan that would make the load before that guard has passed, however the
     /// guards have since been merged, moved or dropped.
-    pub(crate) needs: Option<Need>,
+    pub(crate) needs: Option<Precondition>,
     /// Whether a rule may overwrite the location through another pointer to the same record.
     pub(crate) may_change: bool,
 }
 
 /// The structure of an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Form {
+pub(crate) enum ExprForm {
     Const(i64),
     /// The value of a frame slot when the trace began. Unless `is_signed`, it is a pointer or a
     /// count, and so is non-negative and far from overflowing.
@@ -88,43 +88,43 @@ pub(crate) enum Form {
     /// The address that a record of the trace will get at the commit.
     Made(MadeId),
     /// A wrapping binary operation.
-    Binary(BinOp, Expr, Expr),
+    Binary(BinOp, SymExpr, SymExpr),
     /// `Select(word, bound, [a, b])` is `a` if `word` is below `bound`, and otherwise `b`. Neither
     /// choice is negative, which [`Facts::select`](super::Facts::select) asserts.
-    Select(Expr, u32, [Expr; 2]),
+    Select(SymExpr, u32, [SymExpr; 2]),
 }
 
 /// The right-hand side of a [`Guard`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Bound {
+pub(crate) enum GuardBound {
     Const(i64),
-    Value(Expr),
+    Value(SymExpr),
 }
 
 /// The test `left cond right`, which only reads the state in which a trace began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Guard {
-    pub(crate) left: Expr,
+    pub(crate) left: SymExpr,
     pub(crate) cond: Cond,
-    pub(crate) right: Bound,
+    pub(crate) right: GuardBound,
 }
 
 impl Guard {
     /// Returns the guard that compares `left` with a constant.
-    pub(crate) fn new(left: Expr, cond: Cond, right: impl Into<i64>) -> Self {
+    pub(crate) fn new(left: SymExpr, cond: Cond, right: impl Into<i64>) -> Self {
         Self {
             left,
             cond,
-            right: Bound::Const(right.into()),
+            right: GuardBound::Const(right.into()),
         }
     }
 
     /// Returns the guard that two pointers differ.
-    pub(crate) fn apart(left: Expr, right: Expr) -> Self {
+    pub(crate) fn apart(left: SymExpr, right: SymExpr) -> Self {
         Self {
             left,
             cond: Cond::Ne,
-            right: Bound::Value(right),
+            right: GuardBound::Value(right),
         }
     }
 
@@ -139,7 +139,7 @@ impl Guard {
     /// same words, so this one can take the other's position.
     pub(crate) fn implies(self, other: Self) -> bool {
         match (self.right, other.right) {
-            (Bound::Const(ours), Bound::Const(theirs)) => {
+            (GuardBound::Const(ours), GuardBound::Const(theirs)) => {
                 self.left == other.left && self.cond.implies(ours, other.cond, theirs)
             }
             _ => self == other,
@@ -150,32 +150,32 @@ impl Guard {
 /// An expression in the shape `base + added`.
 #[derive(Clone, Copy)]
 pub(crate) struct Sum {
-    pub(crate) base: Expr,
+    pub(crate) base: SymExpr,
     pub(crate) added: i64,
 }
 
 /// The interned expressions and preconditions of all traces of one plan.
 #[derive(Default)]
-pub(crate) struct Exprs {
-    forms: IndexSet<Form, FxBuildHasher>,
+pub(crate) struct SymExprs {
+    forms: IndexSet<ExprForm, FxBuildHasher>,
     needs: IndexSet<[Guard; 2], FxBuildHasher>,
 }
 
-impl Exprs {
-    fn intern(&mut self, form: Form) -> Expr {
-        Expr::new(self.forms.insert_full(form).0)
+impl SymExprs {
+    fn intern(&mut self, form: ExprForm) -> SymExpr {
+        SymExpr::new(self.forms.insert_full(form).0)
     }
 
-    pub(crate) fn form(&self, expr: Expr) -> Form {
+    pub(crate) fn form(&self, expr: SymExpr) -> ExprForm {
         self.forms[expr.index()]
     }
 
-    pub(crate) fn constant(&mut self, value: impl Into<i64>) -> Expr {
-        self.intern(Form::Const(value.into()))
+    pub(crate) fn constant(&mut self, value: impl Into<i64>) -> SymExpr {
+        self.intern(ExprForm::Const(value.into()))
     }
 
-    pub(crate) fn as_constant(&self, expr: Expr) -> Option<i64> {
-        if let Form::Const(value) = self.form(expr) {
+    pub(crate) fn as_constant(&self, expr: SymExpr) -> Option<i64> {
+        if let ExprForm::Const(value) = self.form(expr) {
             Some(value)
         } else {
             None
@@ -183,24 +183,24 @@ impl Exprs {
     }
 
     /// Returns the value of a slot that holds a pointer or a count.
-    pub(crate) fn slot(&mut self, slot: impl Into<SlotId>) -> Expr {
-        self.intern(Form::Slot {
+    pub(crate) fn slot(&mut self, slot: impl Into<SlotId>) -> SymExpr {
+        self.intern(ExprForm::Slot {
             slot: slot.into(),
             is_signed: false,
         })
     }
 
     /// Returns the value of a slot that may hold any integer.
-    pub(crate) fn signed_slot(&mut self, slot: SlotId) -> Expr {
-        self.intern(Form::Slot {
+    pub(crate) fn signed_slot(&mut self, slot: SlotId) -> SymExpr {
+        self.intern(ExprForm::Slot {
             slot,
             is_signed: true,
         })
     }
 
     /// Returns the value at `from`, which may be loaded only after the guard `needs`.
-    pub(crate) fn load(&mut self, from: Location, needs: Option<Need>) -> Expr {
-        self.intern(Form::Load(Load {
+    pub(crate) fn load(&mut self, from: Location, needs: Option<Precondition>) -> SymExpr {
+        self.intern(ExprForm::Load(Load {
             from,
             needs,
             may_change: false,
@@ -208,8 +208,8 @@ impl Exprs {
     }
 
     /// Returns the value at a location that [may change](Load::may_change), and needs no guard.
-    pub(crate) fn load_mutable(&mut self, from: Location) -> Expr {
-        self.intern(Form::Load(Load {
+    pub(crate) fn load_mutable(&mut self, from: Location) -> SymExpr {
+        self.intern(ExprForm::Load(Load {
             from,
             needs: None,
             may_change: true,
@@ -217,8 +217,8 @@ impl Exprs {
     }
 
     /// Returns the location that `expr` is loaded from, if it is a load.
-    pub(crate) fn origin(&self, expr: Expr) -> Option<Location> {
-        if let Form::Load(load) = self.form(expr) {
+    pub(crate) fn origin(&self, expr: SymExpr) -> Option<Location> {
+        if let ExprForm::Load(load) = self.form(expr) {
             Some(load.from)
         } else {
             None
@@ -226,47 +226,47 @@ impl Exprs {
     }
 
     /// Returns the precondition that `guard` has passed.
-    pub(crate) fn needing(&mut self, guard: Guard) -> Need {
+    pub(crate) fn needing(&mut self, guard: Guard) -> Precondition {
         self.needing_either(guard, guard)
     }
 
     /// Returns the precondition that at least one of two guards has passed.
-    pub(crate) fn needing_either(&mut self, one: Guard, other: Guard) -> Need {
-        Need::new(self.needs.insert_full([one, other]).0)
+    pub(crate) fn needing_either(&mut self, one: Guard, other: Guard) -> Precondition {
+        Precondition::new(self.needs.insert_full([one, other]).0)
     }
 
-    pub(crate) fn need(&self, need: Need) -> [Guard; 2] {
+    pub(crate) fn need(&self, need: Precondition) -> [Guard; 2] {
         self.needs[need.index()]
     }
 
-    pub(crate) fn made(&mut self, made: MadeId) -> Expr {
-        self.intern(Form::Made(made))
+    pub(crate) fn made(&mut self, made: MadeId) -> SymExpr {
+        self.intern(ExprForm::Made(made))
     }
 
-    pub(crate) fn as_made(&self, expr: Expr) -> Option<MadeId> {
-        if let Form::Made(made) = self.form(expr) {
+    pub(crate) fn as_made(&self, expr: SymExpr) -> Option<MadeId> {
+        if let ExprForm::Made(made) = self.form(expr) {
             Some(made)
         } else {
             None
         }
     }
 
-    /// Interns a [`Form::Select`]. Tracers go through [`Facts::select`](super::Facts::select),
+    /// Interns a [`ExprForm::Select`]. Tracers go through [`Facts::select`](super::Facts::select),
     /// which checks the choices.
-    pub(super) fn select(&mut self, word: Expr, bound: u32, choices: [Expr; 2]) -> Expr {
-        self.intern(Form::Select(word, bound, choices))
+    pub(super) fn select(&mut self, word: SymExpr, bound: u32, choices: [SymExpr; 2]) -> SymExpr {
+        self.intern(ExprForm::Select(word, bound, choices))
     }
 
     /// If `expr` is `left op constant`, returns `(op, left, constant)`.
-    pub(crate) fn as_by(&self, expr: Expr) -> Option<(BinOp, Expr, i64)> {
-        let Form::Binary(op, left, right) = self.form(expr) else {
+    pub(crate) fn as_by(&self, expr: SymExpr) -> Option<(BinOp, SymExpr, i64)> {
+        let ExprForm::Binary(op, left, right) = self.form(expr) else {
             return None;
         };
         Some((op, left, self.as_constant(right)?))
     }
 
     /// Splits off the constant that is added to `expr`, which is 0 if there is none.
-    pub(crate) fn split(&self, expr: Expr) -> Sum {
+    pub(crate) fn split(&self, expr: SymExpr) -> Sum {
         match self.as_by(expr) {
             Some((BinOp::Add, base, added)) => Sum { base, added },
             _ => Sum {
@@ -276,7 +276,7 @@ impl Exprs {
         }
     }
 
-    pub(crate) fn add(&mut self, expr: Expr, constant: impl Into<i64>) -> Expr {
+    pub(crate) fn add(&mut self, expr: SymExpr, constant: impl Into<i64>) -> SymExpr {
         self.by(expr, BinOp::Add, constant.into())
     }
 
@@ -290,7 +290,7 @@ impl Exprs {
     ///   base < expr < 2⁶³`.
     ///
     /// That last range is not checked. Machines shift only codes and tags, which have 32 bits.
-    pub(crate) fn by(&mut self, expr: Expr, op: BinOp, constant: i64) -> Expr {
+    pub(crate) fn by(&mut self, expr: SymExpr, op: BinOp, constant: i64) -> SymExpr {
         if let Some(value) = self.as_constant(expr) {
             return self.constant(op.apply(value, constant));
         }
@@ -314,22 +314,22 @@ impl Exprs {
             // Any other operation is kept as it is, which is always correct.
             _ => {
                 let right = self.constant(constant);
-                self.intern(Form::Binary(op, expr, right))
+                self.intern(ExprForm::Binary(op, expr, right))
             }
         }
     }
 
     /// Returns `left op right`, simplified as in [`Self::by`].
-    pub(crate) fn binary(&mut self, op: BinOp, left: Expr, right: Expr) -> Expr {
+    pub(crate) fn binary(&mut self, op: BinOp, left: SymExpr, right: SymExpr) -> SymExpr {
         match (op, self.as_constant(left), self.as_constant(right)) {
             (_, _, Some(constant)) => self.by(left, op, constant),
             (BinOp::Add | BinOp::Mul, Some(constant), _) => self.by(right, op, constant),
             (BinOp::Add | BinOp::Sub, ..) => {
                 let [left, right] = [left, right].map(|operand| self.split(operand));
-                let unknown = self.intern(Form::Binary(op, left.base, right.base));
+                let unknown = self.intern(ExprForm::Binary(op, left.base, right.base));
                 self.add(unknown, op.apply(left.added, right.added))
             }
-            _ => self.intern(Form::Binary(op, left, right)),
+            _ => self.intern(ExprForm::Binary(op, left, right)),
         }
     }
 }

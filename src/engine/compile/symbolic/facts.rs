@@ -14,7 +14,7 @@
 
 use goibench_jit::{BinOp, Cond, Width};
 
-use super::expr::{Bound, Expr, Exprs, Form, Guard, Sum};
+use super::expr::{GuardBound, SymExpr, SymExprs, ExprForm, Guard, Sum};
 
 /// An inclusive range that contains every value that an expression can have.
 #[derive(Clone, Copy)]
@@ -84,37 +84,37 @@ impl Facts {
         self.0.truncate(count);
     }
 
-    fn range(&self, expr: Expr, exprs: &Exprs) -> Range {
+    fn range(&self, expr: SymExpr, exprs: &SymExprs) -> Range {
         let own = match exprs.form(expr) {
-            Form::Const(value) => {
+            ExprForm::Const(value) => {
                 return Range {
                     min: value,
                     max: value,
                 };
             }
             // Every heap has a header of at least two words, which holds no record.
-            Form::Made(_) => {
+            ExprForm::Made(_) => {
                 return Range {
                     min: 2,
                     ..Range::COUNT
                 };
             }
             // `Self::select` asserts that neither choice is negative.
-            Form::Slot {
+            ExprForm::Slot {
                 is_signed: false, ..
             }
-            | Form::Select(..) => Range::COUNT,
-            Form::Slot {
+            | ExprForm::Select(..) => Range::COUNT,
+            ExprForm::Slot {
                 is_signed: true, ..
             } => Range::ANY,
-            Form::Load(load) => match load.from.field.width {
+            ExprForm::Load(load) => match load.from.field.width {
                 Width::U32 => Range {
                     min: 0,
                     max: u32::MAX.into(),
                 },
                 Width::I64 => Range::ANY,
             },
-            Form::Binary(..) => match exprs.as_by(expr) {
+            ExprForm::Binary(..) => match exprs.as_by(expr) {
                 Some((BinOp::Add, base, added)) => {
                     self.range(base, exprs).plus(added).unwrap_or(Range::ANY)
                 }
@@ -129,23 +129,23 @@ impl Facts {
             .iter()
             .filter(|fact| fact.left == expr)
             .fold(own, |range, fact| match fact.right {
-                Bound::Const(bound) => range.narrowed(fact.cond, bound),
-                Bound::Value(_) => range,
+                GuardBound::Const(bound) => range.narrowed(fact.cond, bound),
+                GuardBound::Value(_) => range,
             })
     }
 
     /// Returns an expression for `choices[0]` if `word` is below `bound`, and for `choices[1]`
-    /// otherwise. It is a [`Form::Select`] unless the facts decide the test.
+    /// otherwise. It is a [`ExprForm::Select`] unless the facts decide the test.
     ///
     /// [`Self::range`] takes a `Select` to be non-negative without looking at its choices, so both
     /// must be provably non-negative.
     pub(crate) fn select(
         &self,
-        word: Expr,
+        word: SymExpr,
         bound: u32,
-        choices: [Expr; 2],
-        exprs: &mut Exprs,
-    ) -> Expr {
+        choices: [SymExpr; 2],
+        exprs: &mut SymExprs,
+    ) -> SymExpr {
         match self.holds(Guard::new(word, Cond::Lt, bound), exprs) {
             Some(true) => choices[0],
             Some(false) => choices[1],
@@ -162,28 +162,28 @@ impl Facts {
     }
 
     /// Returns a lower bound on the value of `expr`.
-    pub(crate) fn lower_bound(&self, expr: Expr, exprs: &Exprs) -> i64 {
+    pub(crate) fn lower_bound(&self, expr: SymExpr, exprs: &SymExprs) -> i64 {
         self.range(expr, exprs).min
     }
 
     /// Returns the value of `expr`, if it can have only one.
-    pub(crate) fn value(&self, expr: Expr, exprs: &Exprs) -> Option<i64> {
+    pub(crate) fn value(&self, expr: SymExpr, exprs: &SymExprs) -> Option<i64> {
         let Range { min, max } = self.range(expr, exprs);
         (min == max).then_some(min)
     }
 
     /// Returns true if two expressions are known to differ, because their ranges are disjoint.
-    pub(crate) fn are_distinct(&self, words: [Expr; 2], exprs: &Exprs) -> bool {
+    pub(crate) fn are_distinct(&self, words: [SymExpr; 2], exprs: &SymExprs) -> bool {
         let [a, b] = words.map(|word| self.range(word, exprs));
         a.max < b.min || b.max < a.min
     }
 
     /// Rewrites `base + k cond c` to `base cond c - k`, if the sum cannot wrap. Guards on the same
     /// `base` can then imply each other.
-    pub(crate) fn simplified(&self, guard: Guard, exprs: &Exprs) -> Guard {
+    pub(crate) fn simplified(&self, guard: Guard, exprs: &SymExprs) -> Guard {
         let Sum { base, added } = exprs.split(guard.left);
         match guard.right {
-            Bound::Const(bound) if added != 0 && self.range(base, exprs).plus(added).is_some() => {
+            GuardBound::Const(bound) if added != 0 && self.range(base, exprs).plus(added).is_some() => {
                 bound
                     .checked_sub(added)
                     .map_or(guard, |bound| Guard::new(base, guard.cond, bound))
@@ -193,8 +193,8 @@ impl Facts {
     }
 
     /// Returns whether `guard` passes, or `None` if the facts do not decide it.
-    pub(crate) fn holds(&self, guard: Guard, exprs: &Exprs) -> Option<bool> {
-        let Bound::Const(bound) = guard.right else {
+    pub(crate) fn holds(&self, guard: Guard, exprs: &SymExprs) -> Option<bool> {
+        let GuardBound::Const(bound) = guard.right else {
             return self.0.iter().find_map(|&fact| {
                 (fact == guard || fact == guard.opposite()).then(|| fact == guard)
             });

@@ -2,9 +2,9 @@
 //!
 //! # Model
 //!
-//! A trace writes nothing. It describes each value by an [`Expr`] over the *real* state, which is
+//! A trace writes nothing. It describes each value by an [`SymExpr`] over the *real* state, which is
 //! the one in memory when the trace begins. [`Facts`] holds what the trace's guards have
-//! established about that state, and [`Stack`] and [`Records`] hold the trace's changes to it. A
+//! established about that state, and [`SymbolicStack`] and [`SymbolicRecords`] hold the trace's changes to it. A
 //! [`Commit`] lists the writes that apply those changes, for `emit/commit.rs` to emit.
 //!
 //! # Invariants
@@ -18,19 +18,19 @@ mod facts;
 mod records;
 mod stack;
 
-pub(crate) use expr::{Bound, Expr, Exprs, Field, Form, Guard, Load, Location, MadeId, Need};
+pub(crate) use expr::{GuardBound, SymExpr, SymExprs, Field, ExprForm, Guard, Load, Location, MadeId, Precondition};
 pub(crate) use facts::Facts;
-pub(crate) use records::{Effect, Freed, Held, Peaks, Records, Size};
-pub(crate) use stack::Stack;
+pub(crate) use records::{Effect, FreedRecord, FieldValue, Peaks, SymbolicRecords, Size};
+pub(crate) use stack::SymbolicStack;
 
 use super::frame::SlotId;
 use crate::engine::Pc;
 
 /// A write to an array that a commit makes.
 #[derive(Clone, Copy)]
-pub(crate) struct Store {
+pub(crate) struct ArrayStore {
     pub(crate) to: Location,
-    pub(crate) value: Expr,
+    pub(crate) value: SymExpr,
     /// Whether the location was in use when the trace began. An expression may then still have to
     /// read it, so the store must wait until all loads are done.
     pub(crate) overwrites: bool,
@@ -40,27 +40,27 @@ pub(crate) struct Store {
 #[derive(Clone, Copy)]
 pub(crate) struct Assignment {
     pub(crate) slot: SlotId,
-    pub(crate) value: Expr,
+    pub(crate) value: SymExpr,
 }
 
 /// Where the run continues after a commit.
 #[derive(Clone, Copy)]
-pub(crate) enum Next {
+pub(crate) enum NextPlace {
     /// At a place that is known at compile time.
     Known(Pc),
     /// At a place that is computed at run time.
-    Computed(Expr),
+    Computed(SymExpr),
     /// In the function of the runtime whose address is in the slot `function`. That function finds
     /// `place` in the frame.
-    Runtime { function: SlotId, place: Expr },
+    Runtime { function: SlotId, place: SymExpr },
 }
 
 /// The writes that turn the real state into the state at the end of a trace. The emitter omits
 /// those that would store a value which is already there.
 pub(crate) struct Commit {
-    /// The changes to the heap and the meter. They must come from [`Records::settled`].
-    pub(crate) records: Records,
-    pub(crate) stores: Vec<Store>,
+    /// The changes to the heap and the meter. They must come from [`SymbolicRecords::settled`].
+    pub(crate) records: SymbolicRecords,
+    pub(crate) stores: Vec<ArrayStore>,
     pub(crate) assignments: Vec<Assignment>,
-    pub(crate) next: Next,
+    pub(crate) next: NextPlace,
 }

@@ -18,7 +18,7 @@
 //! 1. f never decreases. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger
 //!    than the state after j, and is not a new peak. Only a step at which s reaches a new maximum
 //!    for the trace needs to be metered.
-//! 2. At such a step, [`Records::end_step`] first makes every release that may free anything, so
+//! 2. At such a step, [`SymbolicRecords::end_step`] first makes every release that may free anything, so
 //!    the meter sees the true size.
 //! 3. Between two groups of releases f is constant, so only the last such step there matters. It
 //!    becomes one [`Effect::Meter`], before the next group.
@@ -43,8 +43,8 @@ use std::ops::Range;
 
 use cranelift_entity::PrimaryMap;
 
-use super::expr::{Expr, Exprs, Field, Form, MadeId};
-use crate::engine::compile::frame::Sort;
+use super::expr::{SymExpr, SymExprs, Field, ExprForm, MadeId};
+use crate::engine::compile::frame::RecordSort;
 
 /// A size, or a change in size, in the two measures that have peaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -71,20 +71,20 @@ pub(crate) struct Peaks {
 
 /// A field of a record, with its value.
 #[derive(Clone, Copy)]
-pub(crate) struct Held {
+pub(crate) struct FieldValue {
     pub(crate) field: Field,
-    pub(crate) value: Expr,
+    pub(crate) value: SymExpr,
     /// If the value is a counted reference, the sort of the record that it points to.
-    pub(crate) link: Option<Sort>,
+    pub(crate) link: Option<RecordSort>,
 }
 
 /// A record that the trace has allocated.
 #[derive(Clone)]
-pub(crate) struct Made {
-    pub(crate) sort: Sort,
+pub(crate) struct MadeRecord {
+    pub(crate) sort: RecordSort,
     /// What the state shrinks by if the record dies within the trace.
     size: Size,
-    /// The indices of its fields in [`Records::fields`].
+    /// The indices of its fields in [`SymbolicRecords::fields`].
     fields: Range<usize>,
     /// Its reference count. At 0 the record is dead, and the commit does not allocate it.
     pub(crate) count: i64,
@@ -96,8 +96,8 @@ pub(crate) struct Made {
 /// The trace's references to a real record, or to a made one that has escaped.
 #[derive(Clone, Copy)]
 pub(crate) struct References {
-    pub(crate) record: Expr,
-    pub(crate) sort: Sort,
+    pub(crate) record: SymExpr,
+    pub(crate) sort: RecordSort,
     /// How many of them the count in memory includes, after the effects so far.
     pub(crate) counted: i64,
     /// How many the trace actually has.
@@ -108,20 +108,20 @@ pub(crate) struct References {
 
 /// A real record that the trace knows it has freed. The commit may reuse it for a made record.
 #[derive(Clone, Copy)]
-pub(crate) struct Freed {
-    pub(crate) record: Expr,
-    pub(crate) sort: Sort,
+pub(crate) struct FreedRecord {
+    pub(crate) record: SymExpr,
+    pub(crate) sort: RecordSort,
     /// A field whose value a guard has established, so that storing that value can be skipped.
     pub(crate) known: Option<(Field, i64)>,
 }
 
 /// A pending write to a field of a real record.
 #[derive(Clone, Copy)]
-pub(crate) struct Written {
-    pub(crate) record: Expr,
-    pub(crate) sort: Sort,
+pub(crate) struct FieldWrite {
+    pub(crate) record: SymExpr,
+    pub(crate) sort: RecordSort,
     pub(crate) field: Field,
-    pub(crate) value: Expr,
+    pub(crate) value: SymExpr,
 }
 
 /// An update of the meter or of a reference count. A commit applies these in order, after its
@@ -131,21 +131,21 @@ pub(crate) enum Effect {
     /// Raises the meter's peaks to these, if they are higher.
     Meter(Peaks),
     /// Adds `by` to a reference count that cannot reach zero.
-    Adjust { record: Expr, by: i64 },
+    Adjust { record: SymExpr, by: i64 },
     /// Subtracts `by` from a reference count, and frees the record if that reaches zero.
-    Release { record: Expr, sort: Sort, by: i64 },
+    Release { record: SymExpr, sort: RecordSort, by: i64 },
 }
 
 /// The changes that a trace has made to the heap and the meter.
 #[derive(Clone, Default)]
-pub(crate) struct Records {
-    pub(crate) made: PrimaryMap<MadeId, Made>,
+pub(crate) struct SymbolicRecords {
+    pub(crate) made: PrimaryMap<MadeId, MadeRecord>,
     /// The fields of all made records.
-    fields: Vec<Held>,
+    fields: Vec<FieldValue>,
     references: Vec<References>,
-    pub(crate) freed: Vec<Freed>,
+    pub(crate) freed: Vec<FreedRecord>,
     /// At most one write for each pointer expression and field, oldest first.
-    pub(crate) writes: Vec<Written>,
+    pub(crate) writes: Vec<FieldWrite>,
     pub(crate) effects: Vec<Effect>,
     /// The growth so far: s in the module's comment. The tracer adds to it.
     pub(crate) size: Size,
@@ -155,19 +155,19 @@ pub(crate) struct Records {
     peaks: Peaks,
 }
 
-impl Records {
+impl SymbolicRecords {
     /// Returns the made record that `record` points to, unless it has escaped.
-    pub(crate) fn private(&self, record: Expr, exprs: &Exprs) -> Option<MadeId> {
+    pub(crate) fn private(&self, record: SymExpr, exprs: &SymExprs) -> Option<MadeId> {
         exprs
             .as_made(record)
             .filter(|&made| !self.made[made].has_escaped)
     }
 
-    pub(crate) fn fields(&self, made: MadeId) -> &[Held] {
+    pub(crate) fn fields(&self, made: MadeId) -> &[FieldValue] {
         &self.fields[self.made[made].fields.clone()]
     }
 
-    pub(crate) fn field(&self, made: MadeId, field: Field) -> Option<Expr> {
+    pub(crate) fn field(&self, made: MadeId, field: Field) -> Option<SymExpr> {
         self.fields(made)
             .iter()
             .find(|held| held.field == field)
@@ -181,15 +181,15 @@ impl Records {
     /// within the trace.
     pub(crate) fn make(
         &mut self,
-        sort: Sort,
+        sort: RecordSort,
         size: Size,
-        fields: impl IntoIterator<Item = Held>,
-        exprs: &mut Exprs,
-    ) -> Expr {
+        fields: impl IntoIterator<Item = FieldValue>,
+        exprs: &mut SymExprs,
+    ) -> SymExpr {
         let start = self.fields.len();
         self.fields.extend(fields);
         let fields = start..self.fields.len();
-        exprs.made(self.made.push(Made {
+        exprs.made(self.made.push(MadeRecord {
             sort,
             size,
             fields,
@@ -200,7 +200,7 @@ impl Records {
 
     /// Returns the entry for `record`, creating it if necessary. Returns `None` for a constant
     /// pointer, which is not counted.
-    fn references(&mut self, record: Expr, sort: Sort, exprs: &Exprs) -> Option<&mut References> {
+    fn references(&mut self, record: SymExpr, sort: RecordSort, exprs: &SymExprs) -> Option<&mut References> {
         if exprs.as_constant(record).is_some() {
             return None;
         }
@@ -223,7 +223,7 @@ impl Records {
 
     /// Transfers a reference from the real state to the trace. The count in memory already includes
     /// it.
-    pub(crate) fn own(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
+    pub(crate) fn own(&mut self, record: SymExpr, sort: RecordSort, exprs: &SymExprs) {
         if let Some(known) = self.references(record, sort, exprs) {
             known.counted += 1;
             known.held += 1;
@@ -232,7 +232,7 @@ impl Records {
 
     /// Adds `change`, which may be negative, to the number of references that the trace has to
     /// `record`.
-    pub(crate) fn count(&mut self, record: Expr, sort: Sort, change: i64, exprs: &Exprs) {
+    pub(crate) fn count(&mut self, record: SymExpr, sort: RecordSort, change: i64, exprs: &SymExprs) {
         self.count_unless(record, sort, change, exprs, &mut |_, _, _| false);
     }
 
@@ -242,11 +242,11 @@ impl Records {
     /// The recursion depth is bounded by the number of made records.
     pub(crate) fn count_unless(
         &mut self,
-        record: Expr,
-        sort: Sort,
+        record: SymExpr,
+        sort: RecordSort,
         change: i64,
-        exprs: &Exprs,
-        intercept: &mut impl FnMut(Expr, Sort, i64) -> bool,
+        exprs: &SymExprs,
+        intercept: &mut impl FnMut(SymExpr, RecordSort, i64) -> bool,
     ) {
         let Some(made) = self.private(record, exprs) else {
             let is_taken = exprs.as_made(record).is_none() && intercept(record, sort, change);
@@ -259,7 +259,7 @@ impl Records {
         if self.made[made].count == 0 {
             self.size.add(self.made[made].size, -1);
             for at in self.made[made].fields.clone() {
-                if let Held {
+                if let FieldValue {
                     value,
                     link: Some(sort),
                     ..
@@ -275,7 +275,7 @@ impl Records {
     /// this, together with all that it points to.
     ///
     /// The recursion depth is bounded by the number of made records.
-    fn transfer_to_heap(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
+    fn transfer_to_heap(&mut self, record: SymExpr, sort: RecordSort, exprs: &SymExprs) {
         if let Some(made) = self.private(record, exprs) {
             self.made[made].has_escaped = true;
             let count = self.made[made].count;
@@ -287,7 +287,7 @@ impl Records {
                 is_touched: true,
             });
             for at in self.made[made].fields.clone() {
-                if let Held {
+                if let FieldValue {
                     value,
                     link: Some(sort),
                     ..
@@ -311,7 +311,7 @@ impl Records {
 
     /// Transfers the reference `held` from a field of `record` to the trace. The caller must then
     /// [overwrite](Self::store) that field.
-    pub(crate) fn take(&mut self, record: Expr, held: Expr, sort: Sort, exprs: &Exprs) {
+    pub(crate) fn take(&mut self, record: SymExpr, held: SymExpr, sort: RecordSort, exprs: &SymExprs) {
         if self.private(record, exprs).is_none() {
             self.own(held, sort, exprs);
         }
@@ -319,8 +319,8 @@ impl Records {
 
     /// Overwrites a field of `record`. If the new value is a reference, the field takes it over
     /// from the trace.
-    pub(crate) fn store(&mut self, record: Expr, sort: Sort, new: Held, exprs: &Exprs) {
-        let Held { field, value, link } = new;
+    pub(crate) fn store(&mut self, record: SymExpr, sort: RecordSort, new: FieldValue, exprs: &SymExprs) {
+        let FieldValue { field, value, link } = new;
         if let (Some(target), None) = (link, self.private(record, exprs)) {
             self.transfer_to_heap(value, target, exprs);
         }
@@ -333,7 +333,7 @@ impl Records {
         } else {
             self.writes
                 .retain(|written| written.record != record || written.field != field);
-            self.writes.push(Written {
+            self.writes.push(FieldWrite {
                 record,
                 sort,
                 field,
@@ -344,7 +344,7 @@ impl Records {
 
     /// Returns true if the trace has written `field` through the pointer expression `record`. It
     /// does not see writes through an alias.
-    pub(crate) fn is_written(&self, record: Expr, field: Field) -> bool {
+    pub(crate) fn is_written(&self, record: SymExpr, field: Field) -> bool {
         self.writes
             .iter()
             .any(|written| written.record == record && written.field == field)
@@ -361,22 +361,22 @@ impl Records {
 
     /// Stops tracking the references to each pointer for which `needs_none` returns true, such as
     /// one that has turned out to be a constant.
-    pub(crate) fn ignore(&mut self, needs_none: impl Fn(Expr) -> bool) {
+    pub(crate) fn ignore(&mut self, needs_none: impl Fn(SymExpr) -> bool) {
         self.references.retain(|known| !needs_none(known.record));
     }
 
     /// Frees a real record that is known to have no other reference. The caller takes over the
     /// references in its fields.
-    pub(crate) fn free(&mut self, freed: Freed) {
+    pub(crate) fn free(&mut self, freed: FreedRecord) {
         self.ignore(|record| record == freed.record);
         self.freed.push(freed);
     }
 
     /// Returns true if `record` was reached, through unchanged links, from a record that the trace
     /// still holds.
-    fn is_anchored(&self, record: Expr, exprs: &Exprs) -> bool {
-        let holder = |&inner: &Expr| match exprs.form(inner) {
-            Form::Load(load)
+    fn is_anchored(&self, record: SymExpr, exprs: &SymExprs) -> bool {
+        let holder = |&inner: &SymExpr| match exprs.form(inner) {
+            ExprForm::Load(load)
                 if !load.may_change && !self.is_written(load.from.index, load.from.field) =>
             {
                 Some(load.from.index)
@@ -393,7 +393,7 @@ impl Records {
 
     /// Emits the releases that may free a record, after the pending peaks and the increments that
     /// must precede them. With `all`, it also brings every other count up to date.
-    fn flush_effects(&mut self, all: bool, exprs: &Exprs) {
+    fn flush_effects(&mut self, all: bool, exprs: &SymExprs) {
         let mut adjustments = Vec::new();
         let mut releases = Vec::new();
         for (
@@ -440,7 +440,7 @@ impl Records {
     }
 
     /// Meters the state after a transition, whose growth must already be in [`Self::size`].
-    pub(crate) fn end_step(&mut self, exprs: &Exprs) {
+    pub(crate) fn end_step(&mut self, exprs: &SymExprs) {
         let Size { cells, space } = self.size;
         if cells > self.max_size.cells || space > self.max_size.space {
             self.flush_effects(false, exprs);
@@ -456,7 +456,7 @@ impl Records {
     }
 
     /// Returns a copy with every count and peak turned into an effect, ready for a commit.
-    pub(crate) fn settled(&self, exprs: &Exprs) -> Self {
+    pub(crate) fn settled(&self, exprs: &SymExprs) -> Self {
         let mut records = self.clone();
         records.flush_effects(true, exprs);
         records

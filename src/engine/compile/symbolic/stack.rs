@@ -14,26 +14,26 @@
 
 use goibench_jit::Width;
 
-use super::Store;
-use super::expr::{Expr, Field, Location};
+use super::ArrayStore;
+use super::expr::{SymExpr, Field, Location};
 use crate::engine::compile::frame::SlotId;
 
 #[derive(Clone, Copy)]
 struct Pushed {
-    value: Expr,
+    value: SymExpr,
     width: Width,
 }
 
 /// The changes that a trace has made to one stack.
 #[derive(Clone, Default)]
-pub(crate) struct Stack {
+pub(crate) struct SymbolicStack {
     /// The position just above the real words that have not been popped.
     low: i32,
     /// The words from `low` up. A word at which no value starts is `None`.
     pushed: Vec<Option<Pushed>>,
 }
 
-impl Stack {
+impl SymbolicStack {
     /// Returns the lowest position that the top has reached during the trace.
     pub(crate) fn low(&self) -> i32 {
         self.low
@@ -46,7 +46,7 @@ impl Stack {
 
     /// Returns the value that the trace has pushed at `position`, or `None` if a real word is
     /// there.
-    pub(crate) fn own(&self, position: i32) -> Option<Expr> {
+    pub(crate) fn own(&self, position: i32) -> Option<SymExpr> {
         let above = usize::try_from(position - self.low).ok()?;
         Some(
             self.pushed[above]
@@ -56,7 +56,7 @@ impl Stack {
     }
 
     /// Pushes an entry of `words` words, with the given values in its fields.
-    pub(crate) fn push(&mut self, words: usize, fields: impl IntoIterator<Item = (Field, Expr)>) {
+    pub(crate) fn push(&mut self, words: usize, fields: impl IntoIterator<Item = (Field, SymExpr)>) {
         let start = self.pushed.len();
         self.pushed.resize(start + words, None);
         for (Field { offset, width }, value) in fields {
@@ -75,12 +75,12 @@ impl Stack {
 
     /// Returns the stores that write the pushed values to memory, given that position 0 is at
     /// `index` in `array`.
-    pub(crate) fn stores(&self, array: SlotId, index: Expr) -> impl Iterator<Item = Store> {
+    pub(crate) fn stores(&self, array: SlotId, index: SymExpr) -> impl Iterator<Item = ArrayStore> {
         (self.low..)
             .zip(&self.pushed)
             .filter_map(move |(offset, &pushed)| {
                 let Pushed { value, width } = pushed?;
-                Some(Store {
+                Some(ArrayStore {
                     to: Location {
                         array,
                         index,

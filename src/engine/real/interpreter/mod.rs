@@ -19,9 +19,9 @@ use super::token::TokenHeap;
 use super::watcher::{Transition, Watcher};
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
-use crate::engine::place::{Pc, Site, Spot};
-use crate::engine::program::Program;
-use crate::engine::storage::{Heap, Parts, Register};
+use crate::engine::place::{Pc, Site, PlaceRow};
+use crate::engine::program::PackedProgram;
+use crate::engine::storage::{HeapKind, Parts, Register};
 use crate::engine::words::Words;
 use crate::engine::{Direction, Rule};
 
@@ -40,8 +40,8 @@ pub(crate) trait Interpretable {
 /// The state of the machine `M` while it is interpreted under the watcher `W`. The fields without
 /// comments are borrowed or copied from the [`Memory`].
 struct Interpreter<'a, M, W> {
-    program: &'a Program<'a>,
-    spots: &'a [Spot],
+    program: &'a PackedProgram<'a>,
+    spots: &'a [PlaceRow],
     sites: &'a [Site],
     heap: &'a mut [u32],
     stack: &'a mut [u32],
@@ -64,7 +64,7 @@ struct Interpreter<'a, M, W> {
     /// below, in each arm of the machine's `match`.
     direction: Direction,
     /// The row of the place at which the current transition began.
-    spot: &'a Spot,
+    spot: &'a PlaceRow,
     /// The site of that place.
     site: Site,
     /// What the current transition has added to the state so far.
@@ -110,7 +110,7 @@ impl<M: Interpretable, W: Watcher> Interpreter<'_, M, W> {
                 to: self.pc,
             });
         }
-        if W::YIELDS && self.spots[self.pc.index()].has(Spot::COMPILED) {
+        if W::YIELDS && self.spots[self.pc.index()].has(PlaceRow::COMPILED) {
             return Some(false);
         }
         Some(self.fuel > 0)
@@ -195,9 +195,9 @@ pub(crate) fn interpret<M: Interpretable, W: Watcher>(
     // The headers of the arrays guarantee these lengths. Asserting them once here reduces each
     // bounds check in `record` to one comparison.
     match M::PARTS.heap {
-        Heap::Lists => assert!(interpreter.heap.len() >= ENTRY && interpreter.stack.len() >= 3),
-        Heap::History => assert!(interpreter.heap.len() >= 3),
-        Heap::Token => assert!(interpreter.heap.len() >= 2 && !interpreter.stack.is_empty()),
+        HeapKind::Lists => assert!(interpreter.heap.len() >= ENTRY && interpreter.stack.len() >= 3),
+        HeapKind::History => assert!(interpreter.heap.len() >= 3),
+        HeapKind::Token => assert!(interpreter.heap.len() >= 2 && !interpreter.stack.is_empty()),
     }
     let is_final = fuel > 0 && interpreter.run(watcher).is_none();
     let (left, links) = (interpreter.fuel, interpreter.links);

@@ -9,13 +9,13 @@ use cranelift_entity::EntityRef;
 
 use super::{Interpretable, Interpreter};
 use crate::engine::chains::{Chains, MAX_HOPS};
-use crate::engine::place::{Op, Pc, Site};
+use crate::engine::place::{PlaceOp, Pc, Site};
 use crate::engine::real::buffer::record;
 use crate::engine::real::lists::{self, ENTRY};
 use crate::engine::real::pool::Pool;
 use crate::engine::real::{Size, Watcher};
-use crate::engine::storage::{Field, Heap, Parts, Register};
-use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
+use crate::engine::storage::{Field, HeapKind, Parts, Register};
+use crate::engine::words::{ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps};
 use crate::engine::{Direction, Rule};
 
 /// The three most common sites of each direction. The discriminant of the site at index `i` has bit
@@ -118,14 +118,14 @@ impl<M: Interpretable, W: Watcher> Steps for Interpreter<'_, M, W> {
     }
 }
 
-impl<M: Interpretable, W: Watcher> Control for Interpreter<'_, M, W> {
+impl<M: Interpretable, W: Watcher> ControlOps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn chains(&self) -> Chains {
         self.program.chains
     }
 
     #[inline(always)]
-    fn op(&self) -> Op {
+    fn op(&self) -> PlaceOp {
         self.spot.op(self.site)
     }
 
@@ -188,14 +188,14 @@ impl<M: Interpretable, W: Watcher> Control for Interpreter<'_, M, W> {
     }
 }
 
-impl<M: Interpretable, W: Watcher> Arithmetic for Interpreter<'_, M, W> {
+impl<M: Interpretable, W: Watcher> ArithmeticOps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn constant(&mut self, value: u32) -> i64 {
         value.into()
     }
 
     #[inline(always)]
-    fn compute(&mut self, word: i64, by: By, constant: i64) -> i64 {
+    fn compute(&mut self, word: i64, by: ConstantOp, constant: i64) -> i64 {
         by.apply(word, constant)
     }
 
@@ -225,7 +225,7 @@ impl<M: Interpretable, W: Watcher> Arithmetic for Interpreter<'_, M, W> {
     }
 }
 
-impl<M: Interpretable, W: Watcher> Arrays for Interpreter<'_, M, W> {
+impl<M: Interpretable, W: Watcher> ArrayOps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn get(&mut self, register: Register) -> i64 {
         self.registers[register as usize]
@@ -260,16 +260,16 @@ impl<M: Interpretable, W: Watcher> Arrays for Interpreter<'_, M, W> {
     }
 }
 
-impl<M: Interpretable, W: Watcher> Records for Interpreter<'_, M, W> {
+impl<M: Interpretable, W: Watcher> RecordOps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn field(&mut self, at: i64, field: Field) -> i64 {
         match M::PARTS.heap {
             // The shortcut lies past the `ENTRY` words that every entry has.
-            Heap::Lists if field == Field::Shortcut => {
+            HeapKind::Lists if field == Field::Shortcut => {
                 self.heap[at as usize + field as usize].into()
             }
-            Heap::Lists => record::<ENTRY>(self.heap, at as u32)[field as usize].into(),
-            Heap::History | Heap::Token => record::<3>(self.heap, at as u32)[field as usize].into(),
+            HeapKind::Lists => record::<ENTRY>(self.heap, at as u32)[field as usize].into(),
+            HeapKind::History | HeapKind::Token => record::<3>(self.heap, at as u32)[field as usize].into(),
         }
     }
 
@@ -327,7 +327,7 @@ impl<M: Interpretable, W: Watcher> Records for Interpreter<'_, M, W> {
     }
 }
 
-impl<M: Interpretable, W: Watcher> Log for Interpreter<'_, M, W> {
+impl<M: Interpretable, W: Watcher> LogOps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn pack(&mut self) -> i64 {
         let op = self.op();

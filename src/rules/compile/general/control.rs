@@ -8,8 +8,8 @@ use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Fragment, FragmentBuilder};
 use crate::engine::compile::frame::{ZERO, cell};
-use crate::rules::check::typed::{Cost, FunctionId, SortId};
-use crate::rules::code::layout::Slot as Kind;
+use crate::rules::check::typed::{SpaceCost, FunctionId, SortId};
+use crate::rules::code::layout::SlotKind;
 use crate::rules::code::op::{Call, Firing, Label, Move, Register};
 use crate::rules::compile::frame::Slot;
 
@@ -74,12 +74,12 @@ impl FragmentBuilder<'_> {
             let roots: Vec<_> = state
                 .iter()
                 .zip(kinds)
-                .filter(|(_, kind)| matches!(kind, Kind::Pointer(_)))
+                .filter(|(_, kind)| matches!(kind, SlotKind::Pointer(_)))
                 .map(|(&root, _)| root)
                 .collect();
             // This may exit. The moves have changed only `known`, so the interpreter can still make
             // them from the registers in memory.
-            let weights = self.weigh(Cost::default(), &roots, at);
+            let weights = self.weigh(SpaceCost::default(), &roots, at);
             self.store(Slot::Cells, weights[0]);
             if let [cells, marks] = weights[..] {
                 let bits = self.function.binary(

@@ -77,10 +77,10 @@ struct FragmentBuilder<'a> {
     /// The block for each label that a failed test jumps to. [`Self::finish`] emits them.
     blocks: Vec<(Label, Block)>,
     /// The blocks that exit to the interpreter. [`Self::finish`] emits them too.
-    exits: Vec<Exit>,
+    exits: Vec<FragmentExit>,
 }
 
-struct Exit {
+struct FragmentExit {
     block: Block,
     /// The value for [`Slot::Resume`].
     resume: i64,
@@ -135,7 +135,7 @@ impl FragmentBuilder<'_> {
     fn exit_block(&mut self, resume: i64, refill_sort: Option<SortId>) -> Block {
         let block = self.function.label(0);
         self.function.set_cold(block);
-        self.exits.push(Exit {
+        self.exits.push(FragmentExit {
             block,
             resume,
             refill_sort,
@@ -344,7 +344,7 @@ impl FragmentBuilder<'_> {
             self.known.clear();
             self.ops(label);
         }
-        for Exit {
+        for FragmentExit {
             block,
             resume,
             refill_sort,

@@ -9,9 +9,9 @@ use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Fragment, FragmentBuilder};
 use crate::engine::compile::frame::{ZERO, word};
-use crate::rules::check::typed::{Arithmetic, Cost, SortId};
-use crate::rules::code::layout::Field;
-use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Opened, Record, Register};
+use crate::rules::check::typed::{ArithmeticOperator, SpaceCost, SortId};
+use crate::rules::code::layout::FieldPosition;
+use crate::rules::code::op::{Attribute, Label, Load, Move, Op, OpenedRecord, Record, Register};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
 use crate::rules::compile::release::{charge, release};
 use crate::rules::run::nodes::NONE;
@@ -29,7 +29,7 @@ pub(crate) const SAFE_ADDEND: i64 = 1 << 61;
 const WEIGHT_BITS: i64 = 48;
 
 /// How the code of one operation ends.
-enum Emitted {
+enum OpEnding {
     /// It falls through, and this register must be set to its result.
     Value(Register, Operand),
     /// It falls through, and has nothing left to set.
@@ -50,9 +50,9 @@ impl FragmentBuilder<'_> {
                 return self.jump_to(Fragment::Ops(at), self.call);
             }
             match self.op(at) {
-                Emitted::Value(to, value) => self.set(to, value),
-                Emitted::Effect => {}
-                Emitted::Terminator => return,
+                OpEnding::Value(to, value) => self.set(to, value),
+                OpEnding::Effect => {}
+                OpEnding::Terminator => return,
             }
         }
     }
@@ -99,7 +99,7 @@ impl FragmentBuilder<'_> {
 
     /// Emits code that adds `times` times `cost` to the size of the state. With `space unshared` it
     /// emits nothing, because `fire` computes the size from the weights.
-    pub(super) fn meter(&mut self, cost: Cost, times: Operand) {
+    pub(super) fn meter(&mut self, cost: SpaceCost, times: Operand) {
         let size = self.unit.size(cost);
         for (slot, each) in [(Slot::Cells, size.cells), (Slot::Space, size.space)] {
             if each != 0 && !self.unit.rules.machine.is_unshared {
@@ -123,14 +123,14 @@ impl FragmentBuilder<'_> {
     /// Emits an arithmetic operation, which exits to the interpreter if it might overflow.
     fn arithmetic(
         &mut self,
-        arithmetic: Arithmetic,
+        arithmetic: ArithmeticOperator,
         [left, right]: [Operand; 2],
         at: Label,
     ) -> Operand {
         let exit = self.exit_block(at.0.into(), None);
         let result = self.function.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
+            ArithmeticOperator::Add | ArithmeticOperator::SaturatingAdd | ArithmeticOperator::Subtract => {
                 for operand in [left, right] {
                     self.function
                         .require(Cond::Lt, operand, Operand::Const(SAFE_ADDEND), exit);
@@ -138,12 +138,12 @@ impl FragmentBuilder<'_> {
                         .require(Cond::Ge, operand, Operand::Const(-SAFE_ADDEND), exit);
                 }
             }
-            Arithmetic::Multiply => {
+            ArithmeticOperator::Multiply => {
                 let high = self.function.binary(BinOp::MulHigh, left, right);
                 let sign = self.function.binary(BinOp::Sar, result, Operand::Const(63));
                 self.function.require(Cond::Eq, high, sign, exit);
             }
-            Arithmetic::Divide | Arithmetic::Remainder => {
+            ArithmeticOperator::Divide | ArithmeticOperator::Remainder => {
                 self.function
                     .require(Cond::Ne, left, Operand::Const(i64::MIN), exit);
             }
@@ -153,11 +153,11 @@ impl FragmentBuilder<'_> {
 
     /// Emits code that adds the weights of `records` to `own`, and exits if one is too large.
     /// Returns the cells and any marks, or nothing if records have no weights.
-    pub(super) fn weigh(&mut self, own: Cost, records: &[Operand], at: Label) -> Vec<Operand> {
+    pub(super) fn weigh(&mut self, own: SpaceCost, records: &[Operand], at: Label) -> Vec<Operand> {
         let measures = [(CELLS, own.cells), (MARKS, own.marks)]
             .into_iter()
             .take(self.unit.code().layout.weights as usize);
-        let mut sum = |(field, own): (Field, u64)| {
+        let mut sum = |(field, own): (FieldPosition, u64)| {
             records
                 .iter()
                 .fold(Operand::Const(own as i64), |sum, &record| {
@@ -224,7 +224,7 @@ impl FragmentBuilder<'_> {
     }
 
     /// Emits code that exchanges a reference to `record` for references to its links.
-    fn open(&mut self, record: Operand, Opened { sort, cost, links }: &Opened) {
+    fn open(&mut self, record: Operand, OpenedRecord { sort, cost, links }: &OpenedRecord) {
         let (heap, [shared, done]) = (self.bases.heap, [(); 2].map(|()| self.function.label(0)));
         let count = self.function.load(Width::U32, word(heap, record, 0));
         self.function
@@ -262,26 +262,26 @@ impl FragmentBuilder<'_> {
     }
 
     /// Emits the operation at label `at`.
-    fn op(&mut self, at: Label) -> Emitted {
+    fn op(&mut self, at: Label) -> OpEnding {
         let code = self.unit.code();
         let (layout, heap) = (&code.layout, self.bases.heap);
         match code.ops[at.index()] {
-            Op::Constant { to, value } => Emitted::Value(to, Operand::Const(value)),
+            Op::Constant { to, value } => OpEnding::Value(to, Operand::Const(value)),
             Op::StandIn { to, constant } => {
                 let first = self.load(Slot::FirstStandIn);
-                Emitted::Value(to, self.function.add(first, constant.index() as i64))
+                OpEnding::Value(to, self.function.add(first, constant.index() as i64))
             }
             Op::Known {
                 to,
                 node,
                 attribute,
-            } => Emitted::Value(to, self.attribute(node, attribute)),
+            } => OpEnding::Value(to, self.attribute(node, attribute)),
             Op::Attribute {
                 to,
                 node,
                 attribute,
                 otherwise,
-            } => Emitted::Value(to, self.try_attribute(node, attribute, otherwise)),
+            } => OpEnding::Value(to, self.try_attribute(node, attribute, otherwise)),
             Op::Compute {
                 to,
                 arithmetic,
@@ -289,7 +289,7 @@ impl FragmentBuilder<'_> {
                 right,
             } => {
                 let operands = [self.get(left), self.get(right)];
-                Emitted::Value(to, self.arithmetic(arithmetic, operands, at))
+                OpEnding::Value(to, self.arithmetic(arithmetic, operands, at))
             }
             Op::Total {
                 to,
@@ -297,13 +297,13 @@ impl FragmentBuilder<'_> {
                 amount,
             } => {
                 let operands = [self.load(Slot::Counter(counter)), self.get(amount)];
-                Emitted::Value(to, self.arithmetic(Arithmetic::Add, operands, at))
+                OpEnding::Value(to, self.arithmetic(ArithmeticOperator::Add, operands, at))
             }
             Op::Fresh { to } => {
                 self.bump(Slot::Names, Operand::Const(1));
-                Emitted::Value(to, self.load(Slot::Names))
+                OpEnding::Value(to, self.load(Slot::Names))
             }
-            Op::Make { to, ref record } => Emitted::Value(to, self.make(record, at)),
+            Op::Make { to, ref record } => OpEnding::Value(to, self.make(record, at)),
             Op::Push {
                 to,
                 top,
@@ -313,7 +313,7 @@ impl FragmentBuilder<'_> {
                 let (array, top) = (self.load(Slot::Stack(stack)), self.get(top));
                 self.write(array, top, record);
                 self.meter(record.cost, Operand::Const(1));
-                Emitted::Value(to, self.function.add(top, layout[record.sort].words.into()))
+                OpEnding::Value(to, self.function.add(top, layout[record.sort].words.into()))
             }
             Op::Peek {
                 ref peek,
@@ -324,21 +324,21 @@ impl FragmentBuilder<'_> {
                 let array = self.load(Slot::Stack(peek.stack));
                 let rest = self.function.add(top, -i64::from(peek.words));
                 self.read(array, rest, &peek.loads);
-                Emitted::Value(peek.rest, rest)
+                OpEnding::Value(peek.rest, rest)
             }
             Op::Size { to, code } => {
                 let code = self.get(code);
-                Emitted::Value(to, self.size(code))
+                OpEnding::Value(to, self.size(code))
             }
-            Op::Rename { to, code } => Emitted::Value(to, self.rename(code, at)),
+            Op::Rename { to, code } => OpEnding::Value(to, self.rename(code, at)),
             Op::Find {
                 to,
                 store,
                 key,
                 sort,
                 otherwise,
-            } => Emitted::Value(to, self.find(store, key, sort, otherwise)),
-            Op::Length { to, list, sort } => Emitted::Value(to, self.length(list, sort, at)),
+            } => OpEnding::Value(to, self.find(store, key, sort, otherwise)),
+            Op::Length { to, list, sort } => OpEnding::Value(to, self.length(list, sort, at)),
             Op::Drop {
                 to,
                 list,
@@ -347,7 +347,7 @@ impl FragmentBuilder<'_> {
                 otherwise,
             } => {
                 let count = self.get(count);
-                Emitted::Value(to, self.skip_entries(list, count, sort, at, otherwise))
+                OpEnding::Value(to, self.skip_entries(list, count, sort, at, otherwise))
             }
             Op::Entry {
                 to,
@@ -359,7 +359,7 @@ impl FragmentBuilder<'_> {
                 let index = self.try_attribute(variable, Attribute::Index, otherwise);
                 let entry = self.skip_entries(list, index, sort, at, otherwise);
                 self.require(Cond::Ne, [entry, ZERO], otherwise);
-                Emitted::Value(to, entry)
+                OpEnding::Value(to, entry)
             }
             Op::Take {
                 to,
@@ -370,7 +370,7 @@ impl FragmentBuilder<'_> {
             } if layout.weights == 0 => {
                 let count = self.get(count);
                 self.skip_entries(list, count, sort, at, otherwise);
-                Emitted::Value(to, self.copy(list, count, ZERO, sort, at))
+                OpEnding::Value(to, self.copy(list, count, ZERO, sort, at))
             }
             Op::Append {
                 to,
@@ -379,14 +379,14 @@ impl FragmentBuilder<'_> {
                 sort,
             } if layout.weights == 0 => {
                 let (count, back) = (self.length(front, sort, at), self.get(back));
-                Emitted::Value(to, self.copy(front, count, back, sort, at))
+                OpEnding::Value(to, self.copy(front, count, back, sort, at))
             }
             Op::Load {
                 record, ref loads, ..
             } => {
                 let record = self.get(record);
                 self.read(heap, record, loads);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Is {
                 word,
@@ -396,17 +396,17 @@ impl FragmentBuilder<'_> {
             } => {
                 let word = self.get(word);
                 self.require(Cond::Eq, [word, Operand::Const(value)], otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::IsRecord { word, otherwise } => {
                 let operands = [self.get(word), Operand::Const(layout.first_record.into())];
                 self.require(Cond::Ge, operands, otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::IsEmpty { top, otherwise, .. } => {
                 let top = self.get(top);
                 self.require(Cond::Eq, [top, ZERO], otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::IsOf {
                 node,
@@ -416,7 +416,7 @@ impl FragmentBuilder<'_> {
                 let class = self.attribute(node, Attribute::Class);
                 let otherwise = self.block_for(otherwise);
                 self.require_class(class, classes, otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Compare {
                 left,
@@ -427,12 +427,12 @@ impl FragmentBuilder<'_> {
             } => {
                 let operands = [self.get(left), self.get(right)];
                 self.require(cond, operands, otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::IsDivisor { word, otherwise } => {
                 let divisor = self.get(word);
                 self.require(Cond::Ne, [divisor, ZERO], otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Occurs {
                 variable,
@@ -441,36 +441,36 @@ impl FragmentBuilder<'_> {
             } => {
                 let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Remove { store, key, sort } if !self.weighs_stores() => {
                 self.remove(store, key, sort);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Insert { store, entry, sort } if !self.weighs_stores() => {
                 self.insert(store, entry, sort, at);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::SetCounter { counter, from } => {
                 let total = self.get(from);
                 self.store(Slot::Counter(counter), total);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Retain { record, sort } => {
                 let record = self.get(record);
                 self.retain(record, sort);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Release { record, sort } => {
                 let record = self.get(record);
                 charge(self.unit, &mut self.function, self.bases, record, sort, -1);
                 release(self.unit, &mut self.function, self.bases, record, sort);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Open { record, ref opened } => {
                 let record = self.get(record);
                 self.open(record, opened);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Store {
                 record,
@@ -483,16 +483,16 @@ impl FragmentBuilder<'_> {
                     .store(width(field), word(heap, record, field.offset), value);
                 self.unit
                     .stamp(&mut self.function, self.bases.frame, record, sort);
-                Emitted::Effect
+                OpEnding::Effect
             }
             Op::Fail { otherwise } => {
                 let block = self.block_for(otherwise);
                 self.function.jump(block, &[]);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::Call { ref call, .. } => {
                 self.call(call, at);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::TailCall {
                 function,
@@ -504,7 +504,7 @@ impl FragmentBuilder<'_> {
                     self.set(to, value);
                 }
                 self.enter(function, self.call);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::Return { ref values } => {
                 let values: Vec<_> = values.iter().map(|&value| self.get(value)).collect();
@@ -514,26 +514,26 @@ impl FragmentBuilder<'_> {
                     .for_each(|(value, to)| self.set(Register(to), value));
                 let (sort, has_value) = (self.result_sort(at), true);
                 self.jump_to(Fragment::Return { sort, has_value }, self.call);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::ReturnNothing => {
                 let (sort, has_value) = (self.result_sort(at), false);
                 self.jump_to(Fragment::Return { sort, has_value }, self.call);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::Fire { ref firing } if !self.weighs_stores() => {
                 self.fire(firing, at);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::Next => {
                 let rule = code.rule_at(at);
                 let head = code.entries[rule].head;
                 self.rules(rule + 1, head.tag, head.classes);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             Op::Stuck => {
                 self.exit_to_interpreter(BETWEEN_STEPS);
-                Emitted::Terminator
+                OpEnding::Terminator
             }
             // The first five come here only if they would have to maintain weights. The others are
             // rare, and always left to the interpreter.
@@ -547,7 +547,7 @@ impl FragmentBuilder<'_> {
             | Op::Fits { .. }
             | Op::Stop { .. } => {
                 self.exit_to_interpreter(at.0.into());
-                Emitted::Terminator
+                OpEnding::Terminator
             }
         }
     }

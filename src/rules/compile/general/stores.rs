@@ -10,10 +10,10 @@ use crate::rules::check::typed::SortId;
 use crate::rules::code::op::{Label, Register};
 use crate::rules::compile::frame::Slot;
 use crate::rules::compile::release::release;
-use crate::rules::run::tables::{BITS, BUCKETS, ENTRIES, HASH_MULTIPLIER, Header};
+use crate::rules::run::tables::{BITS, BUCKETS, ENTRIES, HASH_MULTIPLIER, TableHeader};
 
 /// An entry that a search has found, and its predecessor in the bucket, which may be 0.
-struct Found {
+struct FoundEntry {
     entry: Operand,
     before: Operand,
 }
@@ -26,13 +26,13 @@ impl FragmentBuilder<'_> {
         machine.is_unshared && !machine.grammar.stores.is_empty()
     }
 
-    /// Returns the address of word `part` of a table's [`Header`].
+    /// Returns the address of word `part` of a table's [`TableHeader`].
     fn header(&mut self, store: Register, part: usize) -> Address {
         let (headers, store) = (self.load(Slot::Stores), self.get(store));
         let start = self.function.binary(
             BinOp::Mul,
             store,
-            Operand::Const(Header::default().len() as i64),
+            Operand::Const(TableHeader::default().len() as i64),
         );
         cell(headers, start, part as i64)
     }
@@ -74,7 +74,7 @@ impl FragmentBuilder<'_> {
     }
 
     /// Emits a search of a bucket for `key`, which jumps to `missing` if there is no such entry.
-    fn search(&mut self, bucket: Address, key: Operand, sort: SortId, missing: Block) -> Found {
+    fn search(&mut self, bucket: Address, key: Operand, sort: SortId, missing: Block) -> FoundEntry {
         let first = self.function.load(Width::U32, bucket);
         let found = self.function.label(0);
         let (again, [entry, before]) = self.begin_loop([first, ZERO]);
@@ -84,7 +84,7 @@ impl FragmentBuilder<'_> {
         let next = self.function.load(Width::U32, self.chain(entry, sort));
         self.function.jump(again, &[next, entry]);
         self.function.begin(found);
-        Found { entry, before }
+        FoundEntry { entry, before }
     }
 
     pub(super) fn find(
@@ -103,7 +103,7 @@ impl FragmentBuilder<'_> {
         let key = self.get(key);
         let (bucket, entries) = (self.bucket(store, key), self.header(store, ENTRIES));
         let [later, unlinked, done] = [(); 3].map(|()| self.function.label(0));
-        let Found { entry, before } = self.search(bucket, key, sort, done);
+        let FoundEntry { entry, before } = self.search(bucket, key, sort, done);
         let next = self.function.load(Width::U32, self.chain(entry, sort));
         self.function.require(Cond::Eq, before, ZERO, later);
         self.function.store(Width::U32, bucket, next);

@@ -6,7 +6,7 @@
 
 use cranelift_entity::EntityRef;
 
-use super::Step;
+use super::SymbolicTransition;
 use super::ops::{Flow, MAX_WORK};
 use crate::rules::check::typed::FunctionId;
 use crate::rules::code::op::{Call, Label, Move, Op};
@@ -52,7 +52,7 @@ impl Calls {
     }
 }
 
-impl Step<'_, '_> {
+impl SymbolicTransition<'_, '_> {
     /// Returns the first operation of `function`, or `None` if too many calls have been inlined.
     fn enter(&mut self, function: FunctionId) -> Option<Label> {
         self.calls.active.push(function);

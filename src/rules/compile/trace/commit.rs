@@ -6,13 +6,13 @@ use cranelift_entity::EntityRef;
 use goibench_jit::BinOp;
 
 use super::RuleTrace;
-use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next};
+use crate::engine::compile::symbolic::{Assignment, Commit, SymExprs, NextPlace};
 use crate::rules::check::typed::CounterId;
 use crate::rules::code::layout::StackId;
 use crate::rules::compile::frame::{CompilationUnit, Slot};
 
 impl RuleTrace<'_> {
-    pub(super) fn commit(&self, unit: &CompilationUnit, exprs: &mut Exprs) -> Commit {
+    pub(super) fn commit(&self, unit: &CompilationUnit, exprs: &mut SymExprs) -> Commit {
         let mut stores = Vec::new();
         for (stack, id) in self.stacks.iter().zip((0..).map(StackId)) {
             stores.extend(stack.stores(unit.id(Slot::Stack(id)), unit.initial_top(id, exprs)));
@@ -45,12 +45,12 @@ impl RuleTrace<'_> {
         }
 
         // The encoding of a place is that of `CompilationUnit::place_at`.
-        let next = self.place.map(Next::Known).unwrap_or_else(|| {
+        let next = self.place.map(NextPlace::Known).unwrap_or_else(|| {
             let zero = exprs.constant(0);
             let [tag, node] = [unit.keys.tag, unit.keys.node]
                 .map(|key| key.map_or(zero, |key| self.state[key.index()]));
             let shifted = exprs.by(node, BinOp::Shl, unit.tag_bits.into());
-            Next::Computed(exprs.binary(BinOp::Add, shifted, tag))
+            NextPlace::Computed(exprs.binary(BinOp::Add, shifted, tag))
         });
         Commit {
             records: self.records.settled(exprs),

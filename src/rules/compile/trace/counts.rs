@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! The engine's `symbolic::Records` does the counting. This file adds what is particular to rule
+//! The engine's `symbolic::SymbolicRecords` does the counting. This file adds what is particular to rule
 //! files: constants that cost once for each reference, locations that may alias, and records that
 //! are assumed to be unique. The trace frees such a record itself, so that the commit can reuse it.
 //!
@@ -10,32 +10,32 @@
 //!
 //! - A load from a real record carries the guard that shows that the record has that slot.
 //! - Reference counts and the contents of locations can change, so they are read by `load_mutable`.
-//! - [`Step::meter`] must end every step. It leaves no deferred count behind.
+//! - [`SymbolicTransition::meter`] must end every step. It leaves no deferred count behind.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::{DeferredCount, Inspected, Step};
-use crate::engine::compile::frame::Sort;
-use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Location, Need};
-use crate::rules::check::typed::{Cost, Kind, SortId};
-use crate::rules::code::layout::Field;
+use super::{DeferredCount, InspectedRecord, SymbolicTransition};
+use crate::engine::compile::frame::RecordSort;
+use crate::engine::compile::symbolic::{SymExpr, FreedRecord, Guard, FieldValue, Location, Precondition};
+use crate::rules::check::typed::{SpaceCost, SortKind, SortId};
+use crate::rules::code::layout::FieldPosition;
 use crate::rules::compile::frame::Slot;
 
 /// The field of a record that holds its reference count.
-const COUNT: Field = Field {
+const COUNT: FieldPosition = FieldPosition {
     offset: 0,
     is_wide: false,
 };
 
-impl Step<'_, '_> {
+impl SymbolicTransition<'_, '_> {
     /// Returns the value of `expr` if the trace's facts determine it.
-    pub(super) fn value(&self, expr: Expr) -> Option<i64> {
+    pub(super) fn value(&self, expr: SymExpr) -> Option<i64> {
         self.trace.facts.value(expr, self.exprs)
     }
 
     /// Assumes that a test passes, and adds a guard for it. Returns `None` if it is known to fail.
-    pub(super) fn assume(&mut self, left: Expr, cond: Cond, right: i64) -> Option<()> {
+    pub(super) fn assume(&mut self, left: SymExpr, cond: Cond, right: i64) -> Option<()> {
         self.script
             .assume(
                 Guard::new(left, cond, right),
@@ -57,7 +57,7 @@ impl Step<'_, '_> {
         Some(holds)
     }
 
-    pub(super) fn compare(&mut self, left: Expr, cond: Cond, right: i64) -> Option<bool> {
+    pub(super) fn compare(&mut self, left: SymExpr, cond: Cond, right: i64) -> Option<bool> {
         self.ask(Guard::new(left, cond, right))
     }
 
@@ -66,12 +66,12 @@ impl Step<'_, '_> {
     }
 
     /// Returns true if `pointer` is to a record that this trace has made.
-    pub(super) fn is_made(&self, pointer: Expr) -> bool {
+    pub(super) fn is_made(&self, pointer: SymExpr) -> bool {
         self.exprs.as_made(pointer).is_some()
     }
 
     /// Returns whether `pointer` is to a record, as opposed to a constant.
-    pub(super) fn is_record(&mut self, pointer: Expr) -> Option<bool> {
+    pub(super) fn is_record(&mut self, pointer: SymExpr) -> Option<bool> {
         if self.is_made(pointer) {
             Some(true)
         } else {
@@ -80,11 +80,11 @@ impl Step<'_, '_> {
     }
 
     /// Adds `times` times `cost` to the size of the state.
-    pub(super) fn grow(&mut self, cost: Cost, times: i64) {
+    pub(super) fn grow(&mut self, cost: SpaceCost, times: i64) {
         self.trace.records.size.add(self.unit.size(cost), times);
     }
 
-    fn location(&self, record: Expr, field: Field) -> Location {
+    fn location(&self, record: SymExpr, field: FieldPosition) -> Location {
         Location {
             array: self.unit.id(Slot::Heap),
             index: record,
@@ -98,7 +98,7 @@ impl Step<'_, '_> {
     /// A constant has no slot but its tag, and a record has stale words in the slots that only
     /// other constructors use. `NOTHING` is always safe to read: it is all zeros, and as long as
     /// any record.
-    fn load_guard(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
+    fn load_guard(&mut self, record: SymExpr, sort: SortId, field: FieldPosition) -> Option<Option<Precondition>> {
         let layout = &self.unit.code().layout;
         let grammar = &self.unit.rules.machine.grammar;
         let guard = if sort == SortId::TERM {
@@ -123,12 +123,12 @@ impl Step<'_, '_> {
     }
 
     /// Returns the current value of a field, taking the trace's own writes into account.
-    pub(super) fn load(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Expr> {
+    pub(super) fn load(&mut self, record: SymExpr, sort: SortId, field: FieldPosition) -> Option<SymExpr> {
         self.trace.work += 1;
         if let Some(made) = self.exprs.as_made(record) {
             return self.trace.records.field(made, field.into());
         }
-        if self.unit.rules.machine.grammar[sort].kind != Kind::Location {
+        if self.unit.rules.machine.grammar[sort].kind != SortKind::Location {
             let needs = self.load_guard(record, sort, field)?;
             return Some(self.exprs.load(self.location(record, field), needs));
         }
@@ -146,12 +146,12 @@ impl Step<'_, '_> {
         Some(self.exprs.load_mutable(self.location(record, field)))
     }
 
-    fn held(&self, sort: SortId, field: Field, value: Expr) -> Held {
+    fn held(&self, sort: SortId, field: FieldPosition, value: SymExpr) -> FieldValue {
         let link = self.unit.code().layout[sort]
             .links
             .iter()
             .find(|link| link.offset == field.offset);
-        Held {
+        FieldValue {
             field: field.into(),
             value,
             link: link.map(|link| link.sort.into()),
@@ -162,10 +162,10 @@ impl Step<'_, '_> {
     /// which another operation of the rule releases.
     pub(super) fn store(
         &mut self,
-        location: Expr,
+        location: SymExpr,
         sort: SortId,
-        field: Field,
-        value: Expr,
+        field: FieldPosition,
+        value: SymExpr,
     ) -> Option<()> {
         let new = self.held(sort, field, value);
         if let Some(target) = new.link {
@@ -182,9 +182,9 @@ impl Step<'_, '_> {
     pub(super) fn make(
         &mut self,
         sort: SortId,
-        cost: Cost,
-        mut fields: Vec<(Field, Expr)>,
-    ) -> Expr {
+        cost: SpaceCost,
+        mut fields: Vec<(FieldPosition, SymExpr)>,
+    ) -> SymExpr {
         for link in &self.unit.code().layout[sort].links {
             if !fields.iter().any(|&(field, _)| field == link.field()) {
                 fields.push((link.field(), self.exprs.constant(0)));
@@ -203,9 +203,9 @@ impl Step<'_, '_> {
 
     /// Adds `change` references to `pointer`. A change to what may be a constant with a cost is
     /// deferred until the end of the step.
-    pub(super) fn count(&mut self, pointer: Expr, sort: SortId, change: i64) {
+    pub(super) fn count(&mut self, pointer: SymExpr, sort: SortId, change: i64) {
         let layout = &self.unit.code().layout;
-        let mut defer = |pointer, sort: Sort, change| {
+        let mut defer = |pointer, sort: RecordSort, change| {
             let may_cost = layout[sort.into()].may_cost;
             match self
                 .deferred
@@ -270,7 +270,7 @@ impl Step<'_, '_> {
         });
         let Some((
             dropped,
-            Inspected {
+            InspectedRecord {
                 record,
                 cost,
                 links,
@@ -282,7 +282,7 @@ impl Step<'_, '_> {
         let count = self.exprs.load_mutable(self.location(record, COUNT));
         self.assume(count, Cond::Eq, dropped.counted)?;
         let known = Some((COUNT.into(), dropped.counted));
-        self.trace.records.free(Freed {
+        self.trace.records.free(FreedRecord {
             record,
             sort: dropped.sort,
             known,

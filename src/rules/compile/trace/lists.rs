@@ -4,18 +4,18 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::{Inspected, Step};
-use crate::engine::compile::symbolic::Expr;
+use super::{InspectedRecord, SymbolicTransition};
+use crate::engine::compile::symbolic::SymExpr;
 use crate::rules::check::typed::SortId;
-use crate::rules::code::layout::Slot;
+use crate::rules::code::layout::SlotKind;
 
 /// The most list entries that one operation may walk.
 const MAX_WALK: i64 = 64;
 
-impl Step<'_, '_> {
+impl SymbolicTransition<'_, '_> {
     /// Returns `list` followed by its first `count` tails. The empty list is its own tail, so the
     /// loads need no guards, and one test of the last entry shows that all before it exist.
-    pub(super) fn tails(&mut self, list: Expr, count: i64, sort: SortId) -> Option<Vec<Expr>> {
+    pub(super) fn tails(&mut self, list: SymExpr, count: i64, sort: SortId) -> Option<Vec<SymExpr>> {
         let layout = &self.unit.code().layout;
         let next = layout.field(sort, layout[sort].slots.len() - 1);
         let mut tails = vec![list];
@@ -32,7 +32,7 @@ impl Step<'_, '_> {
 
     /// Returns whether all of `entries`, which are consecutive tails of a list, are not empty. If
     /// so, it notes them as inspected, so that the trace can free them.
-    pub(super) fn are_entries(&mut self, entries: &[Expr], sort: SortId) -> Option<bool> {
+    pub(super) fn are_entries(&mut self, entries: &[SymExpr], sort: SortId) -> Option<bool> {
         if !entries
             .last()
             .map_or(Some(true), |&last| self.is_record(last))?
@@ -41,7 +41,7 @@ impl Step<'_, '_> {
         }
         let storage = &self.unit.code().layout[sort];
         for &record in entries.iter().filter(|_| self.is_unique[sort.index()]) {
-            self.trace.inspected.push(Inspected {
+            self.trace.inspected.push(InspectedRecord {
                 record,
                 cost: storage.costs[0],
                 links: &storage.links,
@@ -51,7 +51,7 @@ impl Step<'_, '_> {
     }
 
     /// Makes copies of `entries` in front of `back`, and returns the new list.
-    pub(super) fn copy(&mut self, entries: &[Expr], back: Expr, sort: SortId) -> Option<Expr> {
+    pub(super) fn copy(&mut self, entries: &[SymExpr], back: SymExpr, sort: SortId) -> Option<SymExpr> {
         let layout = &self.unit.code().layout;
         let (last, mut rest) = (layout[sort].slots.len() - 1, back);
         self.count(back, sort, 1);
@@ -59,7 +59,7 @@ impl Step<'_, '_> {
             let mut fields = vec![(layout.field(sort, last), rest)];
             for (place, &slot) in layout[sort].slots[..last].iter().enumerate() {
                 let value = self.load(entry, sort, layout.field(sort, place))?;
-                if let Slot::Pointer(target) = slot {
+                if let SlotKind::Pointer(target) = slot {
                     self.count(value, target, 1);
                 }
                 fields.push((layout.field(sort, place), value));
@@ -71,7 +71,7 @@ impl Step<'_, '_> {
 
     /// Returns all entries of the left operand of `++`. Unless the trace has made them all, their
     /// number comes from the planner's guess of how many entries the step copies, and is guarded.
-    pub(super) fn entries(&mut self, list: Expr, sort: SortId) -> Option<Vec<Expr>> {
+    pub(super) fn entries(&mut self, list: SymExpr, sort: SortId) -> Option<Vec<SymExpr>> {
         let mut tails = vec![list];
         while self.is_made(tails[tails.len() - 1]) {
             tails.push(self.tails(tails[tails.len() - 1], 1, sort)?[1]);

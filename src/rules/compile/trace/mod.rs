@@ -4,7 +4,7 @@
 //!
 //! A [`RuleTrace`] describes the state after some steps by expressions over the state in which the
 //! trace began. Records and stack entries of that initial state are called *real*, and those that
-//! the trace has created are *made*. A [`Step`] extends a trace by one transition.
+//! the trace has created are *made*. A [`SymbolicTransition`] extends a trace by one transition.
 //!
 //! A test is answered from the trace's facts where possible. Otherwise it is a *question*: the
 //! planner's [`Script`] supplies the answer and records a guard, and the planner runs the step
@@ -19,7 +19,7 @@
 //! - Each operation must mean the same as in `run/interpret.rs`, and a step must report the same
 //!   candidate, variant and number of appended entries as the interpreter logs for it.
 //! - Guards only read, and all writes happen in the commit, so a failed guard has nothing to undo.
-//! - A load that is valid only after a guard must carry that guard, by `Exprs::needing`.
+//! - A load that is valid only after a guard must carry that guard, by `SymExprs::needing`.
 //!
 //! `engine/compile/symbolic/records.rs` explains why the reference counts and the peaks are exact.
 
@@ -39,11 +39,11 @@ use super::frame::{CompilationUnit, Slot};
 use super::{general, release};
 use crate::engine::compile::emit::Runtime;
 use crate::engine::compile::frame::FrameLayout;
-use crate::engine::compile::symbolic::{Commit, Expr, Exprs, Facts, Records, Stack};
+use crate::engine::compile::symbolic::{Commit, SymExpr, SymExprs, Facts, SymbolicRecords, SymbolicStack};
 use crate::engine::compile::tracer::{Script, Trace, Tracer};
-use crate::engine::{Pc, Spot};
-use crate::rules::check::typed::{Cost, CounterId, SortId};
-use crate::rules::code::layout::{self, Link};
+use crate::engine::{Pc, PlaceRow};
+use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
+use crate::rules::code::layout::{self, PointerSlot};
 use crate::rules::code::op::Register;
 
 /// The index of the rule name of each step of a trace. Every commit of the trace counts each once.
@@ -51,10 +51,10 @@ pub(crate) struct FiredRules(pub(super) Vec<u32>);
 
 /// A real record whose constructor the trace knows, so that the trace can free it by itself.
 #[derive(Clone, Copy)]
-struct Inspected<'t> {
-    record: Expr,
-    cost: Cost,
-    links: &'t [Link],
+struct InspectedRecord<'t> {
+    record: SymExpr,
+    cost: SpaceCost,
+    links: &'t [PointerSlot],
 }
 
 /// The symbolic state of a rule file's machine after some steps.
@@ -63,16 +63,16 @@ pub(crate) struct RuleTrace<'t> {
     /// The current place, or `None` if it is known only at run time.
     place: Option<Pc>,
     /// The registers of the state.
-    state: Vec<Expr>,
-    stacks: Vec<Stack>,
-    records: Records,
+    state: Vec<SymExpr>,
+    stacks: Vec<SymbolicStack>,
+    records: SymbolicRecords,
     facts: Facts,
-    inspected: Vec<Inspected<'t>>,
+    inspected: Vec<InspectedRecord<'t>>,
     /// The index of the rule name of each step.
     fired: Vec<u32>,
     /// The number of fresh names that the trace has generated.
     fresh_names: i64,
-    counters: Vec<Expr>,
+    counters: Vec<SymExpr>,
     /// The number of slots read and written and of arithmetic operations, which bounds the size of
     /// the trace's code.
     work: usize,
@@ -112,14 +112,14 @@ impl<'t> RuleTracer<'t> {
 }
 
 /// The symbolic execution of one transition.
-struct Step<'a, 't> {
+struct SymbolicTransition<'a, 't> {
     unit: &'a CompilationUnit<'t>,
     is_unique: &'a [bool],
-    exprs: &'a mut Exprs,
+    exprs: &'a mut SymExprs,
     trace: &'a mut RuleTrace<'t>,
     script: &'a mut Script,
     /// The current call frame.
-    registers: Vec<Expr>,
+    registers: Vec<SymExpr>,
     /// For each stack, the lowest position that the current rule has looked at.
     lowest: Vec<i32>,
     /// The changes of reference counts that are put off until the end of the step.
@@ -132,7 +132,7 @@ struct Step<'a, 't> {
 /// The net change in the references to a pointer that may be a constant with a cost. Finding out
 /// takes a question, which is saved if the changes within a step cancel.
 struct DeferredCount {
-    pointer: Expr,
+    pointer: SymExpr,
     sort: SortId,
     change: i64,
 }
@@ -141,7 +141,7 @@ impl<'t> Tracer for RuleTracer<'t> {
     type Trace = RuleTrace<'t>;
     type Tally = FiredRules;
 
-    fn spots(&self) -> &[Spot] {
+    fn spots(&self) -> &[PlaceRow] {
         self.unit.spots()
     }
 
@@ -164,18 +164,18 @@ impl<'t> Tracer for RuleTracer<'t> {
         true
     }
 
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> RuleTrace<'t> {
+    fn start(&self, place: Pc, exprs: &mut SymExprs) -> RuleTrace<'t> {
         let code = self.unit.code();
-        let mut records = Records::default();
+        let mut records = SymbolicRecords::default();
         let mut state = Vec::new();
         for (&kind, register) in code.state.iter().zip((0..).map(Register)) {
             let slot = self.unit.id(Slot::State(register));
-            let value = if kind == layout::Slot::Number {
+            let value = if kind == layout::SlotKind::Number {
                 exprs.signed_slot(slot)
             } else {
                 exprs.slot(slot)
             };
-            if let layout::Slot::Pointer(sort) = kind {
+            if let layout::SlotKind::Pointer(sort) = kind {
                 records.own(value, sort.into(), exprs);
             }
             state.push(value);
@@ -184,7 +184,7 @@ impl<'t> Tracer for RuleTracer<'t> {
             state[register.index()] = exprs.constant(value);
         }
         let (facts, inspected, fired, fresh_names, work) = Default::default();
-        let stacks = vec![Stack::default(); code.layout.stacks.len()];
+        let stacks = vec![SymbolicStack::default(); code.layout.stacks.len()];
         let counters = (0..self.unit.rules.machine.counters.len()).map(CounterId::new);
         let counters = counters
             .map(|counter| exprs.signed_slot(self.unit.id(Slot::Counter(counter))))
@@ -207,7 +207,7 @@ impl<'t> Tracer for RuleTracer<'t> {
         &self,
         trace: &mut RuleTrace<'t>,
         script: &mut Script,
-        exprs: &mut Exprs,
+        exprs: &mut SymExprs,
     ) -> Option<u8> {
         trace
             .place
@@ -218,7 +218,7 @@ impl<'t> Tracer for RuleTracer<'t> {
         let Self {
             unit, is_unique, ..
         } = self;
-        Step {
+        SymbolicTransition {
             unit,
             is_unique,
             exprs,
@@ -233,7 +233,7 @@ impl<'t> Tracer for RuleTracer<'t> {
         .take()
     }
 
-    fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut Exprs) -> (Commit, FiredRules) {
+    fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut SymExprs) -> (Commit, FiredRules) {
         (
             trace.commit(&self.unit, exprs),
             FiredRules(trace.fired.clone()),

@@ -4,11 +4,11 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Width};
 
-use super::{Inspected, Step};
-use crate::engine::compile::symbolic::{Bound, Expr, Form, Guard, Location};
+use super::{InspectedRecord, SymbolicTransition};
+use crate::engine::compile::symbolic::{GuardBound, SymExpr, ExprForm, Guard, Location};
 use crate::engine::{MAX_TRACE, Pc};
-use crate::rules::check::typed::Arithmetic;
-use crate::rules::code::layout::{Field, Slot};
+use crate::rules::check::typed::ArithmeticOperator;
+use crate::rules::code::layout::{FieldPosition, SlotKind};
 use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
 use crate::rules::compile::frame;
 use crate::rules::compile::general::SAFE_ADDEND;
@@ -34,7 +34,7 @@ fn continue_if(holds: bool, otherwise: Label) -> Flow {
     }
 }
 
-impl<'t> Step<'_, 't> {
+impl<'t> SymbolicTransition<'_, 't> {
     /// Executes the transition, and returns the index of the rule that fires among the candidates
     /// of the state.
     pub(super) fn take(mut self) -> Option<u8> {
@@ -74,24 +74,24 @@ impl<'t> Step<'_, 't> {
         None
     }
 
-    pub(super) fn get(&self, register: Register) -> Expr {
+    pub(super) fn get(&self, register: Register) -> SymExpr {
         self.registers[register.index()]
     }
 
-    pub(super) fn set(&mut self, register: Register, value: Expr) {
+    pub(super) fn set(&mut self, register: Register, value: SymExpr) {
         self.registers[register.index()] = value;
     }
 
     /// Reads the node table at compile time. Returns `None` if `node` is out of range, which can
     /// happen on a path that no run takes.
-    fn look_up(&self, node: i64, field: Field) -> Option<i64> {
+    fn look_up(&self, node: i64, field: FieldPosition) -> Option<i64> {
         let nodes = &self.unit.nodes;
         ((node as usize) < nodes.count())
             .then(|| read(&nodes.table, (node as u32) << nodes.shift, field))
     }
 
     /// Returns an attribute of a node: a constant if the node is known, and otherwise a load.
-    fn attribute(&mut self, node: Register, attribute: Attribute) -> Expr {
+    fn attribute(&mut self, node: Register, attribute: Attribute) -> SymExpr {
         let node = self.get(node);
         if let Some(node) = self.value(node) {
             let known = self.look_up(node, attribute.field());
@@ -112,12 +112,12 @@ impl<'t> Step<'_, 't> {
     }
 
     /// If `expr` is a load from the node table, returns its node and its field.
-    fn as_attribute(&self, expr: Expr) -> Option<(Expr, Field)> {
+    fn as_attribute(&self, expr: SymExpr) -> Option<(SymExpr, FieldPosition)> {
         let from = self
             .exprs
             .origin(expr)
             .filter(|from| from.array == self.unit.id(frame::Slot::Nodes))?;
-        let field = Field {
+        let field = FieldPosition {
             offset: from.field.offset as u32,
             is_wide: from.field.width == Width::I64,
         };
@@ -126,19 +126,19 @@ impl<'t> Step<'_, 't> {
 
     /// Returns true if `node` is a loaded `Binder` attribute. That is the only node that may be
     /// [`NONE`], so loading its attributes needs a guard.
-    fn is_binder(&self, node: Expr) -> bool {
+    fn is_binder(&self, node: SymExpr) -> bool {
         self.as_attribute(node)
             .is_some_and(|(_, field)| field == Attribute::Binder.field())
     }
 
     /// Replaces an expression by a constant if the facts determine its value.
-    fn folded(&mut self, expr: Expr) -> Expr {
+    fn folded(&mut self, expr: SymExpr) -> SymExpr {
         self.value(expr)
             .map_or(expr, |value| self.exprs.constant(value))
     }
 
     /// Computes an arithmetic operation, with guards that rule out an overflow.
-    fn arithmetic(&mut self, arithmetic: Arithmetic, operands: [Expr; 2]) -> Option<Expr> {
+    fn arithmetic(&mut self, arithmetic: ArithmeticOperator, operands: [SymExpr; 2]) -> Option<SymExpr> {
         let [left, right] = operands.map(|operand| self.folded(operand));
         if let Some((left, right)) = self.value(left).zip(self.value(right)) {
             return Some(self.exprs.constant(arithmetic.checked(left, right)?));
@@ -146,28 +146,28 @@ impl<'t> Step<'_, 't> {
         self.trace.work += 1;
         let result = self.exprs.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
+            ArithmeticOperator::Add | ArithmeticOperator::SaturatingAdd | ArithmeticOperator::Subtract => {
                 for operand in [left, right] {
                     self.assume(operand, Cond::Lt, SAFE_ADDEND)?;
                     self.assume(operand, Cond::Ge, -SAFE_ADDEND)?;
                 }
             }
-            Arithmetic::Multiply => {
+            ArithmeticOperator::Multiply => {
                 let high = self.exprs.binary(BinOp::MulHigh, left, right);
                 let sign = self.exprs.by(result, BinOp::Sar, 63);
                 let fits = Guard {
                     left: high,
                     cond: Cond::Eq,
-                    right: Bound::Value(sign),
+                    right: GuardBound::Value(sign),
                 };
                 self.script
                     .assume(fits, &mut self.trace.facts, self.exprs)
                     .then_some(())?;
             }
-            Arithmetic::Divide if self.value(right).is_none_or(|divisor| divisor == -1) => {
+            ArithmeticOperator::Divide if self.value(right).is_none_or(|divisor| divisor == -1) => {
                 self.assume(left, Cond::Ne, i64::MIN)?;
             }
-            Arithmetic::Divide | Arithmetic::Remainder => {}
+            ArithmeticOperator::Divide | ArithmeticOperator::Remainder => {}
         }
         Some(result)
     }
@@ -177,7 +177,7 @@ impl<'t> Step<'_, 't> {
         self.ask(Guard {
             left,
             cond,
-            right: self.value(right).map_or(Bound::Value(right), Bound::Const),
+            right: self.value(right).map_or(GuardBound::Value(right), GuardBound::Const),
         })
     }
 
@@ -216,27 +216,27 @@ impl<'t> Step<'_, 't> {
     }
 
     /// Evaluates `expr` for the case that `unknown` is `node`, if it depends on nothing else.
-    fn at_node(&self, expr: Expr, unknown: Expr, node: i64) -> Option<i64> {
+    fn at_node(&self, expr: SymExpr, unknown: SymExpr, node: i64) -> Option<i64> {
         let at_node = |expr| self.at_node(expr, unknown, node);
         match self.exprs.form(expr) {
             _ if expr == unknown => Some(node),
-            Form::Const(value) => Some(value),
+            ExprForm::Const(value) => Some(value),
             _ if let Some((of, field)) = self.as_attribute(expr) => {
                 self.look_up(at_node(of)?, field)
             }
-            Form::Binary(op, left, right) => Some(op.apply(at_node(left)?, at_node(right)?)),
+            ExprForm::Binary(op, left, right) => Some(op.apply(at_node(left)?, at_node(right)?)),
             _ => None,
         }
     }
 
     /// Replaces this step's guards that depend only on `unknown` by the guard that it equals the
     /// guessed `node`, which implies them. Returns `None` if one of them contradicts the guess.
-    fn subsume_guards(&mut self, unknown: Expr, node: i64) -> Option<()> {
+    fn subsume_guards(&mut self, unknown: SymExpr, node: i64) -> Option<()> {
         for at in 0..self.script.guards.len() {
             let Guard {
                 left,
                 cond,
-                right: Bound::Const(bound),
+                right: GuardBound::Const(bound),
             } = self.script.guards[at]
             else {
                 continue;
@@ -260,7 +260,7 @@ impl<'t> Step<'_, 't> {
             .iter()
             .for_each(|&Move { to, from }| self.set(to, self.get(from)));
         for (&slot, register) in code.state.iter().zip((0..).map(Register)) {
-            if let Slot::Top(sort) = slot {
+            if let SlotKind::Top(sort) = slot {
                 let top = self.cut(register, code.layout[sort].stack?);
                 self.set(register, top);
             }
@@ -310,7 +310,7 @@ impl<'t> Step<'_, 't> {
                 amount,
             } => {
                 let operands = [self.trace.counters[counter.index()], self.get(amount)];
-                let total = self.arithmetic(Arithmetic::Add, operands)?;
+                let total = self.arithmetic(ArithmeticOperator::Add, operands)?;
                 self.set(to, total);
             }
             Op::Fresh { to } => {
@@ -517,7 +517,7 @@ impl<'t> Step<'_, 't> {
                 }
                 self.trace
                     .inspected
-                    .extend(self.is_unique[sort.index()].then_some(Inspected {
+                    .extend(self.is_unique[sort.index()].then_some(InspectedRecord {
                         record,
                         cost: opened.cost,
                         links: &opened.links,

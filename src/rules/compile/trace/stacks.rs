@@ -13,27 +13,27 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::Step;
-use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location};
-use crate::rules::code::layout::{Field, StackId, Storage};
+use super::SymbolicTransition;
+use crate::engine::compile::symbolic::{self, SymExpr, SymExprs, Guard, Location};
+use crate::rules::code::layout::{FieldPosition, StackId, Storage};
 use crate::rules::code::op::{Peek, Record, Register};
 use crate::rules::compile::frame::{CompilationUnit, Slot};
 
 impl CompilationUnit<'_> {
     /// Returns the height of a stack, in words, when the trace began.
-    pub(super) fn initial_top(&self, stack: StackId, exprs: &mut Exprs) -> Expr {
+    pub(super) fn initial_top(&self, stack: StackId, exprs: &mut SymExprs) -> SymExpr {
         exprs.slot(self.id(Slot::State(self.code().top(stack))))
     }
 }
 
-impl<'t> Step<'_, 't> {
+impl<'t> SymbolicTransition<'_, 't> {
     fn storage(&self, stack: StackId) -> &'t Storage {
         let layout = &self.unit.code().layout;
         &layout[layout.stacks[stack.index()]]
     }
 
     /// Returns the height of the stack when its top is at `position`.
-    fn top_at(&mut self, stack: StackId, position: i32) -> Expr {
+    fn top_at(&mut self, stack: StackId, position: i32) -> SymExpr {
         let first = self.unit.initial_top(stack, self.exprs);
         self.exprs.add(first, position)
     }
@@ -54,7 +54,7 @@ impl<'t> Step<'_, 't> {
     }
 
     /// Returns a load of a field of the real entry at position `start`.
-    fn real_slot(&mut self, stack: StackId, start: i32, field: Field) -> Expr {
+    fn real_slot(&mut self, stack: StackId, start: i32, field: FieldPosition) -> SymExpr {
         let guard = self.entry_guard(stack, start);
         let field = symbolic::Field {
             offset: start + field.offset as i32,
@@ -104,7 +104,7 @@ impl<'t> Step<'_, 't> {
 
     /// Pops the entries above the top in register `top`, and returns that top. The trace takes over
     /// the references that the real ones held.
-    pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
+    pub(super) fn cut(&mut self, top: Register, stack: StackId) -> SymExpr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);
         for start in self.trace.stacks[stack.index()]
@@ -120,7 +120,7 @@ impl<'t> Step<'_, 't> {
     }
 
     /// Pushes an entry on the stack in register `top`, and returns the new top.
-    pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
+    pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> SymExpr {
         let below = self.cut(top, stack);
         let words = self.storage(stack).words;
         let fields = record

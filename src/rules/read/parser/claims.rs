@@ -5,7 +5,7 @@ use super::item::is_equation;
 use super::{Parsed, Parser, contains};
 use crate::measure::MeasureError;
 use crate::rules::read::lexer::TokenKind;
-use crate::rules::read::syntax::{Bound, Case, Claims, Name, Relation};
+use crate::rules::read::syntax::{BoundClaim, Case, Claims, Name, Relation};
 
 impl Parser<'_> {
     /// Consumes `word NAME:` and returns the name. Consumes nothing if the tokens do not start so.
@@ -33,7 +33,7 @@ impl Parser<'_> {
 
     /// Parses the rest of the item as a claim on measures. That language has its own parser, so the
     /// tokens are joined into text again.
-    fn bound(&mut self, name: Name) -> Parsed<Bound> {
+    fn bound(&mut self, name: Name) -> Parsed<BoundClaim> {
         let (pos, mut text) = (self.pos(), String::new());
         for token in std::mem::take(&mut self.tokens) {
             text.extend((!token.is_joined).then_some(' '));
@@ -41,7 +41,7 @@ impl Parser<'_> {
         }
         let claim = text.parse();
         let claim = claim.map_err(|cause: MeasureError| pos.fault(cause.to_string()))?;
-        Ok(Bound { name, claim })
+        Ok(BoundClaim { name, claim })
     }
 
     /// Parses one whole item, and adds it to `claims`.

@@ -11,7 +11,7 @@
 
 use super::{Parsed, Parser, TokenSlice, relation_of, starts_call};
 use crate::rules::read::lexer::Token;
-use crate::rules::read::syntax::{Clause, Comparison, Form, Relation};
+use crate::rules::read::syntax::{Clause, ComparisonOperator, PhraseForm, Relation};
 
 /// Returns the index of the `in`, `∈` or `∉` of the clause at the start of `tokens`. Returns `None`
 /// if the clause has another relation, such as `=`, because `in` is then a name.
@@ -71,14 +71,14 @@ impl Parser<'_> {
             self.tokens
                 .split_off_first_if(|token| relation_of(token).is_some())?,
         )?;
-        let is_greater = found == Relation::Compares(Comparison::Greater);
+        let is_greater = found == Relation::Compares(ComparisonOperator::Greater);
         if is_greater
             && self
                 .tokens
                 .split_off_first_if(|token| token.is_joined && token.text == "=")
                 .is_some()
         {
-            return Some(Relation::Compares(Comparison::AtLeast));
+            return Some(Relation::Compares(ComparisonOperator::AtLeast));
         }
         Some(found)
     }
@@ -131,7 +131,7 @@ impl Parser<'_> {
             self.remaining_at_in.take().is_some() && ["in", "∈", "∉"].iter().any(|it| self.eat(it));
         let right = match is_in.then_some(Relation::In).or_else(|| self.relation()) {
             Some(relation) => Some((relation, self.phrase()?)),
-            None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
+            None if matches!(&left.form, PhraseForm::Call(name, _) if name == "occurs") => None,
             None => {
                 return Err(self.unexpected("`=`, `:=`, `+=`, or a comparison such as `==` or `<`"));
             }

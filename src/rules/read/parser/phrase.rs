@@ -17,12 +17,12 @@
 //! - Every phrase is built by [`new_phrase`], which limits the depth of the tree.
 //! - Recursion must pass through [`Parser::nested`], which limits the depth of the parser's own
 //!   stack. Parentheses deepen the stack but not the tree.
-//! - The precedence must agree with [`Tightness`], by which phrases are printed.
+//! - The precedence must agree with [`Precedence`], by which phrases are printed.
 
 use super::{Parsed, Parser, TokenSlice, relation_of};
 use crate::rules::read::Fault;
 use crate::rules::read::lexer::{Token, TokenKind};
-use crate::rules::read::syntax::{Form, Name, Operator, Phrase, SourcePos, Tightness};
+use crate::rules::read::syntax::{PhraseForm, Name, Operator, Phrase, SourcePos, Precedence};
 
 /// The greatest depth of a phrase. The later stages recurse on phrases, so this bounds their stack.
 const MAX_DEPTH: usize = 100;
@@ -37,7 +37,7 @@ fn too_deep(pos: SourcePos) -> Fault {
 }
 
 /// Builds a phrase, or fails if it would be deeper than [`MAX_DEPTH`].
-fn new_phrase(pos: SourcePos, form: Form) -> Parsed<Phrase> {
+fn new_phrase(pos: SourcePos, form: PhraseForm) -> Parsed<Phrase> {
     let deepest = form
         .parts()
         .iter()
@@ -46,7 +46,7 @@ fn new_phrase(pos: SourcePos, form: Form) -> Parsed<Phrase> {
         .unwrap_or(0);
     // The checker expands `[a, b]` to `a : b : []`, so each entry adds a level.
     let depth = deepest
-        + if let Form::List(entries) = &form {
+        + if let PhraseForm::List(entries) = &form {
             entries.len().max(1)
         } else {
             1
@@ -107,9 +107,9 @@ impl Parser<'_> {
             .split_off_first_if(|token| token.is_joined && token.text == "(")
             .is_some();
         let form = match &text[..] {
-            _ if is_call => Form::Call(text, self.phrases_until(")")?),
-            "_" => Form::Wildcard,
-            _ => Form::Name(text),
+            _ if is_call => PhraseForm::Call(text, self.phrases_until(")")?),
+            "_" => PhraseForm::Wildcard,
+            _ => PhraseForm::Name(text),
         };
         new_phrase(pos, form)
     }
@@ -120,15 +120,15 @@ impl Parser<'_> {
         let variable = new_phrase(
             at,
             if text == "_" {
-                Form::Wildcard
+                PhraseForm::Wildcard
             } else {
-                Form::Name(text)
+                PhraseForm::Name(text)
             },
         )?;
         self.expect(".")?;
         new_phrase(
             pos,
-            Form::Lambda(variable.into(), self.nested(Self::application)?.into()),
+            PhraseForm::Lambda(variable.into(), self.nested(Self::application)?.into()),
         )
     }
 
@@ -138,21 +138,21 @@ impl Parser<'_> {
         match (parts.len(), closing) {
             (0, _) => Err(pos.fault("there is nothing in these brackets; the empty list is `[]`")),
             (1, ")") => Ok(parts.remove(0)),
-            (1, _) => new_phrase(pos, Form::Focus(parts.remove(0).into())),
-            _ => new_phrase(pos, Form::Tuple(parts)),
+            (1, _) => new_phrase(pos, PhraseForm::Focus(parts.remove(0).into())),
+            _ => new_phrase(pos, PhraseForm::Tuple(parts)),
         }
     }
 
     /// Parses `{}` or `{x -> t}` after its `{`.
     fn store(&mut self, pos: SourcePos) -> Parsed<Phrase> {
         if self.eat("}") {
-            return new_phrase(pos, Form::Store(Vec::new()));
+            return new_phrase(pos, PhraseForm::Store(Vec::new()));
         }
         let key = self.phrase()?;
         self.expect("->")?;
         let value = self.phrase()?;
         self.expect("}")?;
-        new_phrase(pos, Form::Store(vec![key, value]))
+        new_phrase(pos, PhraseForm::Store(vec![key, value]))
     }
 
     /// Returns true if the next token is `opening`, and there is a `<-` directly inside that pair
@@ -187,9 +187,9 @@ impl Parser<'_> {
             self.expect(closing)?;
             self.has_substitution |= opening == "{";
             let form = if opening == "{" {
-                Form::Substitute
+                PhraseForm::Substitute
             } else {
-                Form::Update
+                PhraseForm::Update
             };
             left = new_phrase(left.pos, form([left, key, value].into()))?;
         }
@@ -201,10 +201,10 @@ impl Parser<'_> {
         let (pos, before) = (self.pos(), self.tokens);
         match self.tokens.first() {
             Some(token) if token.kind == TokenKind::Number || token.text == "-" => {
-                return new_phrase(pos, Form::Number(self.number()?));
+                return new_phrase(pos, PhraseForm::Number(self.number()?));
             }
             Some(token) if token.kind == TokenKind::Quoted => {
-                return new_phrase(pos, Form::Quoted(self.quoted()?));
+                return new_phrase(pos, PhraseForm::Quoted(self.quoted()?));
             }
             Some(token) if token.kind == TokenKind::Name && token.text != "where" => {
                 return self.name_or_call();
@@ -216,8 +216,8 @@ impl Parser<'_> {
             .split_off_first()
             .map_or("", |token| &token.text)
         {
-            "ε" => new_phrase(pos, Form::List(Vec::new())),
-            "[" => new_phrase(pos, Form::List(self.phrases_until("]")?)),
+            "ε" => new_phrase(pos, PhraseForm::List(Vec::new())),
+            "[" => new_phrase(pos, PhraseForm::List(self.phrases_until("]")?)),
             "{" if !self
                 .tokens
                 .first()
@@ -228,7 +228,7 @@ impl Parser<'_> {
             "{" => Err(pos.fault("`{-` has no meaning in a rule file; a comment starts with `--`")),
             "(" => self.bracketed(pos, ")"),
             "<" | "⟨" => self.bracketed(pos, ">"),
-            "!" => new_phrase(pos, Form::Read(self.nested(Self::atom)?.into())),
+            "!" => new_phrase(pos, PhraseForm::Read(self.nested(Self::atom)?.into())),
             "\\" => self.abstraction(pos),
             _ => {
                 self.tokens = before;
@@ -264,13 +264,13 @@ impl Parser<'_> {
     fn application(&mut self) -> Parsed<Phrase> {
         let mut left = self.atom()?;
         while self.sees_argument() {
-            left = new_phrase(left.pos, Form::Apply(left.into(), self.atom()?.into()))?;
+            left = new_phrase(left.pos, PhraseForm::Apply(left.into(), self.atom()?.into()))?;
         }
         Ok(left)
     }
 
     /// Consumes and returns the next token if it is an operator of this precedence.
-    fn operator(&mut self, tightness: Tightness) -> Option<Operator> {
+    fn operator(&mut self, tightness: Precedence) -> Option<Operator> {
         let mut all = Operator::ALL
             .into_iter()
             .filter(|(_, operator)| operator.tightness() == tightness);
@@ -281,22 +281,22 @@ impl Parser<'_> {
     /// Parses operands that are separated by left-associative operators of one precedence.
     fn left_associative(
         &mut self,
-        tightness: Tightness,
+        tightness: Precedence,
         operand: fn(&mut Self) -> Parsed<Phrase>,
     ) -> Parsed<Phrase> {
         let mut left = operand(self)?;
         while let Some(operator) = self.operator(tightness) {
             left = new_phrase(
                 left.pos,
-                Form::Binary(operator, left.into(), operand(self)?.into()),
+                PhraseForm::Binary(operator, left.into(), operand(self)?.into()),
             )?;
         }
         Ok(left)
     }
 
     fn sum(&mut self) -> Parsed<Phrase> {
-        self.left_associative(Tightness::Sum, |parser| {
-            parser.left_associative(Tightness::Product, Self::application)
+        self.left_associative(Precedence::Sum, |parser| {
+            parser.left_associative(Precedence::Product, Self::application)
         })
     }
 
@@ -304,10 +304,10 @@ impl Parser<'_> {
     pub(super) fn phrase(&mut self) -> Parsed<Phrase> {
         self.nested(|parser| {
             let left = parser.sum()?;
-            match parser.operator(Tightness::List) {
+            match parser.operator(Precedence::List) {
                 Some(operator) => new_phrase(
                     left.pos,
-                    Form::Binary(operator, left.into(), parser.phrase()?.into()),
+                    PhraseForm::Binary(operator, left.into(), parser.phrase()?.into()),
                 ),
                 None => Ok(left),
             }

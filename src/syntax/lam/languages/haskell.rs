@@ -11,13 +11,13 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     name_signs: "'",
     reserved: "case class data default deriving do else foreign if import in infix infixl infixr \
                instance let module newtype of then type where \\ -> = :: | $ . `",
-    application: Application::Juxtaposition,
-    layout: Layout::Offside,
+    application: ApplicationSyntax::Juxtaposition,
+    layout: LayoutRule::Offside,
     separator: ";",
     operators: &[
         DOLLAR,
-        infix(".", Meaning::Compose, [19, 18]),
-        infix("` NAME `", Meaning::Apply, [18, 19]),
+        infix(".", OperatorMeaning::Compose, [19, 18]),
+        infix("` NAME `", OperatorMeaning::Apply, [18, 19]),
     ],
     terms: &[
         PARENTHESES,
@@ -29,22 +29,22 @@ pub(super) static GRAMMAR: Grammar = Grammar {
         &EQUATION,
         &[
             recursive("let NAMES ="),
-            Form::new("module … where", Role::Import),
-            Form::new("import …", Role::Import),
+            Form::new("module … where", FormRole::Import),
+            Form::new("import …", FormRole::Import),
         ],
     ],
     redefinition: Redefinition::Refused,
 };
 
-pub(super) const DOLLAR: Operator = infix("$", Meaning::Apply, [1, 0]);
+pub(super) const DOLLAR: Operator = infix("$", OperatorMeaning::Apply, [1, 0]);
 
 static EQUATION: [Form; 1] = [Form {
     where_block: Some(&WHERE),
     ..recursive("NAMES =")
 }];
-static LET: Block = block(&EQUATION, Scoping::All, "in");
-static BRACED: Block = block(&EQUATION, Scoping::All, "} in");
-static WHERE: Block = block(&EQUATION, Scoping::All, "");
+static LET: DefinitionBlock = block(&EQUATION, Scoping::All, "in");
+static BRACED: DefinitionBlock = block(&EQUATION, Scoping::All, "} in");
+static WHERE: DefinitionBlock = block(&EQUATION, Scoping::All, "");
 
 fn quirks(text: &str) -> Option<Scanned> {
     let after = text.trim_start_matches('-');

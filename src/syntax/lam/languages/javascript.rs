@@ -7,7 +7,7 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::syntax::lam::ast::{Ast, AstId, Tree};
+use crate::syntax::lam::ast::{Ast, AstId, SyntaxTree};
 use crate::syntax::lam::grammar::*;
 use crate::syntax::lam::token::TextPosition;
 
@@ -20,8 +20,8 @@ pub(super) static GRAMMAR: Grammar = Grammar {
                do else export extends false finally for function if import in instanceof let new \
                null return super switch this throw true try typeof undefined var void while with \
                yield => = : .",
-    application: Application::Call,
-    layout: Layout::None,
+    application: ApplicationSyntax::Call,
+    layout: LayoutRule::None,
     separator: ";",
     operators: &[],
     terms: &[
@@ -36,12 +36,12 @@ pub(super) static GRAMMAR: Grammar = Grammar {
         &DECLARATIONS,
         &[
             recursive("NAME ="),
-            Form::new("import … STRING", Role::Import),
-            Form::new("STRING", Role::Import),
-            Form::new("export { … }", Role::Export),
-            Form::new("module . exports = { … }", Role::Export),
+            Form::new("import … STRING", FormRole::Import),
+            Form::new("STRING", FormRole::Import),
+            Form::new("export { … }", FormRole::Export),
+            Form::new("module . exports = { … }", FormRole::Export),
             term("export default"),
-            Form::new("export", Role::Export),
+            Form::new("export", FormRole::Export),
         ],
     ],
     redefinition: Redefinition::Refused,
@@ -51,7 +51,7 @@ static DECLARATIONS: [Form; 2] = [
     recursive("const/let/var NAME ="),
     recursive("function NAME ( LIST ) {").with(&BODY).until("}"),
 ];
-static BODY: Block = block(&DECLARATIONS, Scoping::All, "return");
+static BODY: DefinitionBlock = block(&DECLARATIONS, Scoping::All, "return");
 
 /// The message for a result of [`arity_mismatch`].
 pub(crate) const ARITY: &str = "a call may pass another number of arguments than its function has \
@@ -64,14 +64,14 @@ pub(crate) const ARITY: &str = "a call may pass another number of arguments than
 /// This is a control-flow analysis (0-CFA). It finds the abstractions that can reach each
 /// application, and checks that the parameter and the argument are both the last of their lists, or
 /// that neither is. If it exceeds its budget of work, it reports an arbitrary candidate.
-pub(crate) fn arity_mismatch(tree: &Tree) -> Option<TextPosition> {
+pub(crate) fn arity_mismatch(tree: &SyntaxTree) -> Option<TextPosition> {
     /// A set of abstractions: the values of a node, or those of an abstraction's parameter.
     #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-    enum Cell {
+    enum FlowCell {
         Value(AstId),
         Parameter(AstId),
     }
-    use Cell::{Parameter, Value};
+    use FlowCell::{Parameter, Value};
     let any = *tree.uncurried.values().next()?;
     // `edges` and `facts` are worklists: of new flows between cells, and of abstractions (each with
     // its body) that reach a cell.
@@ -91,7 +91,7 @@ pub(crate) fn arity_mismatch(tree: &Tree) -> Option<TextPosition> {
         }
     }
     // For each cell: the abstractions that reach it, and the cells to which it flows.
-    let mut cells = FxHashMap::<Cell, (FxHashSet<[AstId; 2]>, Vec<Cell>)>::default();
+    let mut cells = FxHashMap::<FlowCell, (FxHashSet<[AstId; 2]>, Vec<FlowCell>)>::default();
     let mut work = 0;
     while work < crate::term::MAX_NODES {
         for (from, to) in edges.drain(..) {

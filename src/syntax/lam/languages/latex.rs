@@ -428,7 +428,7 @@ impl LatexState {
         self.is_after_math = false;
         if word == "lambda" {
             // Without other evidence, `\lambda` may bind the name `lambda`. The parser then decides
-            // from the whole term: see `Frame::LatexLambda`.
+            // from the whole term: see `ParseFrame::LatexLambda`.
             let is_sure = self.has_seen_latex || self.letters || self.indices;
             let is_name = after.starts_with(['.', '_']) && !self.is_file;
             return key("λ", length).filter(|_| is_sure && !is_name);

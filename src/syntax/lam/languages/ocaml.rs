@@ -13,12 +13,12 @@ pub(super) static GRAMMAR: Grammar = Grammar {
                lazy let lor lsl lsr lxor match method mod module mutable new nonrec object of \
                open or private rec sig struct then to true try type val virtual when while with \
                -> = : :: | @@ |>",
-    application: Application::Juxtaposition,
-    layout: Layout::None,
+    application: ApplicationSyntax::Juxtaposition,
+    layout: LayoutRule::None,
     separator: ";;",
     operators: &[
-        infix("@@", Meaning::Apply, [3, 2]),
-        infix("|>", Meaning::ReverseApply, [0, 1]),
+        infix("@@", OperatorMeaning::Apply, [3, 2]),
+        infix("|>", OperatorMeaning::ReverseApply, [0, 1]),
     ],
     terms: &[
         PARENTHESES,
@@ -32,12 +32,12 @@ pub(super) static GRAMMAR: Grammar = Grammar {
         term("let _ ="),
         recursive("let rec NAMES ="),
         value("let NAMES ="),
-        Form::new("open CAPITALISED", Role::Import),
+        Form::new("open CAPITALISED", FormRole::Import),
     ]],
     redefinition: Redefinition::Shadows,
 };
 
-const LET: Block = block(
+const LET: DefinitionBlock = block(
     &[recursive("rec NAMES ="), value("NAMES =")],
     Scoping::Earlier,
     "in",

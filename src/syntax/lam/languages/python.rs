@@ -12,16 +12,16 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     reserved: "False None True and as assert async await break class continue def del elif else \
                except finally for from global if import in is lambda nonlocal not or pass print \
                raise return try while with yield = :",
-    application: Application::Call,
-    layout: Layout::Every,
+    application: ApplicationSyntax::Call,
+    layout: LayoutRule::Every,
     separator: ";",
     operators: &[],
     terms: &[PARENTHESES, term("lambda LIST :")],
     statements: &[
         &DEFINITIONS,
         &[
-            Form::new("import/from …", Role::Import),
-            Form::new("STRING", Role::Export),
+            Form::new("import/from …", FormRole::Import),
+            Form::new("STRING", FormRole::Export),
         ],
     ],
     redefinition: Redefinition::Assigns,
@@ -32,4 +32,4 @@ static DEFINITIONS: [Form; 3] = [
     recursive("def NAME ( LIST ) : STRING").with(&BODY),
     recursive("def NAME ( LIST ) :").with(&BODY),
 ];
-static BODY: Block = block(&DEFINITIONS, Scoping::All, "return");
+static BODY: DefinitionBlock = block(&DEFINITIONS, Scoping::All, "return");

@@ -11,8 +11,8 @@ pub(super) const GRAMMAR: Grammar = Grammar {
     name_signs: "!$%&*+-./:<=>?@^~",
     reserved: "lambda λ LAMBDA define DEFINE let let* letrec letrec* provide require import export \
                use-modules .",
-    application: Application::Prefix,
-    layout: Layout::None,
+    application: ApplicationSyntax::Prefix,
+    layout: LayoutRule::None,
     separator: "",
     operators: &[],
     terms: &[
@@ -25,8 +25,8 @@ pub(super) const GRAMMAR: Grammar = Grammar {
     statements: &[
         &DEFINITIONS,
         &[
-            Form::new("( require/import/use-modules … )", Role::Import),
-            Form::new("( provide/export … )", Role::Export),
+            Form::new("( require/import/use-modules … )", FormRole::Import),
+            Form::new("( provide/export … )", FormRole::Export),
         ],
     ],
     redefinition: Redefinition::Assigns,
@@ -48,11 +48,11 @@ const fn function(head: &'static str) -> Form {
     recursive(head).with(&BODY).until(")")
 }
 
-static BODY: Block = block(&DEFINITIONS, Scoping::All, "");
+static BODY: DefinitionBlock = block(&DEFINITIONS, Scoping::All, "");
 const BINDING: Form = value("( NAME").until(")");
-const LET: Block = block(&[BINDING], Scoping::None, ")");
-const LET_STAR: Block = block(&[BINDING], Scoping::Earlier, ")");
-const LETREC: Block = block(&[recursive("( NAME").until(")")], Scoping::All, ")");
+const LET: DefinitionBlock = block(&[BINDING], Scoping::None, ")");
+const LET_STAR: DefinitionBlock = block(&[BINDING], Scoping::Earlier, ")");
+const LETREC: DefinitionBlock = block(&[recursive("( NAME").until(")")], Scoping::All, ")");
 
 /// Skips Racket's `#lang` and the name after it, and scans square brackets.
 fn quirks(text: &str) -> Option<Scanned> {

@@ -13,10 +13,10 @@ pub(super) static GRAMMAR: Grammar = Grammar {
                functor handle if in infix infixr let local mod nil nonfix o of op open orelse \
                raise rec ref sig signature struct structure then true type val while with \
                withtype NONE SOME LESS EQUAL GREATER => = : :: |",
-    application: Application::Juxtaposition,
-    layout: Layout::None,
+    application: ApplicationSyntax::Juxtaposition,
+    layout: LayoutRule::None,
     separator: ";",
-    operators: &[infix("o", Meaning::Compose, [0, 1])],
+    operators: &[infix("o", OperatorMeaning::Compose, [0, 1])],
     terms: &[
         PARENTHESES,
         term("fn NAME =>"),
@@ -26,7 +26,7 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     redefinition: Redefinition::Shadows,
 };
 
-const LET: Block = block(
+const LET: DefinitionBlock = block(
     &[
         recursive("val rec NAME ="),
         value("val NAME ="),

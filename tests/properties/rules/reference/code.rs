@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::{Abort, Bindings, Reference, Value, make};
 use crate::rules::check::typed::*;
-use crate::term::{Kind as NodeKind, NodeId};
+use crate::term::{NodeKind, NodeId};
 
 #[derive(Clone, PartialEq)]
 pub(in super::super) enum Name {
@@ -97,14 +97,14 @@ impl Reference<'_> {
     ) -> Option<bool> {
         let kinds = self.machine.grammar.code?;
         let (kind, parts) = match (&pattern.shape, value) {
-            (Shape::Occurrence, _) => return Some(matches!(value, Value::Variable(_))),
-            (Shape::Numeral(number), Value::Variable(Name::Free(name)))
+            (PatternShape::Occurrence, _) => return Some(matches!(value, Value::Variable(_))),
+            (PatternShape::Numeral(number), Value::Variable(Name::Free(name)))
                 if self.constant(value) == ConstantId::NUMERAL =>
             {
                 return Some(self.matches(number, &Value::Number(name.parse().unwrap()), bound));
             }
-            (Shape::Application(parts), _) => (kinds.application, parts),
-            (Shape::Abstraction(parts), _) => (kinds.abstraction, parts),
+            (PatternShape::Application(parts), _) => (kinds.application, parts),
+            (PatternShape::Abstraction(parts), _) => (kinds.abstraction, parts),
             _ => return None,
         };
         let is_of_kind = matches!(value, Value::Object(object) if object.constructor == kind);
@@ -138,7 +138,7 @@ impl Reference<'_> {
     }
 
     /// None unless the expression is one of code or of stores. `it` has its arguments.
-    pub(super) fn code_value(&self, expr: &Expr, it: &[Value]) -> Result<Option<Value>, Abort> {
+    pub(super) fn code_value(&self, expr: &TypedExpr, it: &[Value]) -> Result<Option<Value>, Abort> {
         let has_code = self.machine.grammar.code.is_some();
         Ok(Some(match expr.operation {
             Operation::Occurrence if has_code => it[0].clone(),

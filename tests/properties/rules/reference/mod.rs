@@ -13,7 +13,7 @@ use dashu_int::UBig;
 use code::Name;
 
 use crate::rules::check::typed::*;
-use crate::term::{Kind as NodeKind, NodeId, Role, Term};
+use crate::term::{NodeKind, NodeId, NodeRole, Term};
 
 pub(super) struct Object {
     constructor: ConstructorId,
@@ -55,7 +55,7 @@ struct Fit {
 type Bindings = HashMap<Variable, Value>;
 
 pub(super) struct Reference<'a> {
-    machine: &'a Machine,
+    machine: &'a TypedMachine,
     term: &'a Term,
     state: Option<Value>,
     names: Cell<i64>,
@@ -117,7 +117,7 @@ fn make(constructor: ConstructorId, fields: Vec<Value>) -> Value {
     }))
 }
 
-fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> {
+fn compute(arithmetic: ArithmeticOperator, left: i64, right: i64) -> Result<i64, Abort> {
     let (left, right) = (i128::from(left), i128::from(right));
     let quotient = || {
         (left * right.signum())
@@ -125,18 +125,18 @@ fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> 
             .ok_or(Abort::NoValue)
     };
     let exact = match arithmetic {
-        Arithmetic::Add => left + right,
-        Arithmetic::SaturatingAdd => unreachable!("no file has it"),
-        Arithmetic::Subtract => left - right,
-        Arithmetic::Multiply => left * right,
-        Arithmetic::Divide => quotient()?,
-        Arithmetic::Remainder => left - quotient()? * right,
+        ArithmeticOperator::Add => left + right,
+        ArithmeticOperator::SaturatingAdd => unreachable!("no file has it"),
+        ArithmeticOperator::Subtract => left - right,
+        ArithmeticOperator::Multiply => left * right,
+        ArithmeticOperator::Divide => quotient()?,
+        ArithmeticOperator::Remainder => left - quotient()? * right,
     };
     exact.try_into().map_err(|_| Abort::Overflow)
 }
 
 impl<'a> Reference<'a> {
-    pub(super) fn new(machine: &'a Machine, term: &'a Term) -> Self {
+    pub(super) fn new(machine: &'a TypedMachine, term: &'a Term) -> Self {
         let (names, added, work, depth) = Default::default();
         Self {
             machine,
@@ -201,15 +201,15 @@ impl<'a> Reference<'a> {
         };
         let nodes = |nodes: [NodeId; 2]| nodes.map(Value::Node).into();
         match &pattern.shape {
-            Shape::Bind(variable) => bound.insert(*variable, value.clone()).is_none(),
-            Shape::All(patterns) => all(patterns, vec![value.clone(); patterns.len()]),
-            Shape::Number(number) => value.number() == *number,
-            Shape::Record(constructor, fields) => {
+            PatternShape::Bind(variable) => bound.insert(*variable, value.clone()).is_none(),
+            PatternShape::All(patterns) => all(patterns, vec![value.clone(); patterns.len()]),
+            PatternShape::Number(number) => value.number() == *number,
+            PatternShape::Record(constructor, fields) => {
                 value.object().constructor == *constructor && all(fields, value.fields())
             }
-            Shape::Occurrence => matches!(value, &Value::Node(node) if self.is_occurrence(node)),
-            Shape::Constant(set) => set.contains(&self.constant(value)),
-            Shape::Numeral(number) => {
+            PatternShape::Occurrence => matches!(value, &Value::Node(node) if self.is_occurrence(node)),
+            PatternShape::Constant(set) => set.contains(&self.constant(value)),
+            PatternShape::Numeral(number) => {
                 self.constant(value) == ConstantId::NUMERAL
                     && self.matches(
                         number,
@@ -217,20 +217,20 @@ impl<'a> Reference<'a> {
                         bound,
                     )
             }
-            Shape::Application(parts) => {
+            PatternShape::Application(parts) => {
                 let node = value.node();
                 self.term[node].kind.is_application()
                     && all(&parts[..], nodes([node.child(), self.term.argument(node)]))
             }
-            Shape::Abstraction(parts) => {
+            PatternShape::Abstraction(parts) => {
                 let node = value.node();
                 matches!(self.term[node].kind, NodeKind::Lam(_))
                     && all(&parts[..], nodes([node, node.child()]))
             }
-            Shape::Within(side, parent) => match (side, self.term.role(value.node())) {
-                (Side::Body, Role::Body(node))
-                | (Side::Function, Role::Function(node))
-                | (Side::Argument, Role::Argument(node)) => {
+            PatternShape::Within(side, parent) => match (side, self.term.role(value.node())) {
+                (Side::Body, NodeRole::Body(node))
+                | (Side::Function, NodeRole::Function(node))
+                | (Side::Argument, NodeRole::Argument(node)) => {
                     self.matches(parent, &Value::Node(node), bound)
                 }
                 _ => false,
@@ -246,11 +246,11 @@ impl<'a> Reference<'a> {
         }))
     }
 
-    fn values(&self, exprs: &[Expr], bound: &Bindings) -> Result<Vec<Value>, Abort> {
+    fn values(&self, exprs: &[TypedExpr], bound: &Bindings) -> Result<Vec<Value>, Abort> {
         exprs.iter().map(|expr| self.value(expr, bound)).collect()
     }
 
-    fn value(&self, expr: &Expr, bound: &Bindings) -> Result<Value, Abort> {
+    fn value(&self, expr: &TypedExpr, bound: &Bindings) -> Result<Value, Abort> {
         self.spend(1)?;
         let (it, term) = (self.values(&expr.arguments, bound)?, self.term);
         if let Some(value) = self.code_value(expr, &it)? {
@@ -342,7 +342,7 @@ impl<'a> Reference<'a> {
     fn count(&self, counter: CounterId, amount: i64) -> Result<(), Abort> {
         let mut added = self.added.borrow_mut();
         let sum = &mut added.last_mut().unwrap()[counter.index()];
-        *sum = compute(Arithmetic::Add, *sum, amount)?;
+        *sum = compute(ArithmeticOperator::Add, *sum, amount)?;
         Ok(())
     }
 
@@ -358,21 +358,21 @@ impl<'a> Reference<'a> {
         Ok(match (condition, &it[0]) {
             (Condition::Holds(_), store) => self.look_up(store, &it[1]).is_some(),
             (&Condition::Compares(comparison, _), left @ (Value::Node(_) | Value::Variable(_))) => {
-                self.are_same(left, &it[1]) == (comparison == Comparison::Equal)
+                self.are_same(left, &it[1]) == (comparison == ComparisonOperator::Equal)
             }
             (&Condition::Compares(comparison, _), Value::Object(left)) => {
                 let is_same = matches!(&it[1], Value::Object(right) if Rc::ptr_eq(left, right));
-                is_same == (comparison == Comparison::Equal)
+                is_same == (comparison == ComparisonOperator::Equal)
             }
             (Condition::Compares(comparison, _), left) => {
                 let order = left.number().cmp(&it[1].number());
                 match comparison {
-                    Comparison::Equal => order.is_eq(),
-                    Comparison::Unequal => order.is_ne(),
-                    Comparison::Less => order.is_lt(),
-                    Comparison::AtMost => order.is_le(),
-                    Comparison::Greater => order.is_gt(),
-                    Comparison::AtLeast => order.is_ge(),
+                    ComparisonOperator::Equal => order.is_eq(),
+                    ComparisonOperator::Unequal => order.is_ne(),
+                    ComparisonOperator::Less => order.is_lt(),
+                    ComparisonOperator::AtMost => order.is_le(),
+                    ComparisonOperator::Greater => order.is_gt(),
+                    ComparisonOperator::AtLeast => order.is_ge(),
                 }
             }
             (_, variable) => {
@@ -471,32 +471,32 @@ impl<'a> Reference<'a> {
                 .counters
                 .iter()
                 .zip(added)
-                .map(|(&total, more)| compute(Arithmetic::Add, total, more));
+                .map(|(&total, more)| compute(ArithmeticOperator::Add, total, more));
             self.counters = totals.collect::<Result<_, _>>()?;
             return Ok(match rule.action {
-                Action::Stop(Ending::Lambda) => {
+                Action::Stop(StopKind::Lambda) => {
                     Event::Stop(format!("lambda:{}", results[0].node().0))
                 }
-                Action::Stop(Ending::Abstraction) => Event::Stop("lambda".into()),
-                Action::Stop(Ending::Free) if results[1].number() < 0 => Event::Stuck,
-                Action::Stop(Ending::Code) => {
+                Action::Stop(StopKind::Abstraction) => Event::Stop("lambda".into()),
+                Action::Stop(StopKind::Free) if results[1].number() < 0 => Event::Stuck,
+                Action::Stop(StopKind::Code) => {
                     Event::Stop(format!("normal:{}", self.code_size(&results[0])?))
                 }
-                Action::Stop(Ending::Free) if let Value::Variable(name) = &results[0] => match name
+                Action::Stop(StopKind::Free) if let Value::Variable(name) = &results[0] => match name
                 {
                     Name::Free(name) => Event::Stop(format!("free:{name}/{}", results[1].number())),
                     // The number of a fresh variable is not specified.
                     _ => return Err(Abort::TooLong),
                 },
-                Action::Stop(Ending::Free) => Event::Stop(format!(
+                Action::Stop(StopKind::Free) => Event::Stop(format!(
                     "free:{}/{}",
                     self.term.label(results[0].node()),
                     results[1].number()
                 )),
-                Action::Stop(Ending::Value) => {
+                Action::Stop(StopKind::Value) => {
                     Event::Stop(format!("value:{}", results[0].number()))
                 }
-                Action::Stop(Ending::Normal) => {
+                Action::Stop(StopKind::Normal) => {
                     Event::Stop(format!("normal:{}", self.normal_size(&results[0])?))
                 }
                 action => {

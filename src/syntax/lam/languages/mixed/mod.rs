@@ -19,14 +19,14 @@ use crate::syntax::ReadError;
 use crate::syntax::lam::ast::{Ast, AstId, Recursion};
 use crate::syntax::lam::grammar::*;
 use crate::syntax::lam::names::is_lambda_word;
-use crate::syntax::lam::parser::{Frame, Parser};
+use crate::syntax::lam::parser::{ParseFrame, Parser};
 use crate::syntax::lam::token::{Symbol, Template, TextPosition, Token};
 
 /// The grammar of the mixed notation. Its terms and statements need more than tables, so those
 /// lists are empty.
 pub(super) static GRAMMAR: Grammar = Grammar {
     name: "the mixed notation",
-    application: Application::Juxtaposition,
+    application: ApplicationSyntax::Juxtaposition,
     operators: &[haskell::DOLLAR],
     terms: &[],
     statements: &[],
@@ -35,14 +35,14 @@ pub(super) static GRAMMAR: Grammar = Grammar {
 
 /// The grammar that applies from the first S-expression of a file on.
 pub(crate) const S_EXPRESSIONS: Grammar = Grammar {
-    layout: Layout::Mixed,
+    layout: LayoutRule::Mixed,
     separator: ";",
     ..scheme::GRAMMAR
 };
 
 /// A definition that does not say whether it is recursive.
-const UNSTATED: Form = Form::new("NAMES =", Role::Definition(Recursion::Unstated));
-const LET: Block = block(
+const UNSTATED: Form = Form::new("NAMES =", FormRole::Definition(Recursion::Unstated));
+const LET: DefinitionBlock = block(
     &[recursive("rec NAMES ="), UNSTATED],
     Scoping::Earlier,
     "in",
@@ -77,7 +77,7 @@ pub(crate) struct ParserState {
     /// Whether there was a dot, or a name other than a number. If not, the term was probably meant
     /// to have de Bruijn indices.
     is_named: bool,
-    /// The abstractions that were built from a `Frame::LatexLambda`.
+    /// The abstractions that were built from a `ParseFrame::LatexLambda`.
     pub(crate) latex_lambdas: Vec<AstId>,
     /// Whether `lambda` occurs as a variable. If not, those abstractions are removed.
     uses_lambda: bool,
@@ -104,11 +104,11 @@ impl Parser<'_> {
                     return self.arrow_function("( LIST ) ->", pos).map(|()| true);
                 }
                 self.lexer.skip(1);
-                self.open(Frame::Until(")"), pos);
+                self.open(ParseFrame::Until(")"), pos);
             }
             Some(Token::Key("{")) if !self.lexer.source.seen.foreign => {
                 self.lexer.skip(1);
-                self.open(Frame::Until("}"), pos);
+                self.open(ParseFrame::Until("}"), pos);
             }
             Some(Token::Template(template, number)) if template != Template::Case => {
                 self.lexer.skip(1);
@@ -116,7 +116,7 @@ impl Parser<'_> {
                 if template.arity() == 0 {
                     self.leaf(Ast::Template(template, number, [AstId(0); 2]))?;
                 } else if self.lexer.eat("(") {
-                    self.open(Frame::Template(template, number, None), pos);
+                    self.open(ParseFrame::Template(template, number, None), pos);
                 } else {
                     return Err(self
                         .lexer
@@ -171,7 +171,7 @@ impl Parser<'_> {
     fn binders(&mut self, count: usize, pos: TextPosition) -> Result<(), ReadError> {
         for _ in 0..count {
             if let (Token::Name(name), _) = self.lexer.next()? {
-                self.open(Frame::Lam(Some(name)), pos);
+                self.open(ParseFrame::Lam(Some(name)), pos);
             }
         }
         Ok(())
@@ -205,7 +205,7 @@ impl Parser<'_> {
             )
         } else {
             (self.mixed.is_named, self.lexer.source.seen.foreign) = (true, true);
-            self.open(Frame::Function(names), pos);
+            self.open(ParseFrame::Function(names), pos);
             return Ok(());
         };
         Err(self.lexer.error(pos, cause))
@@ -246,7 +246,7 @@ impl Parser<'_> {
         self.lexer.source.seen.native = true;
         if self.lexer.dialect.indices {
             self.lexer.eat(".");
-            self.open(Frame::Lam(None), pos);
+            self.open(ParseFrame::Lam(None), pos);
             return Ok(());
         }
         let Some(first) = self.lexer.name_at(0) else {
@@ -283,9 +283,9 @@ impl Parser<'_> {
             && self.lexer.starts_with_at(pos, "\\lambda");
         self.open(
             if is_latex_lambda {
-                Frame::LatexLambda(first)
+                ParseFrame::LatexLambda(first)
             } else {
-                Frame::Lam(Some(first))
+                ParseFrame::Lam(Some(first))
             },
             pos,
         );
@@ -314,27 +314,27 @@ impl Parser<'_> {
             return Err(self.lexer.error(pos, cause));
         };
         names.iter().for_each(|&name| self.note(name));
-        self.open(Frame::Sub(names.first().copied(), atom), pos);
+        self.open(ParseFrame::Sub(names.first().copied(), atom), pos);
         Ok(())
     }
 
     /// Closes a popped frame of a substitution or a template, whose contents are `term`.
     pub(crate) fn close_mixed(
         &mut self,
-        frame: Frame,
+        frame: ParseFrame,
         term: AstId,
         start: TextPosition,
     ) -> Result<(), ReadError> {
         match frame {
-            Frame::Sub(name, scope) => {
+            ParseFrame::Sub(name, scope) => {
                 self.expect("]", start)?;
                 self.leaf(Ast::Sub(name, scope, term))
             }
-            Frame::Template(template, number, None) if template.arity() == 2 => {
-                self.open(Frame::Template(template, number, Some(term)), start);
+            ParseFrame::Template(template, number, None) if template.arity() == 2 => {
+                self.open(ParseFrame::Template(template, number, Some(term)), start);
                 self.expect(",", start)
             }
-            Frame::Template(template, number, first) => {
+            ParseFrame::Template(template, number, first) => {
                 self.expect(")", start)?;
                 self.leaf(Ast::Template(
                     template,
@@ -396,10 +396,10 @@ impl Parser<'_> {
         let mut lets = self
             .frames
             .iter()
-            .filter(|it| matches!(it.0, Frame::Block(_)))
+            .filter(|it| matches!(it.0, ParseFrame::Block(_)))
             .count();
         loop {
-            let is_lisp = self.lexer.grammar().application == Application::Prefix;
+            let is_lisp = self.lexer.grammar().application == ApplicationSyntax::Prefix;
             match self.lexer.peek(0) {
                 (Some(Token::End | Token::Directive(..)), _) => return,
                 (Some(Token::Key("in")), _) => lets = lets.saturating_sub(1),
@@ -415,7 +415,7 @@ impl Parser<'_> {
 
     /// Returns a hint about `--de-bruijn` if the text so far looks like indices, or else nothing.
     pub(crate) fn index_hint(&self) -> String {
-        let is_dotless = matches!(self.frames.last(), Some((Frame::Lam(Some(_)), ..)));
+        let is_dotless = matches!(self.frames.last(), Some((ParseFrame::Lam(Some(_)), ..)));
         if is_dotless && !self.mixed.is_named {
             format!("; {INDICES}")
         } else {
@@ -426,7 +426,7 @@ impl Parser<'_> {
     /// Returns the message for the unexpected token `key`, with advice if it comes from another
     /// language.
     pub(crate) fn mixed_refusal(&mut self, key: &str) -> String {
-        let is_in_let = matches!(self.frames.last(), Some((Frame::Block(_), ..)));
+        let is_in_let = matches!(self.frames.last(), Some((ParseFrame::Block(_), ..)));
         let (next, pos) = self.lexer.peek(1);
         let hint = match key {
             "[" => return BRACKETS.into(),

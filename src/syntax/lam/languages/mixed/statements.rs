@@ -9,13 +9,13 @@
 use super::{TYPES, UNSTATED};
 use crate::syntax::ReadError;
 use crate::syntax::lam::ast::{Ast, AstId};
-use crate::syntax::lam::grammar::{Application, Redefinition, recursive, term};
+use crate::syntax::lam::grammar::{ApplicationSyntax, Redefinition, recursive, term};
 use crate::syntax::lam::languages::scheme::SPECIAL_FORMS;
 use crate::syntax::lam::lexer::{Lexer, MAX_LOOKAHEAD};
 use crate::syntax::lam::names::*;
-use crate::syntax::lam::pattern::Head;
+use crate::syntax::lam::pattern::MatchedHead;
 use crate::syntax::lam::token::{Symbol, Template, TextPosition, Token};
-use crate::syntax::lam::{Home, Misspelt, Reader};
+use crate::syntax::lam::{TextOrigin, Misspelt, Reader};
 
 // Parts of error messages.
 const FROM_HINT: &str = "name the language with --from, as in --from haskell";
@@ -92,9 +92,9 @@ pub(crate) fn foreign_meaning(lexer: &Lexer, name: &str, is_argument: bool) -> O
         || is_argument && (name == "-" || is_among("o and or", name) && seen.foreign);
     let meaning = match lexer.grammar().application {
         _ if !lexer.checks_notation() => return None,
-        Application::Prefix if name != "if" && is_among(SPECIAL_FORMS, name) => "a special form",
+        ApplicationSyntax::Prefix if name != "if" && is_among(SPECIAL_FORMS, name) => "a special form",
         _ if is_among(RESERVED, name) && (is_foreign || !seen.native) => "a keyword",
-        Application::Juxtaposition if is_operator && is_foreign => "infix notation",
+        ApplicationSyntax::Juxtaposition if is_operator && is_foreign => "infix notation",
         _ => return None,
     };
     Some(format!(
@@ -121,7 +121,7 @@ impl DeferredError {
         cause: String,
     ) -> Self {
         let mut error = reader.lexer.error(pos, cause);
-        if let Some(file) = reader.import_stack[1..].last().and_then(Home::file) {
+        if let Some(file) = reader.import_stack[1..].last().and_then(TextOrigin::file) {
             error = error.in_file(&file.display().to_string());
         }
         Self {
@@ -170,7 +170,7 @@ impl Reader {
 
     /// Consumes the header of a definition, if one is next. Also returns the rule for redefinition
     /// in the language that the header seems to come from.
-    fn header(&mut self, start: TextPosition) -> Result<Option<(Head, Redefinition)>, ReadError> {
+    fn header(&mut self, start: TextPosition) -> Result<Option<(MatchedHead, Redefinition)>, ReadError> {
         let is_let = self.lexer.is_at_lone_let() && self.lexer.eat("let");
         let header = header(&mut self.lexer, 0);
         // In `keep != t` and `keep += t`, the operator would be taken for an argument or a
