@@ -20,7 +20,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub(crate) use kind::{OutputKind, sealed};
+pub(crate) use kind::{OutputKind, with_checksum};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 

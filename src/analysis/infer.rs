@@ -75,7 +75,7 @@ impl<'t> Derivation<'t> {
         budget: &mut Budget,
     ) -> Result<Self, Limit> {
         let record = KamRun::new(term, max_steps, budget)?;
-        budget.fit(record.transitions.len() as u64 * JUDGMENT_BYTES)?;
+        budget.check_memory(record.transitions.len() as u64 * JUDGMENT_BYTES)?;
         let (types, parts, judgments, premises, locations, closures, type_weights) =
             Default::default();
         let derivation = Self {
@@ -189,7 +189,7 @@ impl Inference<'_> {
                     budget.spend(1 + missing.len() as u64)?;
                     // While the hash table grows, it holds both its old and its new entries.
                     let table = 40 * (copies.len() + missing.len()) as u64;
-                    budget.fit(
+                    budget.check_memory(
                         (self.locations.len() + missing.len()) as u64 * JUDGMENT_BYTES + table,
                     )?;
                     while let Some(many) = missing.pop() {

@@ -56,7 +56,7 @@ impl KamRun {
         let mut stack = Chunks::default();
         let (mut node, mut environment) = (NodeId::ROOT, None);
         for _ in 0..steps {
-            budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;
+            budget.check_memory(transitions.bytes() + closures.bytes() + stack.bytes())?;
             let (transition, next) = match term[node].kind {
                 NodeKind::App(_) => {
                     let id = closures.push(Closure {

@@ -65,7 +65,7 @@ pub(super) fn run(
     loaded.run(&options);
     if cost {
         // Compile the final code and run it once, so that `instructions_run` is counted too.
-        loaded.run.settle(&options.budget());
+        loaded.run.prepare_for_timing(&options.budget());
         loaded.run.restart();
         loaded.run(&options);
         return print(effort_csv(loaded.run.effort()));

@@ -94,7 +94,7 @@ pub(super) fn run(args: Args) -> CommandResult {
         if !old
             .rows()
             .chain(new.rows())
-            .any(|row| pattern.fits(&row.term))
+            .any(|row| pattern.matches(&row.term))
         {
             console::warn(format!("--ignore {pattern} fits no term"));
         }
@@ -112,7 +112,7 @@ pub(super) fn run(args: Args) -> CommandResult {
         .map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
     for claim in &args.holds {
         comparison
-            .hold(claim, &new, &args.ignore)
+            .check_claim(claim, &new, &args.ignore)
             .map_err(|cause| format!("{}: --holds '{claim}': {cause}", args.new.display()))?;
     }
     print(match args.format {

@@ -66,7 +66,7 @@ fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Op
         }
         state.step(budget)?;
         budget.spend(1)?;
-        budget.fit(state.bytes())?;
+        budget.check_memory(state.bytes())?;
     }
     Ok(state)
 }

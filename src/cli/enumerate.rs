@@ -47,13 +47,13 @@ pub(super) struct Args {
 const BUFFER_BYTES: usize = 1 << 16;
 
 pub(super) fn run(args: Args) -> CommandResult {
-    let census = TermCounts::new(args.bits as usize);
+    let term_counts = TermCounts::new(args.bits as usize);
     let shard = args.shard.unwrap_or(Shard { index: 0, count: 1 });
-    let total = census.total().clone();
+    let total = term_counts.total().clone();
     if args.count {
         return print(format!("{total}\n"));
     }
-    let mut lister = Lister::new(census, args.print);
+    let mut lister = Lister::new(term_counts, args.print);
     let mut out = io::stdout().lock();
     let mut list = |lister: &mut Lister, rank| -> io::Result<()> {
         lister.print_line(rank);
@@ -70,7 +70,7 @@ pub(super) fn run(args: Args) -> CommandResult {
         let mut random = Pcg64::seed_from_u64(args.seed);
         for position in 1..=count {
             // Every shard draws every rank, so that all shards see the same random sequence.
-            let rank = lister.census.random_rank(&mut random);
+            let rank = lister.term_counts.random_rank(&mut random);
             if shard.has(position) {
                 list(&mut lister, rank)?;
             }

@@ -211,13 +211,13 @@ impl Args {
         verdict: &mut Verdict,
     ) -> Result<ResultLine, Verdict> {
         if entry.expected.is_some() {
-            let finding = MachineResult {
+            let machine_result = MachineResult {
                 machine: self.machine(),
                 depth: 0,
                 answer: Answer::normal(Count::from(normal.size() as u64)),
                 normal: Some(NormalFormSummary::of_term(&normal)),
             };
-            *verdict = expected::check_result(name, entry, &finding).max(*verdict);
+            *verdict = expected::check_result(name, entry, &machine_result).max(*verdict);
         }
         self.format_result(name, Some(normal), Status::Ok, options)
     }

@@ -22,19 +22,19 @@ pub(super) fn check_run(
     let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) else {
         return Verdict::Passed;
     };
-    let finding = MachineResult {
+    let machine_result = MachineResult {
         machine,
         depth: machine.depth(options),
         answer,
         normal: NormalFormSummary::of_run(loaded, outcome, options),
     };
-    check_result(name, entry, &finding)
+    check_result(name, entry, &machine_result)
 }
 
-/// Prints an error and returns [`Verdict::CheckFailed`] if `finding` is not the result that `entry`
+/// Prints an error and returns [`Verdict::CheckFailed`] if `machine_result` is not the result that `entry`
 /// expects. `name` is the name of the term.
-pub(super) fn check_result(name: &str, entry: &TermEntry, finding: &MachineResult) -> Verdict {
-    let Some(cause) = finding.unmet(entry) else {
+pub(super) fn check_result(name: &str, entry: &TermEntry, machine_result: &MachineResult) -> Verdict {
+    let Some(cause) = machine_result.expectation_error(entry) else {
         return Verdict::Passed;
     };
     console::error(

@@ -55,7 +55,7 @@ fn length(text: &str) -> Result<f64, String> {
 impl FigureFlags {
     /// Renders `chart` with these flags, and writes it to `path`, or for `None` to standard output.
     pub(super) fn write(self, mut chart: Chart, format: FigureFormat, path: Option<&Path>) -> CommandResult {
-        let look = FigureOptions {
+        let options = FigureOptions {
             width: self.width,
             height: self.height,
             font_size: self.font_size,
@@ -66,7 +66,7 @@ impl FigureFlags {
             Some(title) => chart.titled(title),
             None => chart,
         }
-        .render(format, look)?;
+        .render(format, options)?;
         match path {
             Some(path) => files::write(path, OutputKind::Figure, bytes)
                 .map(|()| Verdict::Passed)

@@ -60,11 +60,11 @@ impl SyntaxFlags {
         corpus::find(paths, self.from).map_err(|error| error.to_string().into())
     }
 
-    /// Returns an iterator over the terms of `sources`. With a `feed`, each program is given its
+    /// Returns an iterator over the terms of `sources`. With a `io_options`, each program is given its
     /// input and its *driver*, a term that forces its output. With `None`, programs are left as
     /// they are.
-    pub(super) fn read(&self, sources: Vec<TermSource>, feed: Option<IoOptions>) -> Corpus<fn(String)> {
-        Corpus::new(sources, self.dialect(), feed, console::warn)
+    pub(super) fn read(&self, sources: Vec<TermSource>, io_options: Option<IoOptions>) -> Corpus<fn(String)> {
+        Corpus::new(sources, self.dialect(), io_options, console::warn)
     }
 
     /// Returns the terms of `paths` for a study, which will write its results to `csv`.
@@ -75,7 +75,7 @@ impl SyntaxFlags {
     pub(super) fn terms(
         &self,
         paths: &[PathBuf],
-        feed: IoOptions,
+        io_options: IoOptions,
         csv: Option<&Path>,
     ) -> Result<Terms, CommandFailure> {
         let sources = self.find(paths)?;
@@ -84,10 +84,10 @@ impl SyntaxFlags {
             csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0))
         {
             for source in sources.iter().filter(|source| source.mentions(csv)) {
-                source.rehearse(&dialect);
+                source.record_inputs(&dialect);
             }
         }
-        Ok(Terms::of(sources, dialect, feed, console::warn))
+        Ok(Terms::of(sources, dialect, io_options, console::warn))
     }
 
     /// Returns these flags in the form that the readers take.
@@ -123,7 +123,7 @@ pub(super) struct ProgramFlags {
 
 impl ProgramFlags {
     /// Returns these flags as a [`IoOptions`]. This reads the whole of `--input`.
-    pub(super) fn feed(&self) -> Result<IoOptions, CommandFailure> {
+    pub(super) fn io_options(&self) -> Result<IoOptions, CommandFailure> {
         let read = |path: &PathBuf| {
             let text = if path.as_os_str() == "-" {
                 read_input(std::io::stdin())
@@ -193,7 +193,7 @@ impl TermFlags {
         };
         let mut terms = self
             .syntax
-            .read(sources, Some(self.program.feed()?))
+            .read(sources, Some(self.program.io_options()?))
             .filter(is_picked)
             .peekable();
         match (

@@ -1,7 +1,7 @@
 //! `goibench lockstep`: runs two machines side by side on each term, and reports where they
 //! diverge.
 //!
-//! [`walk_all`] makes the comparison, on several threads. This file prints a line for each term on
+//! [`run_all_in_lockstep`] makes the comparison, on several threads. This file prints a line for each term on
 //! which the machines differ, and then the totals. The exit status is 2 if any term ended in an
 //! error, as an unreadable term does, and otherwise 1 if the machines differed on any term.
 
@@ -14,7 +14,7 @@ use super::{CommandResult, Verdict, console, print, stdout};
 use crate::harness::StudyError;
 use crate::report::text::escape::visible;
 use crate::run::{Engine, Options, Status};
-use crate::watch::lockstep::{LockstepTotals, walk_all};
+use crate::watch::lockstep::{LockstepTotals, run_all_in_lockstep};
 
 /// Compare two machines transition by transition: the rule, and the place and direction where both
 /// have one
@@ -56,8 +56,8 @@ pub(super) fn run(args: Args) -> CommandResult {
         ends,
         differences,
         steps,
-        passed_over,
-    } = walk_all(
+        skipped_terms,
+    } = run_all_in_lockstep(
         &machines,
         terms,
         (options, args.jobs.count()),
@@ -83,8 +83,8 @@ pub(super) fn run(args: Args) -> CommandResult {
         "{} and {} on {terms} terms: {ends}{differences} differ; {steps} transitions agree\n",
         machines[0], machines[1]
     ))?;
-    if let Some(passed_over) = passed_over {
-        console::note(&format!("note: {}", visible(&passed_over.to_string())));
+    if let Some(skipped_terms) = skipped_terms {
+        console::note(&format!("note: {}", visible(&skipped_terms.to_string())));
     }
     Ok(verdict)
 }

@@ -14,15 +14,15 @@ use std::io::{self, Write};
 use super::console::{self, PROGRESS};
 use super::stdout::{self, Stdout};
 use super::{CommandResult, CommandFailure, Verdict};
-use crate::harness::chunk::JobResult;
+use crate::harness::job_result::JobResult;
 use crate::harness::measure::MeasuredRow;
 use crate::harness::{Delivery, Rows, Study, StudyError, Task};
 use crate::report::data::settings;
-use crate::report::terminal::conclusion::{StudySummary, WorkerSummaries};
+use crate::report::terminal::study_summary::{StudySummary, WorkerSummaries};
 use crate::report::terminal::live::LiveTable;
 use crate::report::text::escape::visible;
 use crate::results::RowWriter;
-use crate::rules::kept;
+use crate::rules::intern;
 use crate::run::{Machine, Status};
 
 /// After this many terms of a timed study, a note suggests `--runs 1`.
@@ -41,11 +41,11 @@ pub(super) struct StudyPrinter<'a> {
     csv: Option<RowWriter<Stdout>>,
     /// The table with a line for each term, if that is to be printed.
     table: Option<LiveTable>,
-    /// The summary of the terms whose rows arrive here. With `--summary`, `shares` is added at the
+    /// The summary of the terms whose rows arrive here. With `--summary`, `worker_summaries` is added at the
     /// end.
-    conclusion: StudySummary,
+    study_summary: StudySummary,
     /// The summaries that the workers gather themselves.
-    shares: &'a WorkerSummaries,
+    worker_summaries: &'a WorkerSummaries,
     /// The number of columns that the output must fit, if there is a limit.
     width: Option<usize>,
     /// The text for standard output that has not been written yet.
@@ -67,7 +67,7 @@ impl<'a> StudyPrinter<'a> {
     /// Returns the name under which each machine appears in the table.
     fn titles(study: &Study) -> Vec<&'static str> {
         let title =
-            |it: &Machine| kept(&settings::title(it.name(), it.label().unwrap_or_default()));
+            |it: &Machine| intern(&settings::title(it.name(), it.label().unwrap_or_default()));
         study.machines.iter().map(title).collect()
     }
 
@@ -78,12 +78,12 @@ impl<'a> StudyPrinter<'a> {
         WorkerSummaries::new(labels, study.machines.clone(), study.jobs)
     }
 
-    /// Creates a printer. `files` has the names of the study's sources, and `shares` is the result
+    /// Creates a printer. `files` has the names of the study's sources, and `worker_summaries` is the result
     /// of [`Self::summary`].
     pub(super) fn new(
         study: &'a Study,
         files: &'a [String],
-        shares: &'a WorkerSummaries,
+        worker_summaries: &'a WorkerSummaries,
     ) -> io::Result<Self> {
         let prints_csv = matches!(study.delivery, Delivery::Lines);
         let is_predicting = study.task == Task::Predict;
@@ -102,8 +102,8 @@ impl<'a> StudyPrinter<'a> {
             csv: prints_csv.then(|| RowWriter::new(Stdout)).transpose()?,
             lines: String::new(),
             table,
-            conclusion: shares.empty(),
-            shares,
+            study_summary: worker_summaries.empty(),
+            worker_summaries,
             width,
             term_rows: Vec::new(),
             explained_reasons: BTreeSet::new(),
@@ -118,7 +118,7 @@ impl<'a> StudyPrinter<'a> {
     /// fault.
     pub(super) fn show(mut self, rows: &mut Rows) -> CommandResult {
         // With `--resume`, the faults of the rows that the file already had still count.
-        rows.old_faults().for_each(|fault| self.report_fault(fault));
+        rows.take_resumed_faults().for_each(|fault| self.report_fault(fault));
         console::start_progress(self.files.len());
         let printed = self.print_rows(rows);
         PROGRESS.finish_and_clear();
@@ -128,19 +128,19 @@ impl<'a> StudyPrinter<'a> {
             self.lines += &match self.study.task {
                 Task::Predict => table.legend(),
                 _ => self
-                    .conclusion
+                    .study_summary
                     .render(table.legend(), self.study.csv.as_deref(), self.width),
             };
         } else if self.row_count > 0 && matches!(self.study.delivery, Delivery::Summary(_)) {
-            self.shares.add_to(&mut self.conclusion);
+            self.worker_summaries.add_to(&mut self.study_summary);
             let summary =
-                self.conclusion
+                self.study_summary
                     .render(String::new(), self.study.csv.as_deref(), self.width);
             self.lines += summary.trim_start();
         }
         self.flush()?;
-        if let Some(passed_over) = rows.passed_over() {
-            console::note(&format!("note: {}", visible(&passed_over.to_string())));
+        if let Some(skipped_terms) = rows.skipped_terms() {
+            console::note(&format!("note: {}", visible(&skipped_terms.to_string())));
         }
         Ok(self.verdict)
     }
@@ -269,7 +269,7 @@ impl<'a> StudyPrinter<'a> {
             if let Some(table) = &mut self.table {
                 table.term(&self.term_rows, &mut self.lines);
             }
-            self.conclusion.add(&self.term_rows);
+            self.study_summary.add(&self.term_rows);
             self.term_rows.clear();
         }
         Ok(())

@@ -124,12 +124,12 @@ pub(super) fn run(args: Args) -> CommandResult {
         // again, and the base itself is not drawn.
         Some(base) if given.iter().any(|it| it.uses_other()) => {
             view.machines.retain(|&machine| machine != base);
-            charts::plain(&view, measures)
+            charts::absolute(&view, measures)
         }
         Some(base) if !has_axes || args.rows.against.is_some() => {
             charts::trade_off(&view, measures, base)
         }
-        _ => charts::plain(&view, measures),
+        _ => charts::absolute(&view, measures),
     };
     for omission in &chart.omissions {
         super::console::note(&format!("note: not drawn: {omission}"));

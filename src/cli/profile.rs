@@ -22,10 +22,10 @@ use super::input::TermFlags;
 use super::stdout::Stdout;
 use super::{CommandResult, CommandFailure, Verdict, console, file_error};
 use crate::explore::Grouping;
-use crate::explore::peak::{RecordedStates, GroupBy, SpaceProfile, survey};
+use crate::explore::peak::{RecordedStates, GroupBy, SpaceProfile, profile_space};
 use crate::files::{self, OutputKind, Output};
 use crate::report::plot::{FigureFormat, curves};
-use crate::report::terminal::{costs, holdings};
+use crate::report::terminal::{costs, space};
 use crate::run::{Machine, Options, Status, Unfinished};
 use crate::term::{NodeId, Term};
 use crate::watch::costs::{StepCosts, Nesting};
@@ -95,7 +95,7 @@ struct Profiler<'a> {
     /// The format that `--format` or `--csv` asks for, if any.
     format: Option<costs::ProfileFormat>,
     /// Whether `--curve` was given.
-    extent: RecordedStates,
+    recorded_states: RecordedStates,
     /// The file of `--out` or `--csv`, or `None` for standard output.
     out: Option<PathBuf>,
     figure: FigureFlags,
@@ -162,7 +162,7 @@ impl Profiler<'_> {
 
     /// Writes the number of steps that each machine takes in each definition of `nesting`.
     fn steps_by_definition(self, nesting: &Nesting) -> CommandResult {
-        if self.extent == RecordedStates::Curve {
+        if self.recorded_states == RecordedStates::Curve {
             return Err("--curve shows space; add --space".to_owned().into());
         }
         self.check_output(OutputKind::Profile)?;
@@ -193,7 +193,7 @@ impl Profiler<'_> {
                     .into(),
             );
         }
-        let is_csv = self.format.is_some() || self.extent == RecordedStates::Curve;
+        let is_csv = self.format.is_some() || self.recorded_states == RecordedStates::Curve;
         self.check_output(if is_csv { OutputKind::Profile } else { OutputKind::Figure })?;
         let curves = self.record_all(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
@@ -205,7 +205,7 @@ impl Profiler<'_> {
         }
         if is_csv {
             return self
-                .write(|out| out.write_all(holdings::space_csv(&curves).as_bytes()))
+                .write(|out| out.write_all(space::space_csv(&curves).as_bytes()))
                 .map(|()| verdict);
         }
         let chart = Some(curves::profiles(&title, &curves)).filter(|chart| !chart.is_empty());
@@ -236,42 +236,42 @@ impl Profiler<'_> {
                 .to_owned()
                 .into());
         }
-        let extent = if plot.is_some() {
+        let recorded_states = if plot.is_some() {
             RecordedStates::Curve
         } else {
-            self.extent
+            self.recorded_states
         };
         self.check_output(plot.map_or(OutputKind::Profile, |_| OutputKind::Figure))?;
-        let surveys =
-            self.record_all(|machine| survey(machine, self.term, groups, extent, &self.options))?;
+        let profiles =
+            self.record_all(|machine| profile_space(machine, self.term, groups, recorded_states, &self.options))?;
         for SpaceProfile {
             machine, skipped, ..
-        } in surveys.iter().filter(|it| it.skipped > 0)
+        } in profiles.iter().filter(|it| it.skipped > 0)
         {
             console::warn(format!(
                 "the curve of {machine} lacks {skipped} states, which were too large to walk \
                  within the limits; --timeout and --max-memory raise those"
             ));
         }
-        let verdicts = surveys
+        let verdicts = profiles
             .iter()
             .map(|it| self.report_end(&it.machine, it.peak.status, it.fault.as_deref()));
         let verdict = verdicts.max().unwrap_or_default();
         if let Some(format) = plot {
             let chart =
-                Some(curves::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
+                Some(curves::layers(&self.title(), &profiles[0])).filter(|chart| !chart.is_empty());
             let chart = chart.ok_or("no state of the run holds anything".to_owned())?;
             return self
                 .figure
                 .write(chart, format, self.out.as_deref())
                 .map(|_| verdict);
         }
-        let text = if self.format == Some(costs::ProfileFormat::Csv) || extent == RecordedStates::Curve {
-            holdings::csv(group, &surveys)
+        let text = if self.format == Some(costs::ProfileFormat::Csv) || recorded_states == RecordedStates::Curve {
+            space::csv(group, &profiles)
         } else {
-            surveys
+            profiles
                 .iter()
-                .map(|it| holdings::table(group, it))
+                .map(|it| space::table(group, it))
                 .collect::<Vec<_>>()
                 .join("\n")
         };
@@ -299,7 +299,7 @@ pub(super) fn run(args: Args) -> CommandResult {
             .as_ref()
             .map(|_| costs::ProfileFormat::Csv)
             .or(args.format),
-        extent: if args.curve {
+        recorded_states: if args.curve {
             RecordedStates::Curve
         } else {
             RecordedStates::Peak

@@ -188,12 +188,12 @@ impl Args {
                 .without(&["timed terms", "space terms", "predicted"]),
             TableKind::Summary => pairs.summary(digits),
             TableKind::LeftOut => pairs.left_out(),
-            TableKind::Machines => summary::machines(data),
-            TableKind::Distributions => summary::distributions(data, digits),
+            TableKind::Machines => runs::machines(data),
+            TableKind::Distributions => runs::distributions(data, digits),
             TableKind::Growth => growth::table(data, &growth::of_families(data)),
-            TableKind::Runs if format == ReportFormat::Latex => summary::narrow_runs(data),
-            TableKind::Runs => summary::runs(data, digits),
-            TableKind::Origins => summary::origins(data),
+            TableKind::Runs if format == ReportFormat::Latex => runs::narrow_runs(data),
+            TableKind::Runs => runs::runs(data, digits),
+            TableKind::Origins => runs::origins(data),
         };
         Ok(chosen
             .iter()

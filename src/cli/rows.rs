@@ -116,7 +116,7 @@ impl RowFlags {
                 labels.assign(&mut row);
                 if self.selects(&row, &machines) {
                     match along {
-                        Some(name) if settings::put_along(&mut row, name) => {
+                        Some(name) if settings::make_family_member(&mut row, name) => {
                             data.parameter = Some(name.into())
                         }
                         Some(_) => row.param = None,
@@ -183,7 +183,7 @@ impl RowFlags {
             name => name.into_owned(),
         };
         let has_rows = |name: &&String| {
-            data.runners
+            data.configs
                 .keys()
                 .any(|it| matches_machine(&it.machine, name))
         };

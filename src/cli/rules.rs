@@ -38,7 +38,7 @@ pub(super) fn run(
         full,
     }: Args,
 ) -> CommandResult {
-    let file = machine.or_its_file();
+    let file = machine.prefer_bundled_file();
     let rules = file.rules().ok_or_else(|| {
         let names = crate::rules::bundled::FILES
             .iter()

@@ -117,7 +117,7 @@ pub(super) fn run(
         task: Task::Measure { runs },
         ..Study::new(machines)
     };
-    let terms = syntax.terms(&paths, program.feed()?, study_flags.csv.as_deref())?;
+    let terms = syntax.terms(&paths, program.io_options()?, study_flags.csv.as_deref())?;
     study_flags.run(study, &settings.limits, &paths, terms)
 }
 
@@ -148,7 +148,7 @@ pub(super) fn predict(args: PredictArgs) -> CommandResult {
     };
     let terms = args.syntax.terms(
         &args.paths,
-        args.program.feed()?,
+        args.program.io_options()?,
         args.study_flags.csv.as_deref(),
     )?;
     args.study_flags
@@ -188,7 +188,7 @@ impl StudyFlags {
             resume: self.resume,
             with_text: self.with_text,
             shard: self.shard,
-            states_memory: limits.requested_memory().is_some(),
+            has_explicit_memory_limit: limits.requested_memory().is_some(),
             ..study
         };
         let summary = Arc::new(StudyPrinter::summary(&study));

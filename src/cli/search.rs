@@ -6,7 +6,7 @@
 //! prints and stores its findings. The exit status is 1 if there are none.
 //!
 //! A search is long, so its outputs are checked before it starts. Each file of `--out` ends in a
-//! checksum ([`files::sealed`]), by which a later search knows that it may replace the file.
+//! checksum ([`files::with_checksum`]), by which a later search knows that it may replace the file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -123,7 +123,7 @@ fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Comma
     }
     let file = |(separation, number): (&Separation, u32)| {
         let path = folder.join(format!("{number}.lam"));
-        let text = files::sealed(&path, &separation.file);
+        let text = files::with_checksum(&path, &separation.file);
         (path, OutputKind::Family, text)
     };
     let new: Vec<_> = separations.iter().zip(1..).map(file).collect();

@@ -112,7 +112,7 @@ pub(super) fn run(mut args: Args) -> CommandResult {
     let mut decoding = None;
     if args.decode {
         let chosen = args.machine.clone();
-        file = chosen.or_its_file();
+        file = chosen.prefer_bundled_file();
         let rules = file
             .rules()
             .filter(|it| it.claims().is_some_and(|it| it.decoding().is_some()));
@@ -162,13 +162,13 @@ pub(super) fn run(mut args: Args) -> CommandResult {
     let (mut rule, mut skip_limit) = (None, None);
     match args.start {
         Some(StartPoint::Peak) => {
-            let course;
-            (course, rule) = go_to_peak(run, &options)
+            let run_summary;
+            (run_summary, rule) = go_to_peak(run, &options)
                 .map_err(|limit| format!("{}: {}", args.machine, Status::from(limit)))?;
-            if course.status.is_limit() {
+            if run_summary.status.is_limit() {
                 console::warn(format!(
                     "the run is cut ({}), so the trace starts at the peak of its first {} steps",
-                    course.status, course.steps
+                    run_summary.status, run_summary.steps
                 ));
             }
         }
@@ -242,8 +242,8 @@ pub(super) fn run(mut args: Args) -> CommandResult {
     } else {
         limit
     };
-    // `end` is the text of the last line. `finding` is the result to check, if there is one.
-    let mut finding = None;
+    // `end` is the text of the last line. `machine_result` is the result to check, if there is one.
+    let mut machine_result = None;
     let end = match if args.reverse {
         Ok(None)
     } else {
@@ -254,7 +254,7 @@ pub(super) fn run(mut args: Args) -> CommandResult {
                 entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
             let normal = needs_normal_form.then(|| NormalFormSummary::of(|out| run.approximant(out)));
             let depth = args.machine.depth(&options);
-            finding
+            machine_result
                 .insert(MachineResult {
                     machine: &args.machine,
                     depth,
@@ -271,7 +271,7 @@ pub(super) fn run(mut args: Args) -> CommandResult {
     } else {
         &end
     })?;
-    let verdict = finding.map_or(Verdict::Passed, |it| {
+    let verdict = machine_result.map_or(Verdict::Passed, |it| {
         expected::check_result(&name, &entry, &it)
     });
     Ok(run.fault().map_or(verdict, |cause| {

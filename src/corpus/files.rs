@@ -106,13 +106,13 @@ impl TermFormat {
         format: Option<Self>,
         input: TextInput,
         dialect: &Dialect,
-        home: TextOrigin,
+        text_origin: TextOrigin,
     ) -> BoxedItems {
         if format == Some(Self::Blc8) {
             return single_item(blc::packed(input));
         }
         let mut lines = Lines::new(input);
-        if let TextOrigin::File(path) = &home {
+        if let TextOrigin::File(path) = &text_origin {
             lines = lines.literate_if(path);
         }
         let is_turing = |line: &str| {
@@ -126,7 +126,7 @@ impl TermFormat {
             None if !lines.first().is_some_and(is_turing) => Language::Mixed,
             _ => return Box::new(turing::Reader::new(lines, dialect.member)),
         };
-        Box::new(lam::Reader::new(lines, language, dialect, home))
+        Box::new(lam::Reader::new(lines, language, dialect, text_origin))
     }
 }
 
@@ -238,7 +238,7 @@ impl TermSource {
     }
 
     /// Reads all terms and discards them, so that each file that they name is recorded as an input.
-    pub(crate) fn rehearse(&self, dialect: &Dialect) {
+    pub(crate) fn record_inputs(&self, dialect: &Dialect) {
         self.items(dialect).for_each(drop);
     }
 
@@ -265,13 +265,13 @@ impl TermSource {
 
     /// Returns a reader of the source's terms. A failure to open it becomes the only item.
     pub(super) fn items(&self, dialect: &Dialect) -> BoxedItems {
-        let home = if let ByteSource::File(path) = &self.origin {
+        let text_origin = if let ByteSource::File(path) = &self.origin {
             TextOrigin::File(path.clone())
         } else {
             TextOrigin::Here
         };
         match self.open() {
-            Ok((input, format)) => TermFormat::items(format, input, dialect, home),
+            Ok((input, format)) => TermFormat::items(format, input, dialect, text_origin),
             Err(cause) => single_item(Err(ReadError::new(cause))),
         }
     }

@@ -279,7 +279,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                 item.entry = item.entry.and_then(|entry| {
                     let line = entry.line;
                     entry
-                        .driven(flags)
+                        .with_driver(flags)
                         .map_err(|cause| ReadError::new(cause).on_line(line))
                 });
                 // Line breaks alone get no warning, because an editor may have added them.

@@ -99,21 +99,21 @@ impl Terms {
         }
     }
 
-    /// Returns the terms of `sources`. `feed` holds the input and output options for programs.
+    /// Returns the terms of `sources`. `io_options` holds the input and output options for programs.
     pub(crate) fn of(
         sources: Vec<TermSource>,
         dialect: Dialect,
-        feed: IoOptions,
+        io_options: IoOptions,
         warn: impl FnMut(String) + Send + 'static,
     ) -> Self {
         // `--input` is left out of the flags, because the input is part of each term's hash.
-        let io = feed
+        let io = io_options
             .io
-            .or(feed.input.as_ref().map(|_| Io::Bytes))
+            .or(io_options.input.as_ref().map(|_| Io::Bytes))
             .map(|io| format!(" --io {}", io.name()));
         let files = sources.iter().map(|source| source.name.clone()).collect();
-        let take = feed.take;
-        let mut corpus = Corpus::new(sources, dialect, Some(feed), warn);
+        let take = io_options.take;
+        let mut corpus = Corpus::new(sources, dialect, Some(io_options), warn);
         Self {
             flags: io
                 .into_iter()

@@ -43,7 +43,7 @@ impl Halt {
 
     /// Makes every run on the calling thread time out once the switch is set. Only a thread's first
     /// call has an effect.
-    pub(crate) fn govern_this_thread(&self) {
+    pub(crate) fn apply_to_this_thread(&self) {
         HALT.with(|halt| _ = halt.set(self.clone()));
     }
 }
@@ -129,7 +129,7 @@ impl Budget {
 
     /// Adds a bound on the total work. Unlike a timeout, it ends a run at the same point on every
     /// computer.
-    pub(crate) fn counted(self, work: u64) -> Self {
+    pub(crate) fn with_work_limit(self, work: u64) -> Self {
         Self { work, ..self }
     }
 
@@ -184,7 +184,7 @@ impl Budget {
 
     /// Fails with [`Limit::Memory`] if a state of `bytes` bytes is too large.
     #[inline]
-    pub(crate) fn fit(&self, bytes: u64) -> Result<(), Limit> {
+    pub(crate) fn check_memory(&self, bytes: u64) -> Result<(), Limit> {
         if bytes > self.memory {
             Err(Limit::Memory)
         } else {
@@ -194,7 +194,7 @@ impl Budget {
 
     /// Like [`Self::fit`], for a final state together with the memory needed to read its result.
     /// That may also use the compiler's share.
-    pub(crate) fn fit_result(&self, bytes: u64) -> Result<(), Limit> {
-        self.fit(bytes.saturating_sub(self.spare))
+    pub(crate) fn check_result_memory(&self, bytes: u64) -> Result<(), Limit> {
+        self.check_memory(bytes.saturating_sub(self.spare))
     }
 }

@@ -164,10 +164,10 @@ pub(crate) trait Run {
     /// Takes exactly `steps` transitions, or fewer if the run reaches a final state or a limit.
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
 
-    /// Repeats the run that `lap` describes `times` times, with as little overhead as possible
+    /// Repeats the run that `first_run` describes `times` times, with as little overhead as possible
     /// between the repetitions. The caller must call [`Self::restart`] afterwards.
-    fn repeat(&mut self, times: u32, lap: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
-        lap.repeat(self, times, budget)
+    fn repeat(&mut self, times: u32, first_run: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
+        first_run.repeat(self, times, budget)
     }
 
     fn is_final(&mut self) -> bool;
@@ -194,7 +194,7 @@ pub(crate) trait Run {
     /// miss.
     ///
     /// If the meter has counted one, this repeats the run in a slower, exact mode under the same
-    /// limits, and returns true. The run stays in that mode until [`Self::settle`].
+    /// limits, and returns true. The run stays in that mode until [`Self::prepare_for_timing`].
     fn make_exact(&mut self, _budget: &Budget) -> Result<bool, Limit> {
         Ok(false)
     }
@@ -268,9 +268,9 @@ pub(crate) trait Run {
     }
 
     /// Makes the final choice of compiled code, so that the timed runs that follow are all alike.
-    fn settle(&mut self, _budget: &Budget) {}
+    fn prepare_for_timing(&mut self, _budget: &Budget) {}
 
-    /// Returns a listing of the code that [`Self::settle`] would compile, for the `blocks` command.
+    /// Returns a listing of the code that [`Self::prepare_for_timing`] would compile, for the `blocks` command.
     fn blocks(&self, _budget: &Budget) -> Option<String> {
         None
     }

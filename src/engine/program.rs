@@ -7,7 +7,7 @@
 //!
 //! # Invariants
 //!
-//! - `sites` and `spots` have one item for each place, and are indexed by [`Pc`].
+//! - `sites` and `place_rows` have one item for each place, and are indexed by [`Pc`].
 //! - The operands that [`PackedProgram::new`] writes must be those that the accessors of [`PlaceOp`] expect
 //!   for the machine's heap and the site.
 //! - An entry gets a shortcut if any variable in its scope might follow it. Other entries leave the
@@ -58,15 +58,15 @@ pub(crate) struct PackedProgram<'t> {
     pub(super) parts: Parts,
     pub(super) chains: Chains,
     /// The operands and the profile of each place.
-    pub(super) spots: Vec<PlaceRow>,
+    pub(super) place_rows: Vec<PlaceRow>,
     /// The site of each place. The interpreter's branch waits for this load at each step, so the
-    /// sites are packed densely, apart from `spots`.
+    /// sites are packed densely, apart from `place_rows`.
     pub(super) sites: Vec<Site>,
     /// The layout of the log. It is empty unless the heap is [`HeapKind::Token`].
     pub(super) layout: LogLayout,
     /// Whether any entry has a shortcut. If none has, the entries of lists are one word shorter.
     pub(super) has_shortcuts: bool,
-    pub(super) economy: ShortcutPolicy,
+    pub(super) shortcut_policy: ShortcutPolicy,
     /// The roots of the subterms that also represent their twins.
     representatives: Vec<NodeId>,
 }
@@ -81,10 +81,10 @@ thread_local! {
 
 impl Drop for PackedProgram<'_> {
     fn drop(&mut self) {
-        if self.spots.capacity() <= KEPT_PLACES {
-            self.spots.clear();
+        if self.place_rows.capacity() <= KEPT_PLACES {
+            self.place_rows.clear();
             self.sites.clear();
-            let tables = (take(&mut self.spots), take(&mut self.sites));
+            let tables = (take(&mut self.place_rows), take(&mut self.sites));
             _ = SPARE.try_with(|spare| spare.set(tables));
         }
     }
@@ -93,7 +93,7 @@ impl Drop for PackedProgram<'_> {
 /// Decides whether a term gets shortcuts. `distance` returns the distance to a bound variable's
 /// entry, and [`PlaceOp::NO_ROUTE`] for any other node.
 #[inline(always)]
-fn needs_shortcuts(term: &Term, economy: ShortcutPolicy, distance: impl Fn(NodeId) -> u32) -> bool {
+fn needs_shortcuts(term: &Term, shortcut_policy: ShortcutPolicy, distance: impl Fn(NodeId) -> u32) -> bool {
     // Adding one makes each variable count as at least 1, and wraps `NO_ROUTE` around to 0.
     let lengths = term.ids().map(|id| distance(id).wrapping_add(1));
     let (longest, total, variables) = lengths.fold((0, 0, 0), |(longest, total, count), length| {
@@ -103,7 +103,7 @@ fn needs_shortcuts(term: &Term, economy: ShortcutPolicy, distance: impl Fn(NodeI
             count + u64::from(length > 0),
         )
     });
-    match economy {
+    match shortcut_policy {
         ShortcutPolicy::Time => longest > Route::NEAR + 1,
         ShortcutPolicy::Memory => {
             longest > LONGEST_WALK + 1 || total > u64::from(Route::NEAR + 1) * variables
@@ -131,7 +131,7 @@ fn shortest_targets(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec
 impl<'t> PackedProgram<'t> {
     // This is inlined so that `parts` is a constant, which removes most tests from the loop.
     #[inline(always)]
-    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, economy: ShortcutPolicy) -> Self {
+    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, shortcut_policy: ShortcutPolicy) -> Self {
         // Returns the route to a bound variable's entry, as `[length, distance]`. A list has an
         // entry for each enclosing binder, and a history's log has one for each enclosing argument.
         let operands = |id: NodeId| {
@@ -149,12 +149,12 @@ impl<'t> PackedProgram<'t> {
             (distance != PlaceOp::NO_ROUTE).then_some(Route { length, distance })
         };
         // An entry of a history always has a word for a shortcut, so there is no memory to save.
-        let economy = if parts.heap == HeapKind::Lists {
-            economy
+        let shortcut_policy = if parts.heap == HeapKind::Lists {
+            shortcut_policy
         } else {
             ShortcutPolicy::Time
         };
-        let has_shortcuts = needs_shortcuts(term, economy, |id| operands(id)[1]);
+        let has_shortcuts = needs_shortcuts(term, shortcut_policy, |id| operands(id)[1]);
         let shortest_targets = if has_shortcuts {
             shortest_targets(term, route)
         } else {
@@ -186,16 +186,16 @@ impl<'t> PackedProgram<'t> {
             Twins::default()
         };
 
-        let (mut spots, mut sites) = SPARE.take();
+        let (mut place_rows, mut sites) = SPARE.take();
         let places = parts.down(NodeId::new(term.size())).index();
-        spots.reserve_exact(places);
+        place_rows.reserve_exact(places);
         sites.reserve_exact(places);
         if places > KEPT_PLACES {
-            prefer_huge_pages(&mut spots);
+            prefer_huge_pages(&mut place_rows);
             prefer_huge_pages(&mut sites);
         }
         sites.extend([Site::Aside; Pc::START.0 as usize]);
-        spots.extend((0..Pc::START.0).map(|pc| PlaceRow::new(Pc(pc), [0; 2])));
+        place_rows.extend((0..Pc::START.0).map(|pc| PlaceRow::new(Pc(pc), [0; 2])));
         if has_chains {
             sites[Pc::LINK.index()] = if parts.heap == HeapKind::Lists {
                 Site::Var
@@ -234,7 +234,7 @@ impl<'t> PackedProgram<'t> {
                 HeapKind::History => operands(id),
             };
             sites.push(site);
-            spots.push(PlaceRow::new(target, down));
+            place_rows.push(PlaceRow::new(target, down));
             if !parts.goes_up {
                 continue;
             }
@@ -258,9 +258,9 @@ impl<'t> PackedProgram<'t> {
                 _ => down,
             };
             sites.push(site);
-            spots.push(PlaceRow::new(target, up));
+            place_rows.push(PlaceRow::new(target, up));
             if parts.heap == HeapKind::History && has_chains && site == Site::Argument {
-                spots[here.index()].operands[0] |= PlaceOp::IS_LINK;
+                place_rows[here.index()].operands[0] |= PlaceOp::IS_LINK;
             }
         }
         Self {
@@ -268,10 +268,10 @@ impl<'t> PackedProgram<'t> {
             parts,
             chains: Chains::new(term.size()),
             sites,
-            spots,
+            place_rows,
             layout,
             has_shortcuts,
-            economy,
+            shortcut_policy,
             representatives: twins.representatives(),
         }
     }
@@ -285,7 +285,7 @@ impl<'t> PackedProgram<'t> {
     }
 
     pub(super) fn op(&self, pc: Pc) -> PlaceOp {
-        self.spots[pc.index()].op(self.sites[pc.index()])
+        self.place_rows[pc.index()].op(self.sites[pc.index()])
     }
 
     /// Returns the node of a place, or the root for a place that is aside.

@@ -120,7 +120,7 @@ impl<T> SharedLists<T> {
 
     /// Increments the reference count of `link`, and returns `link`.
     #[inline]
-    pub(crate) fn hold(&mut self, link: Link) -> Link {
+    pub(crate) fn retain(&mut self, link: Link) -> Link {
         if let Some(id) = link {
             self.cells[id.index()].count += 1;
         }

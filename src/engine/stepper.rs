@@ -126,7 +126,7 @@ impl<M: Stepped> Stepper<M> {
             last = Some(rule);
         }
         budget.spend(steps)?;
-        budget.fit(self.update_peak_bytes()).map(|()| last)
+        budget.check_memory(self.update_peak_bytes()).map(|()| last)
     }
 
     /// Measures the state's memory, and returns the peak so far.

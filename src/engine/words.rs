@@ -140,7 +140,7 @@ pub(super) trait RecordOps: Steps {
     /// Overwrites an entry's `Code`, `Word` and `List`. It changes no reference count.
     fn set_contents(&mut self, entry: Self::Word, contents: [Self::Word; 3]);
     /// Increments the reference count of `list`, and returns `list`.
-    fn hold(&mut self, list: Self::Word) -> Self::Word;
+    fn retain(&mut self, list: Self::Word) -> Self::Word;
     /// Drops a reference to `list`, frees the entries that become unreachable, and subtracts them
     /// from the meter.
     fn release(&mut self, list: Self::Word);

@@ -292,7 +292,7 @@ fn map(bytes: u64) -> Result<MmapMut, Limit> {
 impl Memory {
     /// Halves the limit `bytes` until the system will reserve the address space for its array, plus
     /// the limit itself again for the code and the tables. Returns 0 if it never will.
-    pub(super) fn obtainable(bytes: u64) -> u64 {
+    pub(super) fn reservable_memory(bytes: u64) -> u64 {
         let is_obtainable =
             |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
         let smaller = |&bytes: &u64| Some(bytes / 2).filter(|&half| half > 0);

@@ -70,8 +70,8 @@ pub(crate) struct Settings {
 impl Settings {
     /// Returns a value for `memory`, at most `bytes`, for which the system will reserve the address
     /// space.
-    pub(crate) fn obtainable(bytes: u64) -> u64 {
-        Memory::obtainable(bytes)
+    pub(crate) fn reservable_memory(bytes: u64) -> u64 {
+        Memory::reservable_memory(bytes)
     }
 }
 

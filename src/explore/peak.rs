@@ -1,5 +1,5 @@
 //! Reports what a run holds at its *peak*, the first state that takes the most bits, and optionally
-//! at states spread over the whole run. `goibench profile` and [`Machine::peak`] call [`survey`].
+//! at states spread over the whole run. `goibench profile` and [`Machine::peak`] call [`profile_space`].
 //!
 //! # Model
 //!
@@ -90,7 +90,7 @@ impl Machine {
         grouping: Grouping,
         options: &Options,
     ) -> Result<Peak, Unfinished> {
-        Ok(survey(self, term, GroupBy::Plain(grouping), RecordedStates::Peak, options)?.peak)
+        Ok(profile_space(self, term, GroupBy::Plain(grouping), RecordedStates::Peak, options)?.peak)
     }
 }
 
@@ -219,12 +219,12 @@ impl CurveRecorder<'_> {
         self.spent += start.elapsed();
     }
 
-    /// Drives the replay, and records the states that `extent` asks for. Returns the index of the
+    /// Drives the replay, and records the states that `recorded_states` asks for. Returns the index of the
     /// peak in the curve.
-    fn record_run(&mut self, replay: &mut Replay, extent: RecordedStates) -> Result<usize, Limit> {
+    fn record_run(&mut self, replay: &mut Replay, recorded_states: RecordedStates) -> Result<usize, Limit> {
         let length = u128::from(replay.length());
         let stop = |sample| (length * u128::from(sample) / u128::from(SAMPLES)) as u64;
-        let mut stops = match extent {
+        let mut stops = match recorded_states {
             RecordedStates::Peak => Vec::new(),
             RecordedStates::Curve => (0..=SAMPLES).map(stop).collect(),
         };
@@ -246,13 +246,13 @@ impl CurveRecorder<'_> {
     }
 }
 
-/// Runs `machine` on `term`, and records the states that `extent` asks for. It fails as
+/// Runs `machine` on `term`, and records the states that `recorded_states` asks for. It fails as
 /// [`Machine::peak`] does.
-pub(crate) fn survey(
+pub(crate) fn profile_space(
     machine: &Machine,
     term: &Term,
     groups: GroupBy,
-    extent: RecordedStates,
+    recorded_states: RecordedStates,
     options: &Options,
 ) -> Result<SpaceProfile, Unfinished> {
     let purpose = match groups {
@@ -269,7 +269,7 @@ pub(crate) fn survey(
             skipped: 0,
             spent: Duration::ZERO,
         };
-        let peak = recorder.record_run(replay, extent)?;
+        let peak = recorder.record_run(replay, recorded_states)?;
         Ok((recorder, peak))
     })?;
     let Snapshot { step, shares } = &recorder.curve[peak];

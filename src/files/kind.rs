@@ -24,7 +24,7 @@ pub(crate) enum OutputKind {
     Tables,
     /// The `index.html` of a report.
     Page,
-    /// A family that `search` has written with a checksum (see [`sealed`]), and that nobody has
+    /// A family that `search` has written with a checksum (see [`with_checksum`]), and that nobody has
     /// edited since.
     Family,
     /// The CSV of `search`, with a line for each family.
@@ -56,7 +56,7 @@ impl OutputKind {
             Self::Page => is_page(&text),
             Self::Family => text
                 .rsplit_once(SEAL)
-                .is_some_and(|(family, _)| sealed(path, family).as_bytes() == old),
+                .is_some_and(|(family, _)| with_checksum(path, family).as_bytes() == old),
             Self::Separations => is_separations(&text),
             Self::Bundled { is_forced } => is_forced || old == new,
         }
@@ -94,7 +94,7 @@ const SEAL: &str =
     "-- The next search replaces this file, unless you edit or rename it. Checksum: ";
 
 /// Returns `family` followed by a comment with a checksum of its text and of its file's name.
-pub(crate) fn sealed(path: &Path, family: &str) -> String {
+pub(crate) fn with_checksum(path: &Path, family: &str) -> String {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     let checksum = xxh64(family.as_bytes(), xxh64(name, 0));
     format!("{family}{SEAL}{checksum:016x}\n")

@@ -89,17 +89,17 @@ impl NormalFormSummary {
         Some(Self::of(|out| normal.for_each_node(out)))
     }
 
-    /// Returns true if `finding` is a possible result for `term`, given that this is the term's
+    /// Returns true if `machine_result` is a possible result for `term`, given that this is the term's
     /// normal form.
-    fn is_consistent_with(&self, finding: &MachineResult, term: &Term) -> bool {
-        let depth = u64::from(finding.depth);
+    fn is_consistent_with(&self, machine_result: &MachineResult, term: &Term) -> bool {
+        let depth = u64::from(machine_result.depth);
         // The arguments that a machine reports at the head variable. It starts with `depth` extra
         // arguments, and each abstraction consumes one. `None` means that it stops at an
         // abstraction before it reaches the head.
         let arguments = (self.arguments + depth).checked_sub(self.abstractions);
-        match (&*finding.comparable_answer(), &self.head) {
+        match (&*machine_result.comparable_answer(), &self.head) {
             (Answer::Normal(size), _) => {
-                *size == self.size && finding.normal.as_ref().is_none_or(|normal| normal == self)
+                *size == self.size && machine_result.normal.as_ref().is_none_or(|normal| normal == self)
             }
             (Answer::Abstraction, _) => self.abstractions > depth,
             // An abstraction that is closed and normal is the whole normal form.
@@ -175,7 +175,7 @@ impl MachineResult<'_> {
     }
 
     fn agrees_with(&self, other: &Self, term: &Term) -> bool {
-        let is_strong = |finding: &Self| finding.answer.is_normal();
+        let is_strong = |machine_result: &Self| machine_result.answer.is_normal();
         match (&self.normal, &other.normal) {
             (Some(normal), _) => normal.is_consistent_with(other, term),
             (_, Some(normal)) => normal.is_consistent_with(self, term),
@@ -190,7 +190,7 @@ impl MachineResult<'_> {
     }
 }
 
-/// The outcome of checking all findings for one term.
+/// The outcome of checking all results for one term.
 #[derive(Default)]
 pub(crate) struct Mismatches<'m> {
     /// A message for each failure. It is empty if the check has passed.
@@ -201,7 +201,7 @@ pub(crate) struct Mismatches<'m> {
 
 impl MachineResult<'_> {
     /// Returns an error message if this result contradicts the one that `entry` expects.
-    pub(crate) fn unmet(&self, entry: &TermEntry) -> Option<String> {
+    pub(crate) fn expectation_error(&self, entry: &TermEntry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
             Expected::NormalForm(expected) => (!NormalFormSummary::of_term(expected)
                 .is_consistent_with(self, &entry.term))
@@ -222,21 +222,21 @@ impl MachineResult<'_> {
     }
 }
 
-/// Checks the `findings` for one term against its expected result and against each other.
+/// Checks the `machine_results` for one term against its expected result and against each other.
 ///
 /// If two machines disagree, both are blamed, unless one of them contradicts the expected result.
 /// Each machine gets a message for only the first earlier machine that it disagrees with.
-pub(crate) fn mismatches<'m>(entry: &TermEntry, findings: &[MachineResult<'m>]) -> Mismatches<'m> {
+pub(crate) fn mismatches<'m>(entry: &TermEntry, machine_results: &[MachineResult<'m>]) -> Mismatches<'m> {
     let mut all = Mismatches::default();
-    for finding in findings {
-        if let Some(message) = finding.unmet(entry) {
+    for machine_result in machine_results {
+        if let Some(message) = machine_result.expectation_error(entry) {
             all.messages.push(message);
-            all.blamed.push(finding.machine);
+            all.blamed.push(machine_result.machine);
         }
     }
     let against_expected = all.blamed.len();
-    for (index, later) in findings.iter().enumerate() {
-        let others = findings[..index]
+    for (index, later) in machine_results.iter().enumerate() {
+        let others = machine_results[..index]
             .iter()
             .filter(|earlier| earlier.disagrees_with(later, &entry.term));
         for (number, earlier) in others.enumerate() {
@@ -264,7 +264,7 @@ mod tests {
 
     static IAM: Machine = Machine::IAM;
 
-    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> MachineResult<'static> {
+    fn machine_result(answer: &str, depth: u32, normal: Option<&str>) -> MachineResult<'static> {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
         let normal =
             normal.map(|term| NormalFormSummary::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
@@ -281,26 +281,26 @@ mod tests {
         let entry = TermEntry::bare(r"(\x.x) (\a.\b.a)".parse().unwrap(), 1);
         let right = || {
             vec![
-                finding("lambda:3", 0, None),
-                finding("bound:0/1", 3, None),
-                finding("normal:3", 0, Some(r"\a.\b.a")),
+                machine_result("lambda:3", 0, None),
+                machine_result("bound:0/1", 3, None),
+                machine_result("normal:3", 0, Some(r"\a.\b.a")),
             ]
         };
         assert_eq!(mismatches(&entry, &right()).messages, [""; 0]);
         for wrong in [
-            finding("lambda:1", 0, None),
-            finding("lambda:4", 2, None),
-            finding("bound:1/0", 2, None),
-            finding("free:a/0", 2, None),
-            finding("normal:3", 0, Some(r"\a.\b.b")),
+            machine_result("lambda:1", 0, None),
+            machine_result("lambda:4", 2, None),
+            machine_result("bound:1/0", 2, None),
+            machine_result("free:a/0", 2, None),
+            machine_result("normal:3", 0, Some(r"\a.\b.b")),
         ] {
-            let mut findings = right();
-            findings.push(wrong);
+            let mut machine_results = right();
+            machine_results.push(wrong);
             assert_eq!(
-                mismatches(&entry, &findings).messages.len(),
+                mismatches(&entry, &machine_results).messages.len(),
                 1,
                 "{}",
-                findings[3].answer
+                machine_results[3].answer
             );
         }
     }

@@ -12,13 +12,12 @@
 //! Row `m` of term `i` has the sequence number `first + i * machines + m`. Each of those numbers
 //! must be covered exactly once, by a result or by a job that is handed back, or else the writer
 //! thread waits for it until the study ends.
-//!
-//! This file also defines [`JobResult`], the result of any job.
 
 use std::time::{Duration, Instant};
 
 use super::check::{MachineResult, could_fail, mismatches};
 use super::job::{Job, RowJob};
+use super::job_result::{JobResult, RowBlock};
 use super::measure::MeasuredRow;
 use super::parallel::Outbox;
 use super::queue::SequenceNumber;
@@ -48,39 +47,6 @@ const TRIAL_STEPS: u64 = 10_000;
 /// A run is also handed back after this long, as one step of some machines can be slow.
 const TRIAL_TIME: Duration = Duration::from_millis(50);
 
-/// A result of a job: one row, or a block of rows that the caller does not need singly.
-pub(crate) enum JobResult {
-    Row(Box<MeasuredRow>),
-    Block(RowBlock),
-}
-
-/// The rows of some consecutive terms, none of which has a fault.
-#[derive(Default)]
-pub(crate) struct RowBlock {
-    /// The number of rows.
-    pub(crate) rows: u64,
-    /// The rows as lines of CSV. It is empty if nobody wants them, or once they are in the study's
-    /// file.
-    pub(crate) csv: Vec<u8>,
-}
-
-impl JobResult {
-    pub(super) fn rows(&self) -> u64 {
-        match self {
-            Self::Row(_) => 1,
-            Self::Block(block) => block.rows,
-        }
-    }
-
-    /// Estimates the memory that the result takes, in units of one row.
-    pub(super) fn weight(&self) -> usize {
-        match self {
-            Self::Row(_) => 1,
-            Self::Block(block) => 1 + block.csv.len() / size_of::<MeasuredRow>() / 4,
-        }
-    }
-}
-
 /// The state that a chunk's job reuses from term to term.
 struct ChunkRun<'a> {
     runner: &'a JobRunner,
@@ -90,7 +56,7 @@ struct ChunkRun<'a> {
     entry: TermEntry,
     /// The rows of the current term, one for each machine.
     rows: Vec<MeasuredRow>,
-    findings: Vec<MachineResult<'a>>,
+    machine_results: Vec<MachineResult<'a>>,
 }
 
 impl JobRunner {
@@ -207,7 +173,7 @@ impl<'a> ChunkRun<'a> {
             },
             entry: TermEntry::bare(Term::empty(), 0),
             rows: (0..runner.study.machines.len()).map(blank).collect(),
-            findings: Vec::new(),
+            machine_results: Vec::new(),
         }
     }
 
@@ -217,7 +183,7 @@ impl<'a> ChunkRun<'a> {
         let (runner, entry) = (self.runner, &self.entry);
         let has_real_limit = self.trial.max_steps == runner.study.options.max_steps;
         let needs_names = runner.is_stored() || runner.study.delivery.has_table();
-        self.findings.clear();
+        self.machine_results.clear();
         for (machine_index, measured) in self.rows.iter_mut().enumerate() {
             runner.run(measured, entry, machine_index, &self.trial, Some(1));
             match measured.row.status {
@@ -236,10 +202,10 @@ impl<'a> ChunkRun<'a> {
                 Row::write_hash(Some(entry.term.hash()), &mut row.hash);
             }
             if runner.study.machines.len() > 1 {
-                self.findings
-                    .extend(measured.finding(&runner.study.machines[machine_index]));
+                self.machine_results
+                    .extend(measured.machine_result(&runner.study.machines[machine_index]));
             }
         }
-        self.findings.len() < 2 || mismatches(entry, &self.findings).messages.is_empty()
+        self.machine_results.len() < 2 || mismatches(entry, &self.machine_results).messages.is_empty()
     }
 }

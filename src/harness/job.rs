@@ -34,7 +34,7 @@ pub(super) struct TermState {
     /// The `shard` cell of the term's rows, if the study is a shard.
     pub(super) label: Option<ShardLabel>,
     /// For each job that has finished, the index of its machine, and its result if it has one.
-    pub(super) findings: Mutex<Vec<(usize, Option<StoredResult>)>>,
+    pub(super) machine_results: Mutex<Vec<(usize, Option<StoredResult>)>>,
     /// The output, if the term is a program. The first job that needs it computes it.
     pub(super) output: OnceLock<ProgramOutput>,
 }
@@ -176,7 +176,7 @@ impl RowJob {
         let term = Arc::new(TermState {
             named,
             label,
-            findings: Mutex::default(),
+            machine_results: Mutex::default(),
             output: OnceLock::new(),
         });
         (0..machines).map(move |machine_index| Self {

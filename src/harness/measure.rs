@@ -189,7 +189,7 @@ impl MeasuredRow {
 
     /// Returns the row's result for the check, or `None` if the run did not finish. This moves the
     /// summary of the normal form out of `self`.
-    pub(super) fn finding<'m>(&mut self, machine: &'m Machine) -> Option<MachineResult<'m>> {
+    pub(super) fn machine_result<'m>(&mut self, machine: &'m Machine) -> Option<MachineResult<'m>> {
         let normal = self.normal.take();
         Some(MachineResult {
             machine,
@@ -289,7 +289,7 @@ impl MeasuredRow {
         if let Ok(forecast) = machine.predict_within(
             term,
             &cheap,
-            cheap.budget().counted(WORK_PER_STEP * max_steps),
+            cheap.budget().with_work_limit(WORK_PER_STEP * max_steps),
         ) {
             row.predicted_steps_log10 = Some(forecast.steps.log10()).filter(|log| log.is_finite());
             row.predicted_peak_cells = forecast.peak_cells;

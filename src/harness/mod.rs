@@ -4,7 +4,7 @@
 //!
 //! 1. `study.rs` has the configuration, and `start.rs` starts the threads. `resume.rs` reads the
 //!    rows of an earlier run.
-//! 2. The *reader* thread parses the terms, `sieve.rs` filters them, and `job.rs` makes jobs of
+//! 2. The *reader* thread parses the terms, `term_filter.rs` filters them, and `job.rs` makes jobs of
 //!    them.
 //! 3. `parallel.rs` and `queue.rs` hand the jobs to the *worker* threads.
 //! 4. A worker performs a job in `runner.rs`, or in `chunk.rs` for many small terms at once.
@@ -17,11 +17,12 @@
 //! `host.rs` finds the computer's cores and memory, and `error.rs` has the errors.
 
 pub(crate) mod check;
-pub(crate) mod chunk;
+mod chunk;
 mod error;
 mod external;
 pub(crate) mod host;
 mod job;
+pub(crate) mod job_result;
 pub(crate) mod measure;
 mod output;
 pub(crate) mod parallel;
@@ -30,7 +31,7 @@ mod reorder;
 mod resume;
 mod rows;
 mod runner;
-pub(crate) mod sieve;
+pub(crate) mod term_filter;
 mod start;
 mod stopping;
 mod store;

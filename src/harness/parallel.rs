@@ -247,7 +247,7 @@ impl<J: Send + 'static, T: Send + 'static> WorkerPool<J, T> {
         let (caught, worker_halt) = (panic.clone(), halt.clone());
         let workers = ThreadPoolBuilder::new()
             .num_threads(threads)
-            .start_handler(move |_| worker_halt.govern_this_thread())
+            .start_handler(move |_| worker_halt.apply_to_this_thread())
             .panic_handler(move |cause| *lock(&caught) = Some(cause))
             .build()
             .map_err(spawn_error)?;
@@ -280,7 +280,7 @@ impl<J: Send + 'static, T: Send + 'static> WorkerPool<J, T> {
     /// # Panics
     ///
     /// Resumes a panic of the reader or of a job.
-    pub(crate) fn finished(&mut self) -> Option<Vec<(SequenceNumber, T)>> {
+    pub(crate) fn poll(&mut self) -> Option<Vec<(SequenceNumber, T)>> {
         if self.is_over {
             return None;
         }
@@ -320,8 +320,8 @@ impl<J: Send + 'static, T: Send + 'static> WorkerPool<J, T> {
 
     /// Pauses or resumes the dispatch of jobs, so that the caller can bound its buffers. Jobs that
     /// a worker has already taken still run.
-    pub(crate) fn hold(&self, is_held: bool) {
-        lock(&self.shared.queue).is_held = is_held;
+    pub(crate) fn set_paused(&self, is_paused: bool) {
+        lock(&self.shared.queue).is_paused = is_paused;
     }
 }
 
@@ -354,7 +354,7 @@ mod tests {
             series: series(job),
         });
         let mut pool = WorkerPool::start(2, jobs, work, Halt::default()).unwrap();
-        std::iter::from_fn(|| pool.finished()).flatten().collect()
+        std::iter::from_fn(|| pool.poll()).flatten().collect()
     }
 
     #[test]

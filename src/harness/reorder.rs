@@ -13,7 +13,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::chunk::{RowBlock, JobResult};
+use super::job_result::{RowBlock, JobResult};
 use super::parallel::WINDOW;
 use super::queue::SequenceNumber;
 use crate::results::{RowReader, RowWriter};

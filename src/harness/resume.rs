@@ -154,7 +154,7 @@ impl KeptRows {
         let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else {
             return Ok(None);
         };
-        if row.machine == job.machine && Row::are_other_rules(&row.rules_hash, &job.rules_hash) {
+        if row.machine == job.machine && Row::rules_differ(&row.rules_hash, &job.rules_hash) {
             return Err(format!(
                 "it was made with other rules: {} has changed",
                 row.machine

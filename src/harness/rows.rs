@@ -13,13 +13,13 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use super::chunk::JobResult;
+use super::job_result::JobResult;
 use super::error::StudyError;
 use super::job::Job;
 use super::measure::MeasuredRow;
 use super::parallel::{MAX_POLL_INTERVAL, Outbox, WorkerPool, join, lock, spawn};
 use super::runner::JobRunner;
-use super::sieve::{SkippedTerms, TermFilter};
+use super::term_filter::{SkippedTerms, TermFilter};
 use super::store::RowStore;
 use super::writer::{Progress, WriterThread};
 use crate::engine::Halt;
@@ -41,7 +41,7 @@ pub struct Rows {
     /// The number of rows that the file had before.
     kept: usize,
     progress: Arc<Mutex<Progress>>,
-    sieve: TermFilter,
+    term_filter: TermFilter,
 }
 
 impl Rows {
@@ -53,7 +53,7 @@ impl Rows {
         store: Option<RowStore>,
         kept: usize,
         faults: Vec<StudyError>,
-        sieve: TermFilter,
+        term_filter: TermFilter,
     ) -> Result<Self, String> {
         let (halt, progress, (sender, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
@@ -86,7 +86,7 @@ impl Rows {
             halt,
             kept,
             progress,
-            sieve,
+            term_filter,
         })
     }
 
@@ -105,13 +105,13 @@ impl Rows {
     }
 
     /// Returns the terms that were skipped so far, as no machine has their constants.
-    pub(crate) fn passed_over(&self) -> Option<SkippedTerms> {
-        self.sieve.passed_over()
+    pub(crate) fn skipped_terms(&self) -> Option<SkippedTerms> {
+        self.term_filter.skipped_terms()
     }
 
     /// Takes the faults of the terms whose rows were all kept. Call it before [`Self::batch`],
     /// which does not return them.
-    pub(crate) fn old_faults(&mut self) -> impl Iterator<Item = StudyError> {
+    pub(crate) fn take_resumed_faults(&mut self) -> impl Iterator<Item = StudyError> {
         self.ready.drain(..).filter_map(Result::err)
     }
 

@@ -240,14 +240,14 @@ impl JobRunner {
         }
     }
 
-    /// Checks the row against the expected result, and records its finding. If this is the last job
+    /// Checks the row against the expected result, and records its `MachineResult`. If this is the last job
     /// of its term to finish, also compares all machines, and adds the term's faults to `measured`.
     ///
     /// The first check cannot wait for the last job, as the row may be stored long before.
     fn check(&self, job: &RowJob, measured: &mut MeasuredRow) {
         let machines = &self.study.machines;
         let (machine, entry) = (&machines[job.machine_index], &job.term.named.entry);
-        let finding = measured.finding(machine);
+        let machine_result = measured.machine_result(machine);
         let MeasuredRow {
             row,
             faults,
@@ -255,27 +255,27 @@ impl JobRunner {
             is_kept,
             ..
         } = measured;
-        let is_unmet = |finding: &MachineResult| {
+        let is_unmet = |machine_result: &MachineResult| {
             entry
                 .as_ref()
-                .is_ok_and(|entry| finding.unmet(entry).is_some())
+                .is_ok_and(|entry| machine_result.expectation_error(entry).is_some())
         };
-        if finding.as_ref().is_some_and(is_unmet) {
+        if machine_result.as_ref().is_some_and(is_unmet) {
             row.check = Some(Judgment::Failed);
         } else if *is_kept && row.has_failed() {
             let cause = format!("{machine} has failed its check in the run that is resumed");
             faults.push(job.term.mismatch(cause));
         }
-        let mut findings = lock(&job.term.findings);
-        findings.push((
+        let mut machine_results = lock(&job.term.machine_results);
+        machine_results.push((
             job.machine_index,
-            finding.map(|it| (it.depth, it.answer, it.normal)),
+            machine_result.map(|it| (it.depth, it.answer, it.normal)),
         ));
-        if findings.len() < machines.len() {
+        if machine_results.len() < machines.len() {
             return;
         }
-        findings.sort_by_key(|&(machine_index, _)| machine_index);
-        let findings: Vec<_> = findings
+        machine_results.sort_by_key(|&(machine_index, _)| machine_index);
+        let machine_results: Vec<_> = machine_results
             .drain(..)
             .filter_map(|(machine_index, found)| {
                 found.map(|(depth, answer, normal)| MachineResult {
@@ -288,7 +288,7 @@ impl JobRunner {
             .collect();
         match entry {
             Ok(entry) => {
-                let found = mismatches(entry, &findings);
+                let found = mismatches(entry, &machine_results);
                 faults.extend(
                     found
                         .messages

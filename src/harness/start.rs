@@ -13,7 +13,7 @@ use super::job::{Job, StudyJobs, RowJob};
 use super::resume::KeptRows;
 use super::rows::Rows;
 use super::runner::JobRunner;
-use super::sieve::TermFilter;
+use super::term_filter::TermFilter;
 use super::store::RowStore;
 use super::study::Study;
 use crate::corpus::{TermFormat, Terms};
@@ -61,9 +61,9 @@ impl Study {
             None if self.resume => return Err("--resume needs --csv to name a file".into()),
             _ => {}
         }
-        let sieve = TermFilter::default();
-        let mut terms = sieve.clone().sift(inputs, self.machines.clone()).peekable();
-        terms.peek().ok_or_else(|| sieve.why_no_term())?;
+        let term_filter = TermFilter::default();
+        let mut terms = term_filter.clone().apply(inputs, self.machines.clone()).peekable();
+        terms.peek().ok_or_else(|| term_filter.why_no_term())?;
         let mut jobs = StudyJobs::new(terms, self);
         let mut kept_rows = 0;
         let mut backlog = Backlog::default();
@@ -91,7 +91,7 @@ impl Study {
             store,
             kept_rows,
             backlog.faults,
-            sieve,
+            term_filter,
         )
     }
 }

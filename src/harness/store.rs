@@ -19,7 +19,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::chunk::JobResult;
+use super::job_result::JobResult;
 use super::parallel::WINDOW;
 use super::queue::SequenceNumber;
 use crate::files::Output;

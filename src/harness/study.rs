@@ -103,7 +103,7 @@ pub struct Study {
     /// The part of the terms to run, or `None` for all.
     pub(crate) shard: Option<Shard>,
     /// Whether the user has given the limit on memory explicitly, even if it equals the default.
-    pub(crate) states_memory: bool,
+    pub(crate) has_explicit_memory_limit: bool,
     pub(crate) delivery: Delivery,
     /// Returns true once nobody reads the rows, as when standard output is a closed pipe. From then
     /// on, only the runs that could fail a check are made, for the exit status, and none is
@@ -123,7 +123,7 @@ impl Study {
             resume: false,
             with_text: false,
             shard: None,
-            states_memory: false,
+            has_explicit_memory_limit: false,
             delivery: Delivery::Rows,
             is_abandoned: || false,
         }
@@ -133,7 +133,7 @@ impl Study {
     /// computer, so it is not part of the flags.
     pub(super) fn stated_memory(&self) -> Option<u64> {
         Some(self.options.max_memory)
-            .filter(|&limit| self.states_memory || limit != Options::default().max_memory)
+            .filter(|&limit| self.has_explicit_memory_limit || limit != Options::default().max_memory)
     }
 
     /// Returns the `flags` column, without the flags that say how the terms are read.

@@ -27,13 +27,13 @@ pub(super) fn nanoseconds(time: Duration) -> u64 {
 }
 
 /// Returns the total time of `count` consecutive runs, or `None` if one reaches a limit or fails.
-fn time_batch(loaded: &mut LoadedMachine, options: &Options, lap: FirstRun, count: u32) -> Option<Duration> {
+fn time_batch(loaded: &mut LoadedMachine, options: &Options, first_run: FirstRun, count: u32) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
     let start = Instant::now();
     match count {
-        1 => loaded.run.advance(lap.max_steps, &mut budget).ok()?,
-        _ => loaded.run.repeat(count, lap, &mut budget).ok()?,
+        1 => loaded.run.advance(first_run.max_steps, &mut budget).ok()?,
+        _ => loaded.run.repeat(count, first_run, &mut budget).ok()?,
     }
     Some(start.elapsed())
 }
@@ -57,7 +57,7 @@ pub(super) fn time_warm_runs(
         timeout,
         ..*options
     };
-    loaded.run.settle(&options.budget());
+    loaded.run.prepare_for_timing(&options.budget());
     // If a limit cut the first run short, even that on time or memory, the repetitions stop after
     // the same number of steps.
     let max_steps = if first.status == Status::Ok {
@@ -65,7 +65,7 @@ pub(super) fn time_warm_runs(
     } else {
         first.steps
     };
-    let lap = FirstRun {
+    let first_run = FirstRun {
         max_steps,
         steps: first.steps,
     };
@@ -73,10 +73,10 @@ pub(super) fn time_warm_runs(
     let mut count = 1;
     // Freshly compiled code is slow the first time, which would distort a short run.
     if first.time < SHORT_RUN {
-        if time_batch(loaded, options, lap, 1).is_none() {
+        if time_batch(loaded, options, first_run, 1).is_none() {
             return;
         }
-        while time_batch(loaded, options, lap, count).is_some_and(|time| time < MIN_BATCH_TIME) {
+        while time_batch(loaded, options, first_run, count).is_some_and(|time| time < MIN_BATCH_TIME) {
             count *= 2;
         }
     }
@@ -86,7 +86,7 @@ pub(super) fn time_warm_runs(
         || !has_enough_runs(&times, spent),
         |runs| times.count() < runs,
     ) {
-        let Some(batch_time) = time_batch(loaded, options, lap, count) else {
+        let Some(batch_time) = time_batch(loaded, options, first_run, count) else {
             break;
         };
         times.add(nanoseconds(batch_time).div_ceil(count.into()));

@@ -13,7 +13,7 @@
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::sync::{Arc, Mutex};
 
-use super::chunk::JobResult;
+use super::job_result::JobResult;
 use super::job::Job;
 use super::measure::MeasuredRow;
 use super::parallel::{WorkerPool, lock};
@@ -74,7 +74,7 @@ impl WriterThread {
     /// Polls the pool, and passes its results through the store to the reorder buffer. Returns true
     /// if the pool is over. Fails if the file cannot be written.
     fn poll(&mut self) -> Result<bool, String> {
-        let finished = self.pool.finished();
+        let finished = self.pool.poll();
         let is_over = finished.is_none();
         let mut rows = Vec::new();
         let mut progress = lock(&self.progress);
@@ -149,7 +149,7 @@ impl WriterThread {
                     break;
                 }
             }
-            self.pool.hold(
+            self.pool.set_paused(
                 unsent.is_some() && self.reorder.is_long()
                     || self.store.as_ref().is_some_and(RowStore::is_full),
             );

@@ -140,7 +140,7 @@ impl Merge {
                 if rules_hash.is_empty() {
                     rules_hash.clone_from(&row.rules_hash);
                 }
-                if Row::are_other_rules(rules_hash, &row.rules_hash) {
+                if Row::rules_differ(rules_hash, &row.rules_hash) {
                     let (name, machine) = (&file.name, &row.machine);
                     return Err(format!(
                         "{name}: shard {shard} was run with other rules in {machine} than the \

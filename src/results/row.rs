@@ -204,7 +204,7 @@ pub(super) fn needs_apostrophe(text: &str) -> bool {
 impl Row {
     /// Returns true if two `rules_hash` cells show that a machine's rules differ. An empty cell, as
     /// a machine in Rust has, agrees with any hash.
-    pub(crate) fn are_other_rules(ours: &str, theirs: &str) -> bool {
+    pub(crate) fn rules_differ(ours: &str, theirs: &str) -> bool {
         ours != theirs && !ours.is_empty() && !theirs.is_empty()
     }
 
@@ -272,7 +272,7 @@ impl Row {
     }
 
     /// Returns the logarithm of the steps to base 10, if the row has only an approximate count.
-    pub(crate) fn rough_steps(&self) -> Option<f64> {
+    pub(crate) fn approximate_log_steps(&self) -> Option<f64> {
         self.steps_log10.filter(|_| self.steps.is_none())
     }
 

@@ -67,7 +67,7 @@ pub(crate) fn is_beta(rule: &str) -> bool {
 
 /// Interns `name`, by leaking one copy of each distinct string. The figures of a run name its
 /// rules, and may outlive the rule file.
-pub(crate) fn kept(name: &str) -> &'static str {
+pub(crate) fn intern(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
     let name = names
@@ -154,8 +154,8 @@ impl RuleFile {
             outline: OnceLock::new(),
             hash: xxhash_rust::xxh64::xxh64(unlabelled.to_string().as_bytes(), 0),
             warnings,
-            names: machine.names.iter().map(|name| kept(name)).collect(),
-            counters: machine.counters.iter().map(|name| kept(name)).collect(),
+            names: machine.names.iter().map(|name| intern(name)).collect(),
+            counters: machine.counters.iter().map(|name| intern(name)).collect(),
             code: LoweredCode::of(&machine, analyses),
             syntax,
             machine,

@@ -48,7 +48,7 @@ enum Sharing {
 pub(crate) struct RuleRunner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
-    /// The original tiers, set aside from a replay with lifetimes until [`Run::settle`].
+    /// The original tiers, set aside from a replay with lifetimes until [`Run::prepare_for_timing`].
     saved_tiers: Option<Box<Tiers<Native<'t>>>>,
     sharing: Sharing,
     /// Whether [`Run::drain`] has already emitted the result.
@@ -62,24 +62,24 @@ impl<'t> RuleRunner<'t> {
         policy: Policy,
         budget: &mut Budget,
     ) -> Result<Box<Self>, Limit> {
-        Self::on(Backend::Cranelift, rules, term, policy, budget)
+        Self::with_backend(Backend::Cranelift, rules, term, policy, budget)
     }
 
     /// Starts a slow, interpreted run whose census tells which rule made each object.
-    pub(crate) fn noting_makers(
+    pub(crate) fn recording_makers(
         rules: &'t RuleFile,
         term: &'t Term,
         budget: &mut Budget,
     ) -> Result<Box<Self>, Limit> {
         let mut runner = Self::new(rules.fully_boxed(), term, Policy::Interpret, budget)?;
-        runner.engine.keep_makers();
+        runner.engine.enable_makers();
         runner.restart();
         Ok(runner)
     }
 
     /// Starts a run whose compiled code runs on `backend`. Fails if a limit is reached before the
     /// first step.
-    pub(crate) fn on(
+    pub(crate) fn with_backend(
         backend: Backend,
         rules: &'t RuleFile,
         term: &'t Term,
@@ -134,10 +134,10 @@ impl<'t> RuleRunner<'t> {
             }
             self.look_for_general_code(budget);
         }
-        let before = self.engine.traffic().interpreted;
+        let before = self.engine.event_counts().interpreted;
         let advanced = self.tiers.advance(&mut self.engine, steps, budget);
         if self.sharing == Sharing::Counting {
-            let taken = self.engine.traffic().interpreted - before;
+            let taken = self.engine.event_counts().interpreted - before;
             self.engine.count_towards_general_code(taken);
         }
         advanced
@@ -172,17 +172,17 @@ impl<'t> RuleRunner<'t> {
         self.replay(steps, budget)
     }
 
-    /// Returns the number of guesses in the code that [`Run::settle`] would compile.
+    /// Returns the number of guesses in the code that [`Run::prepare_for_timing`] would compile.
     #[cfg(any(test, fuzzing))]
     pub(crate) fn guesses(&self, budget: &Budget) -> usize {
-        self.tiers.whole(&self.engine, budget).guesses()
+        self.tiers.plan_whole_run(&self.engine, budget).guesses()
     }
 
     /// Returns and resets the counts of interpreted and compiled steps.
     #[cfg(any(test, fuzzing))]
-    pub(crate) fn traffic(&mut self) -> crate::engine::EventCounts {
+    pub(crate) fn event_counts(&mut self) -> crate::engine::EventCounts {
         self.engine.tally();
-        std::mem::take(self.engine.traffic_mut())
+        std::mem::take(self.engine.event_counts_mut())
     }
 }
 
@@ -414,17 +414,17 @@ impl Run for RuleRunner<'_> {
         }
     }
 
-    fn settle(&mut self, budget: &Budget) {
+    fn prepare_for_timing(&mut self, budget: &Budget) {
         self.sharing = Sharing::Off;
-        self.engine.settle();
+        self.engine.prepare_for_timing();
         if let Some(original) = self.saved_tiers.take() {
             self.tiers = *original;
         }
-        self.tiers.settle(&mut self.engine, budget);
+        self.tiers.prepare_for_timing(&mut self.engine, budget);
     }
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
-        Some(listing(self.tiers.whole(&self.engine, budget), |_| None))
+        Some(listing(self.tiers.plan_whole_run(&self.engine, budget), |_| None))
     }
 
     fn effort(&mut self) -> CompileEffort {

@@ -54,10 +54,10 @@ fn settings(options: &Options) -> Settings {
 
 /// Returns the memory `limit`, lowered if the system will not reserve the address space that the
 /// evaluator needs for it.
-pub(crate) fn obtainable_limit(limit: u64) -> u64 {
-    let obtainable = Settings::obtainable(own_memory(limit));
-    if obtainable < own_memory(limit) {
-        obtainable
+pub(crate) fn reservable_limit(limit: u64) -> u64 {
+    let reservable = Settings::reservable_memory(own_memory(limit));
+    if reservable < own_memory(limit) {
+        reservable
     } else {
         limit
     }
@@ -70,7 +70,7 @@ pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, EvalFaul
     // The evaluator and the result get half of the memory each.
     let half = options.room_for_results() / 2;
     let settings = Settings {
-        memory: Settings::obtainable(half),
+        memory: Settings::reservable_memory(half),
         ..settings(options)
     };
     let max_nodes = MAX_RESULT.min((half / Builder::NODE_BYTES) as usize);

@@ -12,7 +12,7 @@ use super::options::Options;
 use super::outcome::{Clock, Method, NO_SUBSTITUTIONS, Outcome, Reported, Status, Unfinished};
 use crate::engine::{Answer, Limit};
 use crate::external::{ExchangeFailure, Lease, ExchangeLimits, NormalForm, ReplyPairs, ExternalProgram, Reply};
-use crate::rules::kept;
+use crate::rules::intern;
 use crate::term::print::Notation;
 use crate::term::{Builder, MAX_RESULT, Term};
 
@@ -119,7 +119,7 @@ fn outcome(status: Status, answer: Option<Answer>, pairs: ReplyPairs, duration: 
         status,
         answer,
         steps: pairs.steps.unwrap_or(0),
-        counts: counts.map(|(name, total)| (kept(name), *total)).collect(),
+        counts: counts.map(|(name, total)| (intern(name), *total)).collect(),
         peak_cells: pairs.peak_cells.clone().unwrap_or_default(),
         peak_space: pairs.peak_space.clone().unwrap_or_default(),
         method: Method::External,

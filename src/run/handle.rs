@@ -12,7 +12,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::registry::{MACHINES, Spec, Strength};
-use crate::rules::kept;
+use crate::rules::intern;
 
 /// A machine or a rewriting strategy. [`str::parse`] finds a built-in one by name,
 /// [`Machine::from_rules`] makes one of your own, and [`Machine::external`] makes one of another
@@ -68,7 +68,7 @@ impl Machine {
     pub(super) fn made(name: &str, identity: impl Hash, mut spec: Spec) -> Self {
         let mut hasher = std::hash::DefaultHasher::new();
         identity.hash(&mut hasher);
-        spec.name = kept(name);
+        spec.name = intern(name);
         Self(MachineOrigin::Made(hasher.finish(), Arc::new(spec)))
     }
 

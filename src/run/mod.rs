@@ -31,7 +31,7 @@ mod registry;
 mod rule_file;
 mod titles;
 
-pub(crate) use evaluate::{ProgramStreams, evaluate, normalise, obtainable_limit};
+pub(crate) use evaluate::{ProgramStreams, evaluate, normalise, reservable_limit};
 pub(crate) use exchange::{Exchange, External};
 pub(crate) use exec::{OutputStop, exec};
 pub use external::StartError;

@@ -218,7 +218,7 @@ impl Spec {
         }
         let budget = &mut options.budget();
         let mut runner = match options.purpose {
-            Purpose::Attributing => RuleRunner::noting_makers(rules, term, budget)?,
+            Purpose::Attributing => RuleRunner::recording_makers(rules, term, budget)?,
             _ => RuleRunner::new(rules, term, policy(options), budget)?,
         };
         if options.purpose == Purpose::Counting {

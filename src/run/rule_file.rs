@@ -155,7 +155,7 @@ impl Machine {
 
     /// For a machine in Rust that has a bundled file with the same rules, returns that file's
     /// machine. Otherwise returns this machine.
-    pub(crate) fn or_its_file(&self) -> Self {
+    pub(crate) fn prefer_bundled_file(&self) -> Self {
         let bundled_file = || Self::from_bundled_file(&format!("{self}.rules"));
         let is_in_rust = self.rules().is_none() && self.index().is_some();
         is_in_rust
@@ -180,7 +180,7 @@ impl Machine {
             .rules()
             .into_iter()
             .flat_map(|it| &it.syntax.parameters);
-        all.map(|it| (crate::rules::kept(&it.name.text), it.value))
+        all.map(|it| (crate::rules::intern(&it.name.text), it.value))
     }
 
     /// Returns the `label` that the machine's rule file declares, for legends and tables.

@@ -16,7 +16,7 @@ use cranelift_entity::EntityRef;
 use super::lines::{TextInput, Lines, is_fence, uncommented, undecodable};
 use super::plain::{LineNotation, PlainLines};
 use super::program::read_input;
-use super::{TermEntry, Item, Items, ReadError, only};
+use super::{TermEntry, Item, Items, ReadError, single_term};
 use crate::term::{Builder, MAX_NODES, NameId, Term, TooLarge};
 
 /// Builds one term from bits that arrive one at a time.
@@ -123,7 +123,7 @@ fn ascii_term(
             .char_indices()
             .filter(|&(_, c)| c == '0' || c == '1' || !c.is_whitespace());
         while let Some((at, c)) = bits.next() {
-            let locate = |error: ReadError, at| error.on_line(number).showing(&line, at);
+            let locate = |error: ReadError, at| error.on_line(number).with_excerpt(&line, at);
             match c {
                 _ if ordinal == 2 && first.is_none() && (is_program || !matches!(c, '0' | '1')) => {
                     return input(lines, &line, 0).map(|it| Some(NextItem::Input(it)));
@@ -323,7 +323,7 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<TermEntry, ReadErro
         .map(|entry| std::mem::take(&mut entry.packed_input));
     Ok(TermEntry {
         packed_input: packed_input.unwrap_or_default(),
-        ..TermEntry::bare(only(items.into_iter())?, 1)
+        ..TermEntry::bare(single_term(items.into_iter())?, 1)
     })
 }
 
@@ -345,6 +345,6 @@ impl Term {
             },
             _ => item,
         };
-        only(Reader::new(Lines::of_text(text), false).map(without_input))
+        single_term(Reader::new(Lines::of_text(text), false).map(without_input))
     }
 }

@@ -24,7 +24,7 @@ struct ErrorDetails {
     /// Whether the file only has definitions. Such a file is skipped if it was found in a folder.
     is_library: bool,
     /// Whether the term is valid, but exceeds the limit on memory.
-    is_past_memory: bool,
+    is_out_of_memory: bool,
     line: Option<u64>,
     /// The column, from 1.
     column: usize,
@@ -49,7 +49,7 @@ impl ReadError {
     }
 
     /// Sets the column and the excerpt to byte `at` of the line `text`.
-    pub(crate) fn showing(mut self, text: &str, at: usize) -> Self {
+    pub(crate) fn with_excerpt(mut self, text: &str, at: usize) -> Self {
         let (before, after) = text.split_at(text.floor_char_boundary(at));
         let count = before.chars().count();
         let visible = |c: char| if c.is_control() { ' ' } else { c };
@@ -107,12 +107,12 @@ impl ReadError {
 
     /// Marks the term as valid, but larger than the limit on memory allows.
     pub(super) fn past_memory(mut self) -> Self {
-        self.0.is_past_memory = true;
+        self.0.is_out_of_memory = true;
         self
     }
 
-    pub(crate) fn is_past_memory(&self) -> bool {
-        self.0.is_past_memory
+    pub(crate) fn is_out_of_memory(&self) -> bool {
+        self.0.is_out_of_memory
     }
 
     pub(crate) fn is_library(&self) -> bool {

@@ -41,7 +41,7 @@ pub(crate) struct TermEntry {
     /// The warnings about the file since the previous term, each as `line: message`.
     pub(crate) warnings: Vec<String>,
     /// The term's `@io`, `@input`, `@take` and `@output`.
-    pub(crate) feed: IoOptions,
+    pub(crate) io_options: IoOptions,
     /// The bytes that follow the term in a BLC file. They are the start of its input.
     pub(crate) packed_input: Vec<u8>,
     /// The original program, once `term` has been replaced by the program under its driver.
@@ -84,7 +84,7 @@ impl Items for std::iter::Once<Item> {}
 impl Items for turing::Reader {}
 
 /// Returns the term of `items`, and fails unless there is exactly one.
-pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
+pub(crate) fn single_term(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
     let first = items
         .next()
         .ok_or_else(|| ReadError::new("there is no term"))?
@@ -106,7 +106,7 @@ impl TermEntry {
             expected: None,
             misspelt: None,
             warnings: Vec::new(),
-            feed: IoOptions::default(),
+            io_options: IoOptions::default(),
             packed_input: Vec::new(),
             program: None,
             outline: None,
@@ -120,7 +120,7 @@ impl TermEntry {
             Some(_) => {
                 // The root applies the driver to `program input`.
                 let program = self.term.argument(NodeId::ROOT).child();
-                outline.driven(program, self.term[program].end)
+                outline.with_driver(program, self.term[program].end)
             }
             None => outline,
         }

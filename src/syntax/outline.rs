@@ -49,7 +49,7 @@ impl Outline {
 
     /// Returns the outline of the same term under a driver, where the term starts at node `program`
     /// and its input at node `input`.
-    pub(super) fn driven(self, program: NodeId, input: NodeId) -> Self {
+    pub(super) fn with_driver(self, program: NodeId, input: NodeId) -> Self {
         let moved = self.0.into_iter().map(|section| Section {
             root: NodeId(program.0 + section.root.0),
             ..section

@@ -239,7 +239,7 @@ impl Io {
 
     /// Returns the program under its driver. The term forces each bit of the output, or of its
     /// first `take` elements, and then evaluates to `\x.x`.
-    fn driven(self, program: &Term, input: &[u8], take: Option<u64>) -> Result<Term, String> {
+    fn with_driver(self, program: &Term, input: &[u8], take: Option<u64>) -> Result<Term, String> {
         // The first two are in the order of the variants of `Io`.
         static PARTS: LazyLock<[Term; 3]> = LazyLock::new(|| {
             [BYTES_STEP, BITS_STEP, STOP].map(|text| text.parse().expect("the driver is a term"))
@@ -288,7 +288,7 @@ impl IoOptions {
 
     /// Overrides a file's options with `flags`. The expected output is kept only if the flags leave
     /// the input and the element type alone, and do not raise the file's `take`.
-    pub(crate) fn under(self, flags: &Self) -> Self {
+    pub(crate) fn overridden_by(self, flags: &Self) -> Self {
         let is_same = flags.input.is_none()
             && flags.io.is_none_or(|io| io == self.io.unwrap_or_default())
             && flags
@@ -317,9 +317,9 @@ pub(crate) struct Program {
 
 impl TermEntry {
     /// Replaces a program by that program under its driver. Any other term is left as it is.
-    pub(crate) fn driven(mut self, flags: &IoOptions) -> Result<Self, String> {
-        self.feed = self.feed.under(flags);
-        if !self.feed.is_program() {
+    pub(crate) fn with_driver(mut self, flags: &IoOptions) -> Result<Self, String> {
+        self.io_options = self.io_options.overridden_by(flags);
+        if !self.io_options.is_program() {
             return Ok(self);
         }
         let IoOptions {
@@ -327,7 +327,7 @@ impl TermEntry {
             input,
             take,
             output,
-        } = std::mem::take(&mut self.feed);
+        } = std::mem::take(&mut self.io_options);
         let io = io.unwrap_or_default();
         let input = io.elements(
             [
@@ -336,7 +336,7 @@ impl TermEntry {
             ]
             .concat(),
         )?;
-        let term = io.driven(&self.term, &input, take)?;
+        let term = io.with_driver(&self.term, &input, take)?;
         let mut expected = output.map(|output| io.elements(output)).transpose()?;
         if let (Some(expected), Some(take)) = (&mut expected, take) {
             expected.truncate(take as usize);

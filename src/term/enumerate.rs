@@ -13,7 +13,7 @@
 //! 2. the applications, by the size of the function, then its rank, then the rank of the argument;
 //! 3. the variable of that size, if its index is less than `depth`.
 //!
-//! [`TermCounts`] counts each class (it is unrelated to the engine's census of a state). From those
+//! [`TermCounts`] counts each class. From those
 //! counts it *unranks*: it turns a rank into a root node and the ranks of the children. [`Lister`]
 //! prints a term while unranking it, without building a graph. Its recursion is bounded, because
 //! each node takes at least two of at most [`MAX_BITS`] bits.
@@ -290,7 +290,7 @@ trait Rank: Sized {
 
 impl Rank for u64 {
     fn print(self, lister: &mut Lister, size: usize, depth: usize, side: Side) {
-        let root = lister.census.small_root(size, depth, self);
+        let root = lister.term_counts.small_root(size, depth, self);
         lister.print_root(root, size, depth, side);
     }
 }
@@ -301,14 +301,14 @@ impl Rank for UBig {
             let rank = u64::try_from(&self).expect("a small class has few terms");
             return rank.print(lister, size, depth, side);
         }
-        let root = lister.census.root(size, depth, self);
+        let root = lister.term_counts.root(size, depth, self);
         lister.print_root(root, size, depth, side);
     }
 }
 
 /// Prints the terms that a [`TermCounts`] has counted, by rank.
 pub(crate) struct Lister {
-    pub(crate) census: TermCounts,
+    pub(crate) term_counts: TermCounts,
     notation: Notation,
     /// The text that starts an abstraction, indexed by its depth.
     binders: Vec<PaddedText>,
@@ -320,18 +320,18 @@ pub(crate) struct Lister {
 }
 
 impl Lister {
-    pub(crate) fn new(census: TermCounts, notation: Notation) -> Self {
+    pub(crate) fn new(term_counts: TermCounts, notation: Notation) -> Self {
         let tokens = |number: usize| match notation {
             Notation::Named => (format!("\\x{number}."), format!("x{number}")),
             Notation::Debruijn => ("\\".into(), (number + 1).to_string()),
             Notation::Blc => ("00".into(), String::new()),
         };
-        let (binders, variables) = (0..census.bits / 2)
+        let (binders, variables) = (0..term_counts.bits / 2)
             .map(tokens)
             .map(|(binder, variable)| (PaddedText::new(&binder), PaddedText::new(&variable)))
             .unzip();
         Self {
-            census,
+            term_counts,
             notation,
             binders,
             variables,
@@ -341,7 +341,7 @@ impl Lister {
 
     /// Appends the term of this rank to `lines`. The rank must be less than [`TermCounts::total`].
     pub(crate) fn print_line(&mut self, rank: UBig) {
-        rank.print(self, self.census.bits, 0, Side::Body);
+        rank.print(self, self.term_counts.bits, 0, Side::Body);
         self.lines.push(b'\n');
     }
 
@@ -409,8 +409,8 @@ mod tests {
     use super::*;
     use crate::term::Term;
 
-    fn lines(census: TermCounts, notation: Notation, ranks: &[UBig]) -> Vec<String> {
-        let mut lister = Lister::new(census, notation);
+    fn lines(term_counts: TermCounts, notation: Notation, ranks: &[UBig]) -> Vec<String> {
+        let mut lister = Lister::new(term_counts, notation);
         for rank in ranks {
             lister.print_line(rank.clone());
         }
@@ -421,10 +421,10 @@ mod tests {
     #[test]
     fn gives_exactly_the_bit_strings_that_are_closed_terms() {
         for bits in 0..=15 {
-            let census = TermCounts::new(bits);
-            let ranks = 0..u32::try_from(census.total()).unwrap();
+            let term_counts = TermCounts::new(bits);
+            let ranks = 0..u32::try_from(term_counts.total()).unwrap();
             let ranks: Vec<_> = ranks.map(UBig::from).collect();
-            let mut ours = lines(census, Notation::Blc, &ranks);
+            let mut ours = lines(term_counts, Notation::Blc, &ranks);
             ours.sort();
             let strings = (0..1u32 << bits).map(|code| format!("{code:0bits$b}"));
             assert_eq!(
@@ -440,10 +440,10 @@ mod tests {
     #[test]
     fn prints_each_notation_as_a_term_does() {
         for bits in [24, 64, 65, 150] {
-            let (census, random) = (TermCounts::new(bits), &mut Pcg64::seed_from_u64(1));
-            let mut ranks = vec![UBig::ZERO, census.total() - 1u8];
-            ranks.extend((0..300).map(|_| census.random_rank(random)));
-            let codes = lines(census, Notation::Blc, &ranks);
+            let (term_counts, random) = (TermCounts::new(bits), &mut Pcg64::seed_from_u64(1));
+            let mut ranks = vec![UBig::ZERO, term_counts.total() - 1u8];
+            ranks.extend((0..300).map(|_| term_counts.random_rank(random)));
+            let codes = lines(term_counts, Notation::Blc, &ranks);
             assert!(codes.iter().all(|code| code.len() == bits));
             for notation in [Notation::Named, Notation::Debruijn] {
                 let print = |code: &String| Term::from_blc(code).unwrap().print(notation).unwrap();
@@ -467,10 +467,10 @@ mod tests {
             Root::Variable => Vec::new(),
         };
         for (size, depth, cached_bytes) in [(18, 2, 0), (17, 16, 0), (18, 2, MAX_CACHED_BYTES)] {
-            let mut census = TermCounts::new(60);
-            census.cached_bytes = cached_bytes;
-            for rank in 0..census.small.get(size, depth).count {
-                let expected = match census.small_root(size, depth, rank) {
+            let mut term_counts = TermCounts::new(60);
+            term_counts.cached_bytes = cached_bytes;
+            for rank in 0..term_counts.small.get(size, depth).count {
+                let expected = match term_counts.small_root(size, depth, rank) {
                     Root::Abstraction(body) => vec![body],
                     Root::Application {
                         function_bits,
@@ -480,7 +480,7 @@ mod tests {
                     Root::Variable => Vec::new(),
                 };
                 let expected: Vec<_> = expected.into_iter().map(UBig::from).collect();
-                assert_eq!(parts(census.root(size, depth, rank.into())), expected);
+                assert_eq!(parts(term_counts.root(size, depth, rank.into())), expected);
             }
         }
     }

@@ -1,5 +1,5 @@
 //! Runs two machines side by side for `goibench lockstep`, and finds the first transition in which
-//! they differ. [`walk`] does so on one term, and [`walk_all`] on many in parallel.
+//! they differ. [`walk`] does so on one term, and [`run_all_in_lockstep`] on many in parallel.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::harness::StudyError;
 use crate::harness::parallel::{WorkerPool, WINDOW};
 use crate::harness::queue::Ticket;
-use crate::harness::sieve::{SkippedTerms, TermFilter};
+use crate::harness::term_filter::{SkippedTerms, TermFilter};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
 
@@ -85,7 +85,7 @@ impl Transition {
 
 /// Runs both machines on `term` until they differ, finish or reach a limit. A stuck machine counts
 /// as a difference, even if both are stuck.
-pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> LockstepResult {
+pub(crate) fn run_in_lockstep(machines: &[Machine; 2], term: &Term, options: &Options) -> LockstepResult {
     // Each machine gets half of the memory.
     let options = &Options {
         max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,
@@ -131,12 +131,12 @@ pub(crate) struct LockstepTotals {
     pub(crate) differences: u64,
     /// The total number of transitions on which they agreed.
     pub(crate) steps: u64,
-    pub(crate) passed_over: Option<SkippedTerms>,
+    pub(crate) skipped_terms: Option<SkippedTerms>,
 }
 
 /// Compares the machines on all `terms` in parallel. Calls `report` for each unreadable term and
 /// each difference, in the order of the terms. Fails if `report` does, or if there is no term.
-pub(crate) fn walk_all<E: From<String>>(
+pub(crate) fn run_all_in_lockstep<E: From<String>>(
     machines: &[Machine; 2],
     terms: Terms,
     (options, threads): (Options, usize),
@@ -146,7 +146,7 @@ pub(crate) fn walk_all<E: From<String>>(
     let compare = move |NamedTerm { name, entry, .. }| match entry {
         Err(error) => (0, Err(StudyError::Unreadable(error))),
         Ok(entry) => {
-            let LockstepResult { steps, end } = walk(&pair, &entry.term, &options);
+            let LockstepResult { steps, end } = run_in_lockstep(&pair, &entry.term, &options);
             let cause = |it| {
                 format!(
                     "{}: after {steps} steps, {it}",
@@ -162,8 +162,8 @@ pub(crate) fn walk_all<E: From<String>>(
             )
         }
     };
-    let sieve = TermFilter::default();
-    let named_terms = sieve.clone().sift(terms.inputs, machines.to_vec());
+    let term_filter = TermFilter::default();
+    let named_terms = term_filter.clone().apply(terms.inputs, machines.to_vec());
     let named_terms = named_terms.flat_map(StudyInput::into_named_terms);
     let jobs = named_terms.map(|named_term| Ticket {
         nodes: named_term.nodes(),
@@ -176,7 +176,7 @@ pub(crate) fn walk_all<E: From<String>>(
     // Results that arrive out of order wait here, by index, until `next` reaches them.
     let mut waiting = BTreeMap::new();
     let mut next = 0;
-    while let Some(finished) = pool.finished() {
+    while let Some(finished) = pool.poll() {
         waiting.extend(finished);
         while let Some((steps, end)) = waiting.remove(&next) {
             (next, totals.steps) = (next + 1, totals.steps + steps);
@@ -191,11 +191,11 @@ pub(crate) fn walk_all<E: From<String>>(
             }
             end.map_or_else(&mut report, |_| Ok(()))?;
         }
-        pool.hold(waiting.len() > WINDOW);
+        pool.set_paused(waiting.len() > WINDOW);
     }
-    totals.passed_over = sieve.passed_over();
+    totals.skipped_terms = term_filter.skipped_terms();
     if next == 0 {
-        Err(sieve.why_no_term().into())
+        Err(term_filter.why_no_term().into())
     } else {
         Ok(totals)
     }

@@ -31,7 +31,7 @@ fn observe<M: Packed>(
     policy: Policy,
     detail: Detail,
 ) -> [(String, String); 2] {
-    let mut machine = Tiered::<M>::on(backend, term, depth, policy, detail);
+    let mut machine = Tiered::<M>::with_backend(backend, term, depth, policy, detail);
     [0, max_steps / 7].map(|pause| {
         machine.restart();
         for steps in [pause, max_steps - pause] {
@@ -51,7 +51,7 @@ fn observe<M: Packed>(
         {
             machine.approximant(&mut |shape| digest.push(shape));
         }
-        let lap = FirstRun {
+        let first_run = FirstRun {
             max_steps,
             steps: figures.steps,
         };
@@ -66,10 +66,10 @@ fn observe<M: Packed>(
         // A state with chains in it cannot be shown.
         let parts = (detail == Detail::EveryState).then(|| machine.view(300).parts);
         let state = (figures.space, machine.position(), parts);
-        machine.settle(&Budget::new(Duration::MAX, 1 << 30));
-        if pause == 0 && lap.steps < 1000 {
+        machine.prepare_for_timing(&Budget::new(Duration::MAX, 1 << 30));
+        if pause == 0 && first_run.steps < 1000 {
             machine
-                .repeat(2, lap, &mut Budget::new(Duration::MAX, 1 << 30))
+                .repeat(2, first_run, &mut Budget::new(Duration::MAX, 1 << 30))
                 .expect("it has fitted before");
         }
         (format!("{exact:?}"), format!("{state:?}"))
@@ -157,7 +157,7 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
     use crate::corpus::TermFormat;
     use crate::syntax::lam::{Dialect, TextOrigin, Reader};
     use crate::syntax::lines::Lines;
-    use crate::syntax::only;
+    use crate::syntax::single_term;
     use crate::term::print::Notation;
 
     let Some((&choice, bytes)) = bytes.split_first() else {
@@ -195,7 +195,7 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
             Ok(entry) => {
                 terms += 1;
                 let read = |text: &str, indices: bool| {
-                    only(Reader::new(
+                    single_term(Reader::new(
                         Lines::of_text(text),
                         Default::default(),
                         &Dialect {

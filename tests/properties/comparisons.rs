@@ -14,7 +14,7 @@ use crate::report::data::observation::Metric;
 use crate::report::plot::charts::{self, DatasetView};
 use crate::report::plot::json::{SharedPlotData, describe};
 use crate::report::tables::{answer, pairs::MachinePairs};
-use crate::report::terminal::conclusion::StudySummary;
+use crate::report::terminal::study_summary::StudySummary;
 use crate::report::text::sentences;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -169,7 +169,7 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
                 .iter()
                 .flat_map(|name| results[name].clone()),
         );
-        let labels = pair.map(|name| two.runner(machine(&two, name)).label());
+        let labels = pair.map(|name| two.config(machine(&two, name)).label());
 
         for cost in CostKind::ALL {
             let expected = tally(&two, pair, cost);
@@ -183,7 +183,7 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
             // The winner of all wins against each machine alone, or cannot be compared with it.
             let leader = TermGroup::all(&many).standings().leader(cost, &many.labels());
             if let Some(leader) = leader.filter(|it| it.verdict() == PairOutcome::Wins) {
-                let winner = &many.runner(leader.machine).machine[..];
+                let winner = &many.config(leader.machine).machine[..];
                 for &other in names.iter().filter(|&&it| it != winner) {
                     let alone = dataset([winner, other].iter().flat_map(|it| results[it].clone()));
                     let outcome = tally(&alone, [winner, other], cost).outcome();
@@ -233,14 +233,14 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
 
 fn terminal(names: &[&str], results: &BTreeMap<&str, Vec<Row>>) -> String {
     let machines: Vec<Machine> = names.iter().map(|name| name.parse().unwrap()).collect();
-    let mut conclusion = StudySummary::new(names.iter().map(|&it| it.into()).collect(), &machines);
+    let mut study_summary = StudySummary::new(names.iter().map(|&it| it.into()).collect(), &machines);
     for (term, _) in results["kam"].iter().enumerate() {
         let rows = names
             .iter()
             .map(|name| MeasuredRow::from(results[name][term].clone()));
-        conclusion.add(&Vec::from_iter(rows));
+        study_summary.add(&Vec::from_iter(rows));
     }
-    conclusion.render(String::new(), None, None)
+    study_summary.render(String::new(), None, None)
 }
 
 #[test]

@@ -38,7 +38,7 @@ macro_rules! plan {
         }
 
         let term = "f a b c".parse().unwrap();
-        let mut run = Tiered::<Faulty>::on(Backend::Interpreted, &term, 0, Policy::AtOnce, Detail::Figures);
+        let mut run = Tiered::<Faulty>::with_backend(Backend::Interpreted, &term, 0, Policy::AtOnce, Detail::Figures);
         run.advance(0, &mut super::theorems::budget()).unwrap();
     }};
 }

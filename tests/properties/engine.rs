@@ -61,13 +61,13 @@ fn kind(shape: Shape) -> u8 {
 }
 
 fn repeats<M: Packed>(term: &Term, policy: Policy, max_steps: u64) {
-    let mut run = Tiered::<M>::on(Backend::Interpreted, term, 0, policy, Detail::Figures);
+    let mut run = Tiered::<M>::with_backend(Backend::Interpreted, term, 0, policy, Detail::Figures);
     run.advance(max_steps, &mut budget()).unwrap();
-    let (steps, once) = (run.figures().steps, run.traffic());
-    run.settle(&budget());
+    let (steps, once) = (run.figures().steps, run.event_counts());
+    run.prepare_for_timing(&budget());
     run.repeat(3, FirstRun { max_steps, steps }, &mut budget())
         .unwrap();
-    let thrice = run.traffic();
+    let thrice = run.event_counts();
     assert_eq!(
         thrice.compiled + thrice.interpreted,
         3 * (once.compiled + once.interpreted),
@@ -144,9 +144,9 @@ fn a_cut_within_a_long_chain_is_exact() {
 fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
     let mut run = Tiered::<M>::new(term, 0, policy, Detail::Figures);
     run.advance(max_steps, &mut budget()).unwrap();
-    run.settle(&budget());
+    run.prepare_for_timing(&budget());
     run.restart();
-    run.traffic();
+    run.event_counts();
     run.advance(max_steps, &mut budget()).unwrap();
     let (
         EventCounts {
@@ -155,7 +155,7 @@ fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
             ..
         },
         steps,
-    ) = (run.traffic(), run.figures().steps);
+    ) = (run.event_counts(), run.figures().steps);
     assert!(
         interpreted < steps / 50,
         "{interpreted} of {steps} steps were interpreted"
@@ -252,7 +252,7 @@ fn a_restless_run_is_compiled_within_its_first_steps() {
     let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
     let mut run = Tiered::<Iam>::new(&term, 0, Policy::Restless, Detail::Figures);
     run.advance(3000, &mut budget()).unwrap();
-    assert!(run.traffic().compiled > 500);
+    assert!(run.event_counts().compiled > 500);
 }
 
 /// The run keeps to a few short loops, so later reviews find nothing new.

@@ -10,7 +10,7 @@ use crate::analysis::Derivation;
 use crate::analysis::check::check;
 use crate::engine::{Budget, Direction, Run};
 use crate::term::{Builder, NodeKind, NodeId, Shape};
-use crate::watch::lockstep::walk;
+use crate::watch::lockstep::run_in_lockstep;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term};
 
 /// Ends a case of which a property says nothing, such as a term that does not finish. It does not
@@ -314,7 +314,7 @@ proptest! {
         prop_assert_eq!(check(&derivation), Ok(()));
         prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
         prop_assert_eq!(machine("iam").predict(&term, &options(0, 5000)).unwrap().peak_space, Some(iam.peak_space.clone()));
-        prop_assert_eq!(walk(&["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
+        prop_assert_eq!(run_in_lockstep(&["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
         let tiam = run("tiam", &term, 0, 5000);
         prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));
     }

@@ -41,7 +41,7 @@ proptest! {
                 let dialect = crate::syntax::lam::Dialect { long: true, ..Default::default() };
                 let lines = crate::syntax::lines::Lines::of_text(&text);
                 let reader = crate::syntax::lam::Reader::new(lines, Default::default(), &dialect, crate::syntax::lam::TextOrigin::Nowhere);
-                prop_assert_eq!(&crate::syntax::only(reader).unwrap(), &held, "{} prints {}", name, text);
+                prop_assert_eq!(&crate::syntax::single_term(reader).unwrap(), &held, "{} prints {}", name, text);
                 if held.size() > 2000 || run.step(&mut budget()).unwrap().is_none() {
                     break;
                 }

@@ -220,7 +220,7 @@ pub(super) fn evaluate<S: Span>(
         // their own work.
         if iterations.is_multiple_of(16) {
             let (held, work) = take_usage();
-            budget.fit(held + heap.cells.bytes() + stack.bytes())?;
+            budget.check_memory(held + heap.cells.bytes() + stack.bytes())?;
             budget.spend(64 + work)?;
         }
         iterations = iterations.wrapping_add(1);

@@ -22,7 +22,7 @@ use super::input::{ProgramFlags, SEVERAL_TERMS, SyntaxFlags};
 use super::{CommandResult, CommandFailure, Verdict, console, values};
 use crate::corpus::{NO_TERM, NamedTerm};
 use crate::harness::host;
-use crate::run::{Machine, Options, Purpose, Status, OutputStop, Strength, evaluate, obtainable_limit};
+use crate::run::{Machine, Options, Purpose, Status, OutputStop, Strength, evaluate, reservable_limit};
 use crate::syntax::program::{IoOptions, Io};
 use crate::term::Term;
 
@@ -87,13 +87,13 @@ impl Invocation {
             {
                 return Err(SEVERAL_TERMS.to_owned().into());
             }
-            entry.feed = IoOptions {
-                io: entry.feed.io,
+            entry.io_options = IoOptions {
+                io: entry.io_options.io,
                 ..IoOptions::default()
             };
         }
         let flags = &args.program;
-        let own_input = entry.feed.input.filter(|_| flags.input.is_none());
+        let own_input = entry.io_options.input.filter(|_| flags.input.is_none());
         Ok(Self {
             name: if args.pick.is_some() {
                 name
@@ -101,8 +101,8 @@ impl Invocation {
                 args.file.display().to_string()
             },
             term: entry.term,
-            io: flags.io.or(entry.feed.io).unwrap_or_default(),
-            take: flags.take.or(entry.feed.take),
+            io: flags.io.or(entry.io_options.io).unwrap_or_default(),
+            take: flags.take.or(entry.io_options.take),
             more_input: own_input
                 .is_none()
                 .then(|| InputPath(flags.input.clone().unwrap_or("-".into()))),
@@ -153,7 +153,7 @@ fn memory_limit(limits: &LimitFlags, machine: Option<&Machine>) -> u64 {
     let limit = if machine.is_some() {
         wanted.min(host::data_share(1))
     } else {
-        obtainable_limit(wanted)
+        reservable_limit(wanted)
     };
     if limit < wanted {
         let [wanted, limit] = [wanted, limit].map(ByteSize);
@@ -190,7 +190,7 @@ pub(super) fn run(mut args: Args) -> CommandResult {
     args.syntax.is_program = args.pick.is_none();
     args.syntax.memory = machine.is_none().then(|| options.room_for_results());
     let invocation = match Invocation::read(&args) {
-        Err(CommandFailure::Input(error)) if error.is_past_memory() => {
+        Err(CommandFailure::Input(error)) if error.is_out_of_memory() => {
             return Ok(out_of_memory(
                 &error.to_string(),
                 options.max_memory,

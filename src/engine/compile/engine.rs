@@ -5,13 +5,13 @@
 //!
 //! - An engine takes steps only within the *room* that [`TieredEngine::reserve`] has granted. Compiled
 //!   code gets that room as its fuel.
-//! - Compiled code only counts how often each trace is taken, so the figures and the traffic are
+//! - Compiled code only counts how often each trace is taken, so the figures and the event counts are
 //!   out of date until [`TieredEngine::tally`] is called.
 
 use super::effort::CompileEffort;
 use super::plan::Plan;
 use super::tracer::Tracer;
-use super::traffic::{CostModel, EventCounts};
+use super::cost_model::{CostModel, EventCounts};
 use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::Watcher;
 use crate::engine::{Budget, Limit};
@@ -29,7 +29,7 @@ pub(crate) trait TieredEngine {
         true
     }
     /// Returns what the interpreter has observed at each place, indexed by [`Pc`].
-    fn spots(&self) -> &[PlaceRow];
+    fn place_rows(&self) -> &[PlaceRow];
     /// Returns the place of the initial state.
     fn first_place(&self) -> Pc;
     /// Returns the place of the current state.
@@ -47,10 +47,10 @@ pub(crate) trait TieredEngine {
     /// little room is left.
     fn run(&mut self, budget: &mut Budget);
 
-    /// Brings the figures and the traffic up to date with what compiled code has done.
+    /// Brings the figures and the event counts up to date with what compiled code has done.
     fn tally(&mut self);
-    fn traffic(&self) -> EventCounts;
-    fn traffic_mut(&mut self) -> &mut EventCounts;
+    fn event_counts(&self) -> EventCounts;
+    fn event_counts_mut(&mut self) -> &mut EventCounts;
 
     fn has_code(&self) -> bool;
     /// Compiles and installs the trees of `plan` that are due. With `meanwhile`, another thread

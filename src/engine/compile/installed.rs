@@ -243,10 +243,10 @@ impl<C: Send + 'static> InstalledCode<C> {
 
     /// Drops all trees and the frame. The caller must have called [`Self::take_counts`] first, or
     /// those counts are lost.
-    pub(crate) fn clear(&mut self, spots: &[PlaceRow]) {
+    pub(crate) fn clear(&mut self, place_rows: &[PlaceRow]) {
         self.entries
             .iter()
-            .for_each(|place| spots[place.index()].clear(PlaceRow::COMPILED));
+            .for_each(|place| place_rows[place.index()].clear(PlaceRow::COMPILED));
         self.code.clear();
         self.frame.clear();
         self.entries.clear();
@@ -264,13 +264,13 @@ impl<C: Send + 'static> InstalledCode<C> {
             earlier_commits,
             ..
         }: EmittedBatch<C>,
-        spots: &[PlaceRow],
+        place_rows: &[PlaceRow],
     ) {
         if earlier_commits.is_none() {
-            self.clear(spots);
+            self.clear(place_rows);
         }
         if !self.has_code() {
-            self.start_frame(spots.len());
+            self.start_frame(place_rows.len());
         }
         assert!(
             self.commits.len() == earlier_commits.unwrap_or(0),
@@ -278,7 +278,7 @@ impl<C: Send + 'static> InstalledCode<C> {
         );
         for (function, place) in places.into_iter().enumerate() {
             self.frame[self.slots + place.index()] = code.address(function);
-            spots[place.index()].set(PlaceRow::COMPILED);
+            place_rows[place.index()].set(PlaceRow::COMPILED);
             self.entries.push(place);
         }
         self.frame.resize(self.frame.len() + commits.len(), 0);
@@ -295,7 +295,7 @@ impl<C: Send + 'static> InstalledCode<C> {
         &mut self,
         plan: &mut Plan<impl Tracer<Tally = C>>,
         meanwhile: bool,
-        spots: &[PlaceRow],
+        place_rows: &[PlaceRow],
     ) -> Result<(), Error> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
@@ -320,16 +320,16 @@ impl<C: Send + 'static> InstalledCode<C> {
         let (code, emitted) = timed(&mut self.effort.cranelift, || {
             compile_batch(emitted, backend, &deadline)
         })?;
-        self.install(code, emitted, spots);
+        self.install(code, emitted, place_rows);
         Ok(())
     }
 
     /// Installs the batch of the other thread if it is ready, and returns true if that thread is
     /// still at work. After an error the plan no longer matches the code, and must be dropped.
-    pub(crate) fn is_compiling(&mut self, spots: &[PlaceRow]) -> Result<bool, Error> {
+    pub(crate) fn is_compiling(&mut self, place_rows: &[PlaceRow]) -> Result<bool, Error> {
         if let Some(thread) = self.pending.take_if(|thread| thread.is_finished()) {
             let (code, emitted) = thread.join().map_err(|_| Error::Interrupted)??;
-            self.install(code, emitted, spots);
+            self.install(code, emitted, place_rows);
         }
         Ok(self.pending.is_some())
     }

@@ -15,7 +15,7 @@
 //!    *review* its code, which is to consider compiling more.
 //! 2. [`plan`] grows trees along the paths that the samples took, by running the machine's rules on
 //!    a partly known state ([`tracer`], [`symbolic`]).
-//! 3. [`pricing`] decides whether those trees repay their cost, by the model in [`traffic`].
+//! 3. [`pricing`] decides whether those trees repay their cost, by the model in [`cost_model`].
 //! 4. [`emit`] turns each tree into guards and, for each trace, one *commit* that writes all of the
 //!    trace's effects.
 //! 5. [`installed`] compiles that code, links it into the run's [`frame`], and enters it.
@@ -44,7 +44,7 @@ mod schedule;
 pub(crate) mod symbolic;
 pub(crate) mod tiers;
 pub(crate) mod tracer;
-pub(crate) mod traffic;
+pub(crate) mod cost_model;
 
 pub(crate) use effort::CompileEffort;
 pub(crate) use installed::Backend;
@@ -54,4 +54,4 @@ pub(crate) use policy::Policy;
 pub(crate) use tracer::MAX_COST;
 pub(crate) use tracer::MAX_TRACE;
 #[cfg(any(test, fuzzing))]
-pub(crate) use traffic::EventCounts;
+pub(crate) use cost_model::EventCounts;

@@ -2,9 +2,9 @@
 //!
 //! A *watched* run is one that will be repeated for timing. It is sampled from its first step, so
 //! that everything it reached can be compiled before the timed runs. Times in this file are
-//! modelled times; see [`super::traffic`].
+//! modelled times; see [`super::cost_model`].
 
-use super::traffic::MS;
+use super::cost_model::MS;
 use crate::engine::ShortcutPolicy;
 
 /// When a run is compiled. The policy affects only speed, never the counts or the peaks.
@@ -58,7 +58,7 @@ pub(super) struct Tuning {
 impl Policy {
     /// Returns what the layout of list entries should save. A watched run is repeated in the same
     /// memory and pays for its pages only once, so it can afford larger entries.
-    pub(super) fn economy(self) -> ShortcutPolicy {
+    pub(super) fn shortcut_policy(self) -> ShortcutPolicy {
         match self.tuning().watched {
             Some(_) => ShortcutPolicy::Time,
             None => ShortcutPolicy::Memory,

@@ -8,13 +8,13 @@
 //! samples over the plan predicts the saving. For timed runs compile time does not count, so
 //! [`plan_timed_runs`] includes everything whose absence would slow them noticeably.
 //!
-//! An *entry* is a place that gets a tree. All times are modelled; see [`super::traffic`]. The
+//! An *entry* is a place that gets a tree. All times are modelled; see [`super::cost_model`]. The
 //! constants here affect only speed, and the steps at which a run is compiled.
 
 use super::engine::TieredEngine;
 use super::plan::{Plan, Thresholds};
 use super::profile::{Profile, reached};
-use super::traffic::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
+use super::cost_model::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
 
 /// The number of IR instructions in a typical base of a tree.
 const ENTRY_SIZE: u64 = 40;
@@ -98,8 +98,8 @@ impl RunProjection {
                 .break_even(recent, GUESS_SIZE, COMMIT)
                 .max(min_guess_uses::<E>(recent)),
         };
-        let traffic = plan.fit_to_samples(&recent.samples, thresholds);
-        let saving = 1.0 - E::COSTS.rate(traffic) / self.rate;
+        let event_counts = plan.fit_to_samples(&recent.samples, thresholds);
+        let saving = 1.0 - E::COSTS.rate(event_counts) / self.rate;
         let least = (OVERFITTING_MARGIN / recent.samples.len() as f64)
             .clamp(MARGIN_BOUNDS[0], MARGIN_BOUNDS[1]);
         let size = plan.due_size() as u64;
@@ -112,7 +112,7 @@ impl RunProjection {
         };
         log::debug!(
             "  planned {size} instructions, with {} uses for an entry and {} for a guess; the \
-             replay has {traffic}",
+             replay has {event_counts}",
             thresholds.entry.max(1),
             thresholds.guess
         );
@@ -143,7 +143,7 @@ pub(super) fn plan_timed_runs<E: TieredEngine>(
     uses: u64,
 ) {
     let sampled = whole.transitions();
-    let transitions = engine.traffic().transitions().max(1);
+    let transitions = engine.event_counts().transitions().max(1);
     // Scale `uses` from the whole run down to the samples.
     let guess = (uses * sampled / transitions) as u32;
     let thresholds = Thresholds {
@@ -156,8 +156,8 @@ pub(super) fn plan_timed_runs<E: TieredEngine>(
             .try_into()
             .unwrap_or(u16::MAX),
     );
-    let traffic = plan.fit_to_samples(&whole.samples, thresholds);
-    let time = E::COSTS.rate(traffic) * transitions as f64;
+    let event_counts = plan.fit_to_samples(&whole.samples, thresholds);
+    let time = E::COSTS.rate(event_counts) * transitions as f64;
     // The number of side exits at cold places that the timed runs can afford.
     let allowed_exits = (time * COLD_TIME_SHARE) as u64 / EXIT;
     // If one sample covers the whole run, its replay has already found every entry.
@@ -169,7 +169,7 @@ pub(super) fn plan_timed_runs<E: TieredEngine>(
     plan.cover(
         [engine.first_place()]
             .into_iter()
-            .chain(reached(engine.spots(), allowed_exits)),
+            .chain(reached(engine.place_rows(), allowed_exits)),
         usize::MAX,
     );
 }

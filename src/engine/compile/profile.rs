@@ -71,17 +71,17 @@ impl Profile {
 
 /// Returns the places that the interpreter has reached and that are worth compiling, hottest first.
 /// The coldest are left out as long as their total heat is at most `allowed_exits`.
-pub(super) fn reached(spots: &[PlaceRow], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
+pub(super) fn reached(place_rows: &[PlaceRow], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
     /// Code for a place with less heat than this would miss the cache each time it runs.
     const MIN_HEAT: u16 = 16;
     /// The code for this many places fits in the cache, so `MIN_HEAT` applies only beyond it.
     const CACHED_PLACES: usize = 400;
-    let spots = spots
+    let place_rows = place_rows
         .iter()
         .zip(0..)
-        .filter(|(spot, _)| spot.heat.get() > 0);
-    let mut places: Vec<_> = spots
-        .map(|(spot, pc)| (std::cmp::Reverse(spot.heat.get()), Pc(pc)))
+        .filter(|(place_row, _)| place_row.heat.get() > 0);
+    let mut places: Vec<_> = place_rows
+        .map(|(place_row, pc)| (std::cmp::Reverse(place_row.heat.get()), Pc(pc)))
         .collect();
     if places.len() > CACHED_PLACES {
         places.retain(|(heat, _)| heat.0 >= MIN_HEAT);

@@ -18,7 +18,7 @@
 use super::policy::Tuning;
 use super::profile::{Profile, Sample};
 use super::tracer::MAX_COST;
-use super::traffic::{CostModel, MS, EventCounts};
+use super::cost_model::{CostModel, MS, EventCounts};
 
 /// After an hour of modelled time the code is no longer reviewed. That is long before the clock
 /// could overflow.
@@ -146,19 +146,19 @@ impl Schedule {
         self.steps + u64::from(MAX_COST) >= self.tick_due
     }
 
-    /// Reads the clocks from `traffic`, and returns the reason for a review if one is due. `lately`
-    /// is the part of `traffic` since the last review.
+    /// Reads the clocks from `event_counts`, and returns the reason for a review if one is due. `lately`
+    /// is the part of `event_counts` since the last review.
     pub(super) fn tick(
         &mut self,
-        traffic: EventCounts,
+        event_counts: EventCounts,
         lately: EventCounts,
         costs: &CostModel,
     ) -> Option<ReviewReason> {
         let before = self.now;
         self.now = Clocks {
             steps: self.steps,
-            transitions: traffic.transitions(),
-            time: costs.of(traffic),
+            transitions: event_counts.transitions(),
+            time: costs.of(event_counts),
         };
         self.set_next_tick(before);
         if self.now.time >= self.review_due {
@@ -169,7 +169,7 @@ impl Schedule {
             compiled: 0,
             ..lately
         });
-        let is_stale = traffic.commits > 0
+        let is_stale = event_counts.commits > 0
             && self.tuning.watched.is_none()
             && self.recent.samples.len() >= EARLY_SAMPLES
             && lost > costs.of(lately) / 2

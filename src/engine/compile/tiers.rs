@@ -9,7 +9,7 @@
 //! review. A review updates the run's [`Plan`], and compiles the changed trees if `pricing.rs`
 //! expects that to pay.
 //!
-//! Decisions use [modelled time](super::traffic). Unless the run is watched, the interpreter
+//! Decisions use [modelled time](super::cost_model). Unless the run is watched, the interpreter
 //! records nothing between two samples, so a run that is never compiled loses almost nothing.
 //!
 //! A *blind* plan is one that is made before the first step, with no samples.
@@ -32,12 +32,12 @@ use super::policy::Policy;
 use super::pricing::{RunProjection, plan_timed_runs};
 use super::schedule::{Clocks, ReviewReason, Schedule};
 use super::tracer::MAX_COST;
-use super::traffic::{MS, EventCounts};
+use super::cost_model::{MS, EventCounts};
 use crate::engine::place::Pc;
 use crate::engine::real::{Profiling, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};
 
-/// Replaces [`CostModel::patience`](super::traffic::CostModel::patience) for a watched run. Such a run will
+/// Replaces [`CostModel::patience`](super::cost_model::CostModel::patience) for a watched run. Such a run will
 /// be compiled in any case, so it should be compiled early.
 const WATCHED_PATIENCE: f64 = 8.0;
 
@@ -50,7 +50,7 @@ pub(crate) struct Tiers<E: TieredEngine> {
     schedule: Schedule,
     /// The plan behind the current code, kept so that later reviews can extend it.
     plan: Option<Box<Plan<E::Tracer>>>,
-    /// The run's traffic as of its last review.
+    /// The run's event counts as of its last review.
     reviewed: EventCounts,
     /// The number of steps to reserve room for at a time. It grows with the run, so that a short
     /// run prepares little memory.
@@ -142,7 +142,7 @@ impl<E: TieredEngine> Tiers<E> {
         let plan = Box::new(Plan::new(engine.tracer(true), true, budget));
         self.plan_and_compile(engine, plan, |_, engine, plan| {
             plan.cover(
-                (engine.first_place().0..engine.spots().len() as u32).map(Pc),
+                (engine.first_place().0..engine.place_rows().len() as u32).map(Pc),
                 BLIND_SIZE,
             );
             true
@@ -157,7 +157,7 @@ impl<E: TieredEngine> Tiers<E> {
             transitions,
             time,
         } = self.schedule.now;
-        let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
+        let rate = E::COSTS.rate(engine.event_counts().since(self.reviewed));
         // The modelled time for which the run is expected to continue. A watched run is repeated
         // for timing, so its bound is twice what the step limit allows.
         let horizon = match self.schedule.tuning.watched {
@@ -205,7 +205,7 @@ impl<E: TieredEngine> Tiers<E> {
 
     /// Returns a fresh plan for everything that the run has reached, as for timed runs. It compiles
     /// nothing.
-    pub(crate) fn whole(&self, engine: &E, budget: &Budget) -> Plan<E::Tracer> {
+    pub(crate) fn plan_whole_run(&self, engine: &E, budget: &Budget) -> Plan<E::Tracer> {
         let mut plan = Plan::new(engine.tracer(false), false, budget);
         plan_timed_runs(
             &mut plan,
@@ -249,8 +249,8 @@ impl<E: TieredEngine> Tiers<E> {
     /// Reads the clocks, and reviews the code if that is due.
     fn tick(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
         engine.tally();
-        let lately = engine.traffic().since(self.reviewed);
-        let reason = self.schedule.tick(engine.traffic(), lately, &E::COSTS);
+        let lately = engine.event_counts().since(self.reviewed);
+        let reason = self.schedule.tick(engine.event_counts(), lately, &E::COSTS);
         let is_compiling = engine.is_compiling().unwrap_or_else(|_| {
             // The plan no longer matches the code. The next plan replaces all of that.
             self.plan = None;
@@ -273,7 +273,7 @@ impl<E: TieredEngine> Tiers<E> {
             }
         }
         if reason.is_some() || is_compiling {
-            self.reviewed = engine.traffic();
+            self.reviewed = engine.event_counts();
             self.schedule.end_review();
         }
     }
@@ -304,9 +304,9 @@ impl<E: TieredEngine> Tiers<E> {
             if engine.room() <= spare {
                 return true;
             }
-            engine.traffic_mut().exits += u64::from(is_compiled);
+            engine.event_counts_mut().exits += u64::from(is_compiled);
             if W::NOTES {
-                engine.spots()[engine.place().index()].warm();
+                engine.place_rows()[engine.place().index()].warm();
             }
             if !engine.interpret(u32::MAX, watcher, budget) {
                 return false;
@@ -372,7 +372,7 @@ impl<E: TieredEngine> Tiers<E> {
 
     /// Compiles the final code of a watched run and freezes it, so that all the timed runs execute
     /// the same code.
-    pub(crate) fn settle(&mut self, engine: &mut E, budget: &Budget) {
+    pub(crate) fn prepare_for_timing(&mut self, engine: &mut E, budget: &Budget) {
         if self.schedule.is_watching() {
             let samples = self.schedule.whole.samples.len();
             log::debug!("compiling for the timed runs, from {samples} samples of the whole run");

@@ -49,7 +49,7 @@ pub(crate) trait Tracer {
     type Tally: Send + 'static;
 
     /// Returns what the interpreter has observed at each place, indexed by [`Pc`].
-    fn spots(&self) -> &[PlaceRow];
+    fn place_rows(&self) -> &[PlaceRow];
     fn layout(&self) -> &FrameLayout;
     /// Builds the support code that the trees call.
     fn runtime(&self) -> Runtime;

@@ -67,7 +67,7 @@ fn continue_at<M: Words + ?Sized>(m: &mut M, place: M::Word, environment: M::Wor
 #[inline(always)]
 fn continue_at_chain_end<M: Words + ?Sized>(m: &mut M, code: M::Word, end: M::Word) {
     let ([place, _], end) = (take_chain(m, code), m.decide(end));
-    let end = m.hold(end);
+    let end = m.retain(end);
     continue_at(m, place, end);
 }
 
@@ -77,7 +77,7 @@ pub(crate) trait Closures: Words {
     #[inline(always)]
     fn close(&mut self) -> Closure<Self::Word> {
         let environment = self.get(Register::List);
-        let list = self.hold(environment);
+        let list = self.retain(environment);
         let argument = self.constant(self.op().target.0);
         if !Self::PARTS.has_chains {
             return Closure {
@@ -131,7 +131,7 @@ pub(crate) trait Closures: Words {
         Closure {
             code: self.constant(kind.0),
             word: self.constant(0),
-            list: self.hold(entry.0),
+            list: self.retain(entry.0),
         }
     }
 
@@ -172,7 +172,7 @@ pub(crate) trait Closures: Words {
             return continue_at_chain_end(self, code, word);
         }
         let list = self.field(entry, Field::List);
-        let list = self.hold(list);
+        let list = self.retain(list);
         self.resume(Closure { code, word, list });
     }
 
@@ -247,7 +247,7 @@ pub(crate) trait Closures: Words {
     fn unbind(&mut self) {
         let first = self.get(Register::List);
         let next = self.field(first, Field::Next);
-        let next = self.hold(next);
+        let next = self.retain(next);
         self.set(Register::List, next);
         self.release(first);
     }

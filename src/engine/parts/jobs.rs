@@ -50,7 +50,7 @@ pub(crate) trait Jobs: Closures + Preorder {
         let (code, word) = (self.field(entry, Field::Code), self.constant(0));
         let list = self.field(entry, Field::List);
         let others = self.field(entry, Field::Next);
-        let (list, others) = (self.hold(list), self.hold(others));
+        let (list, others) = (self.retain(list), self.retain(others));
         self.set(ARGUMENTS, others);
         self.release(entry);
         Closure { code, word, list }

@@ -225,7 +225,7 @@ pub(crate) fn shared_answer(
     // from the root, or whose size fits in `sizes`.
     let mut last_use = vec![None; records.len()];
     let mut bytes = state.bytes() + (size_of_val(&sizes[..]) + size_of_val(&last_use[..])) as u64;
-    budget.fit_result(bytes)?;
+    budget.check_result_memory(bytes)?;
     last_use[root] = Some(u32::MAX);
     for at in (0..=root).rev() {
         for part in subterms(records[at]).into_iter().flatten() {
@@ -254,7 +254,7 @@ pub(crate) fn shared_answer(
         bytes += weight(&size);
         budget
             .spend(weight(&size) / 16)
-            .and_then(|()| budget.fit_result(bytes))?;
+            .and_then(|()| budget.check_result_memory(bytes))?;
         big_sizes.insert(at, size);
     }
     Ok(Answer::normal(Count(

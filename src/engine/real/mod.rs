@@ -95,9 +95,9 @@ impl<'t> Memory<'t> {
         parts: Parts,
         depth: u32,
         detail: Detail,
-        economy: ShortcutPolicy,
+        shortcut_policy: ShortcutPolicy,
     ) -> Self {
-        let program = Rc::new(PackedProgram::new(term, parts, detail, economy));
+        let program = Rc::new(PackedProgram::new(term, parts, detail, shortcut_policy));
         let entry = ENTRY + usize::from(program.has_shortcuts);
         let (heap, stack) = match parts.heap {
             HeapKind::Lists => (

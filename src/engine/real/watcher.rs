@@ -33,8 +33,8 @@ pub(crate) trait Watcher {
 
     /// Is called with the target of each jump.
     #[inline(always)]
-    fn arrive(&mut self, spot: &PlaceRow) {
-        spot.warm();
+    fn arrive(&mut self, place_row: &PlaceRow) {
+        place_row.warm();
     }
 }
 
@@ -60,9 +60,9 @@ impl Watcher for Profiling {
     const YIELDS: bool = true;
 
     #[inline(always)]
-    fn arrive(&mut self, spot: &PlaceRow) {
-        if !spot.has(PlaceRow::COMPILED) {
-            spot.warm();
+    fn arrive(&mut self, place_row: &PlaceRow) {
+        if !place_row.has(PlaceRow::COMPILED) {
+            place_row.warm();
         }
     }
 }

@@ -167,7 +167,7 @@ impl<'m> MachineRun<'m> {
     }
 
     /// Returns the result in the form that the harness compares, or `None` if there is no result.
-    fn finding(&self) -> Option<MachineResult<'m>> {
+    fn describe_growth(&self) -> Option<MachineResult<'m>> {
         let answer = self.outcome.answer.clone()?;
         Some(MachineResult {
             machine: self.machine,
@@ -209,8 +209,8 @@ impl<'m> MachineRun<'m> {
         {
             return false;
         }
-        self.finding()
-            .zip(other.finding())
+        self.describe_growth()
+            .zip(other.describe_growth())
             .is_some_and(|(ours, theirs)| ours.disagrees_with(&theirs, term))
     }
 

@@ -379,7 +379,7 @@ impl Search {
 
     /// Describes how the figure grows on each machine, as in "steps: exponential on iam, linear on
     /// kam".
-    pub(crate) fn finding(&self, [ours, theirs]: [Order; 2]) -> String {
+    pub(crate) fn describe_growth(&self, [ours, theirs]: [Order; 2]) -> String {
         let (by, [first, second]) = (&self.by, self.machines.each_ref().map(Machine::name));
         match self.unbounded {
             true => format!("{by}: {ours} on {first}"),
@@ -401,7 +401,7 @@ impl Search {
             LEAST_IN_FILE
         };
         // A machine's name and a measure are the user's text, and must not end the comment.
-        let finding = self.finding(orders).replace(char::is_control, " ");
+        let finding = self.describe_growth(orders).replace(char::is_control, " ");
         format!(
             "-- By {finding}. `goibench search` found this; it is \
              evidence, and no proof.\n\

@@ -146,7 +146,7 @@ impl<'t> GlobalEnvironment<'t> {
         let size = self.extent(value).len() as u32;
         let copy = self.store.len() as u32;
         budget.spend(size.into())?;
-        budget.fit(self.bytes() + u64::from(size) * size_of::<(NodeId, Binding)>() as u64)?;
+        budget.check_memory(self.bytes() + u64::from(size) * size_of::<(NodeId, Binding)>() as u64)?;
         for from in value.0..value.0 + size {
             self.store.push(match self.store[from as usize] {
                 (node, Binding::Binder(inside)) if inside >= value => {

@@ -94,13 +94,13 @@ impl Stepped for NetJam<'_> {
             (Par, _) => (JumpRule::Par, stack.multiplicative(link)),
             (Tensor, _) => (JumpRule::Tensor, stack.multiplicative(link)),
             (Dereliction, Down) => {
-                heap.hold(*boxes);
+                heap.retain(*boxes);
                 stack.push(heap.make(net.link_ahead(place), *boxes, None));
                 (JumpRule::Setjump, link.to[0])
             }
             (Contraction, Down) => (JumpRule::Contr, link.to[0]),
             (Pax, Down) => {
-                let rest = heap.hold(heap.entry(*boxes, 0).next);
+                let rest = heap.retain(heap.entry(*boxes, 0).next);
                 heap.release(std::mem::replace(boxes, rest));
                 (JumpRule::Pax, link.to[0])
             }
@@ -115,7 +115,7 @@ impl Stepped for NetJam<'_> {
                 let closure = heap.entry(*boxes, 0);
                 let dereliction = closure.data.expect("the run ends inside the first box");
                 let inner = closure.inner;
-                heap.hold(inner);
+                heap.retain(inner);
                 heap.release(std::mem::replace(boxes, inner));
                 (
                     JumpRule::Longjump,

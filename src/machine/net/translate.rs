@@ -63,7 +63,7 @@ impl<'t> Net<'t> {
             };
             budget.spend(subnet.inputs.len() as u64 + 1)?;
             subnets.push(subnet);
-            budget.fit(net.bytes() + SUBNET_BYTES * subnets.len() as u64)?;
+            budget.check_memory(net.bytes() + SUBNET_BYTES * subnets.len() as u64)?;
         }
         net.output = subnets[0].output;
         Ok(net.with_crossings())

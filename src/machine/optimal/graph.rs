@@ -302,7 +302,7 @@ impl Graph {
     fn grow(&mut self, more: usize, other_bytes: u64, budget: &Budget) -> Result<(), Limit> {
         // The array is in memory twice while it is copied, which the doubled capacity accounts for.
         let capacity = (2 * self.agents.len()).max(self.size as usize + more);
-        budget.fit((capacity * size_of::<Agent>()) as u64 + other_bytes)?;
+        budget.check_memory((capacity * size_of::<Agent>()) as u64 + other_bytes)?;
         if capacity > MAX_AGENTS {
             return Err(Limit::Memory);
         }

@@ -306,7 +306,7 @@ impl<'t> Graph<'t> {
         if uses > 1 {
             let copied = (uses - 1) * self.walk(argument, |_, _, _| {});
             // An abstraction takes two nodes of the arena, so allow two for every node of the term.
-            budget.fit(
+            budget.check_memory(
                 self.bytes()
                     .max((self.size + copied) * 2 * size_of::<Node>() as u64),
             )?;

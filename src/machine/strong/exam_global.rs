@@ -47,7 +47,7 @@ impl<'t> ExamGlobal<'t> {
     /// Fills `hole` with `head`, turns the arguments into jobs, and starts the next job.
     fn sea_var(&mut self, hole: Hole, head: Head, budget: &Budget) -> Result<ExamRule, Limit> {
         // Each argument becomes a job and a piece of the approximant, which take about 32 bytes.
-        budget.fit(self.bytes() + 32 * self.stack.len() as u64)?;
+        budget.check_memory(self.bytes() + 32 * self.stack.len() as u64)?;
         let holes = self
             .approximant
             .plug_head(hole, head, self.stack.len() as u32);

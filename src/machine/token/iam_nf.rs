@@ -107,7 +107,7 @@ impl<'t> IamNf<'t> {
             budget.spend(u64::from(STRETCH) * u64::from(self.token.step_cost()))?;
             self.token.reserve(STRETCH, budget.memory)?;
             (self.room, self.peak_bytes) = (STRETCH, self.peak_bytes.max(self.bytes()));
-            budget.fit(self.peak_bytes)?;
+            budget.check_memory(self.peak_bytes)?;
         }
         Ok(())
     }
@@ -170,7 +170,7 @@ impl<'t> IamNf<'t> {
         } else {
             size / 16
         })?;
-        budget.fit(self.bytes() + 2 * size)?;
+        budget.check_memory(self.bytes() + 2 * size)?;
         let mut arguments: Vec<_> = self
             .approximant
             .plug_head(hole, self.head(node), arity)

@@ -15,7 +15,7 @@ use crate::report::data::dataset::{Dataset, MachineId, TermId};
 use crate::report::data::details::Vocabulary;
 use crate::report::data::observation::{Derived, Evidence, Metric, Observation};
 use crate::report::data::run::RunRecord;
-use crate::rules::kept;
+use crate::rules::intern;
 
 /// Returns the measured or predicted figures of the whole run, or `None` if there are at best lower
 /// bounds.
@@ -47,12 +47,12 @@ impl Dataset {
         measure.check_names(MachineSide::Own, "the chosen rows", &names)?;
         if measure.uses_other() {
             let needed = || format!("`{measure}`: `other.` needs a machine, which --against names");
-            let runner = self.runner(other.ok_or_else(needed)?);
-            let names = Vocabulary::names([&self.vocabularies[runner]].into_iter());
-            measure.check_names(MachineSide::Other, &runner.label(), &names)?;
+            let config = self.config(other.ok_or_else(needed)?);
+            let names = Vocabulary::names([&self.vocabularies[config]].into_iter());
+            measure.check_names(MachineSide::Other, &config.label(), &names)?;
         }
         let (name, other) = (
-            kept(&measure.to_string()),
+            intern(&measure.to_string()),
             other.filter(|_| measure.uses_other()),
         );
         for machine in self.machines() {
@@ -105,7 +105,7 @@ impl Dataset {
             let side = usize::from(name.side == MachineSide::Other);
             observations[side].number(
                 &name.quantity,
-                &self.vocabularies[self.runner(machines[side])],
+                &self.vocabularies[self.config(machines[side])],
             )
         })?;
         Some(Derived {

@@ -119,7 +119,7 @@ impl<'a> TermGroup<'a> {
         let mut contenders = machines.clone();
         if machines.len() > MAX_PAIRED {
             // The order of the rows must not decide which of several equal machines is named.
-            contenders.sort_by_cached_key(|&machine| self.data.runner(machine).label());
+            contenders.sort_by_cached_key(|&machine| self.data.config(machine).label());
             contenders = self.knockout(&contenders).into();
             contenders.sort();
             contenders.dedup();

@@ -26,6 +26,6 @@ mod tally;
 
 pub(crate) use groups::{TermGroup, paired_runs};
 pub(crate) use revision::{Mismatch, Revision};
-pub(crate) use runs::{RatioBound, Ratio, Exclusion, absence, compare, ratio};
+pub(crate) use runs::{RatioBound, Ratio, Exclusion, missing_reason, compare, ratio};
 pub(crate) use standings::{Contender, MAX_PAIRED, Standings, FolderWins};
 pub(crate) use tally::{CostKind, Matchup, Mean, PairOutcome, Saving, Tally};

@@ -50,7 +50,7 @@ impl Revision<'_> {
 
     /// Returns true if the rule file is known to have changed.
     pub(crate) fn has_other_rules(self) -> bool {
-        Row::are_other_rules(&self.old.rules_hash, &self.new.rules_hash)
+        Row::rules_differ(&self.old.rules_hash, &self.new.rules_hash)
     }
 
     /// Returns why the figures cannot be compared, if both runs were cut. It is `None` if they were

@@ -128,7 +128,7 @@ struct BestFigure<'a> {
 }
 
 /// Returns the reason why `run` has no figures at all, or `None` if it has some.
-pub(crate) fn absence(run: &RunRecord) -> Option<Exclusion> {
+pub(crate) fn missing_reason(run: &RunRecord) -> Option<Exclusion> {
     if run.observations().next().is_some() {
         return None;
     }
@@ -186,7 +186,7 @@ fn check_same_work(runs: [&RunRecord; 2]) -> Result<(), Exclusion> {
 /// Checks that both runs have figures.
 fn check_present(runs: [&RunRecord; 2]) -> Result<(), Exclusion> {
     runs.into_iter()
-        .filter_map(absence)
+        .filter_map(missing_reason)
         .min()
         .map_or(Ok(()), Err)
 }

@@ -6,7 +6,7 @@
 //!
 //! A *contender* is a machine that is compared with all others, which are its *rivals*. Up to
 //! [`MAX_PAIRED`] machines, all are contenders. With more, the caller chooses a few. The callers
-//! are `groups.rs`, for a data set, and `terminal/conclusion.rs`, for a study in progress.
+//! are `groups.rs`, for a data set, and `terminal/study_summary.rs`, for a study in progress.
 //!
 //! A [`MachineId`] depends on the order of the rows, and no result may. So every ordering here
 //! breaks ties by the machines' labels, which the parameter `labels` holds by `MachineId`.

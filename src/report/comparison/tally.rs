@@ -48,7 +48,7 @@ impl CostKind {
     }
 
     /// Returns the metric that selects this cost's figure.
-    pub(crate) fn measure(self) -> Metric {
+    pub(crate) fn metric(self) -> Metric {
         match self {
             Self::Steps => Metric::Steps,
             Self::Space => Metric::Space,
@@ -287,7 +287,7 @@ impl Default for Matchup {
 impl Matchup {
     /// Adds a term on which both machines were run.
     pub(crate) fn add(&mut self, term: &str, runs: [&RunRecord; 2]) {
-        let ratios = CostKind::ALL.map(|cost| compare(runs, cost.measure()));
+        let ratios = CostKind::ALL.map(|cost| compare(runs, cost.metric()));
         for (tally, ratio) in self.tallies.iter_mut().zip(&ratios) {
             tally.add(ratio);
         }

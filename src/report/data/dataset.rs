@@ -26,7 +26,7 @@ use super::run::RunRecord;
 use super::settings;
 use crate::engine::Count;
 use crate::results::Row;
-use crate::rules::kept;
+use crate::rules::intern;
 
 /// The maximum number of rows that are kept whole, for the table that lists rows one by one.
 const MAX_LISTED: usize = 5000;
@@ -75,7 +75,7 @@ pub(crate) struct Dataset {
     /// terms that have the same name in two results files.
     pub(crate) terms: IndexSet<(String, String), FxBuildHasher>,
     /// Each machine with its runs, indexed by [`MachineId`].
-    pub(crate) runners: IndexMap<MachineConfig, Runs>,
+    pub(crate) configs: IndexMap<MachineConfig, Runs>,
     /// The families, by name. Other code refers to a family by its index in this map.
     pub(crate) families: IndexMap<String, Family>,
     /// For each term, the index of the first family that contains it, or `None` if no family does.
@@ -130,9 +130,9 @@ impl Dataset {
         self.listed
             .extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let (mut run, is_predicted) = (RunRecord::of(&row), row.is_predicted());
-        let runner = MachineConfig::of(&row);
+        let config = MachineConfig::of(&row);
         if self.keeps_details {
-            let (details, entry) = (RowDetails::of(&row), self.vocabularies.entry(runner.clone()));
+            let (details, entry) = (RowDetails::of(&row), self.vocabularies.entry(config.clone()));
             entry
                 .or_insert_with(|| Vocabulary::new(&row.machine))
                 .add(&details);
@@ -143,14 +143,14 @@ impl Dataset {
             }
         }
         self.counters
-            .extend(row.counters().map(|(name, _)| kept(name)));
+            .extend(row.counters().map(|(name, _)| intern(name)));
         if row.has_failed() {
-            *self.failed_rows.entry(runner.clone()).or_default() += 1;
+            *self.failed_rows.entry(config.clone()).or_default() += 1;
         }
-        if !row.rules_hash.is_empty() && !self.rule_files.contains(&runner) {
-            self.rule_files.insert(runner.clone());
+        if !row.rules_hash.is_empty() && !self.rule_files.contains(&config) {
+            self.rule_files.insert(config.clone());
         }
-        let runs = self.runners.entry(runner);
+        let runs = self.configs.entry(config);
         let machine = MachineId::new(runs.index());
         runs.or_default();
         *self
@@ -186,7 +186,7 @@ impl Dataset {
         if let Some(member) = entry.member {
             self.family_builder.add(member, term);
         }
-        let runs = &mut self.runners[entry.machine.index()];
+        let runs = &mut self.configs[entry.machine.index()];
         if let Some(run) = runs.get_mut(&term) {
             self.repeats += u64::from(run.measured().and(entry.run.measured()).is_some());
             run.update(entry.run);
@@ -247,9 +247,9 @@ impl Dataset {
         self.join_predictions();
         self.families = std::mem::take(&mut self.family_builder).finish();
         self.sort_runs();
-        for (runner, runs) in &mut self.runners {
+        for (config, runs) in &mut self.configs {
             fill_in_old_rows(runs);
-            if self.rule_files.contains(runner) && counts_no_space(runs) {
+            if self.rule_files.contains(config) && counts_no_space(runs) {
                 runs.values_mut().for_each(RunRecord::drop_space);
             }
         }
@@ -265,7 +265,7 @@ impl Dataset {
                 positions[term.index()].get_or_insert((index, param));
             }
         }
-        for runs in self.runners.values_mut() {
+        for runs in self.configs.values_mut() {
             runs.sort_by_cached_key(|&term, _| {
                 (term.of(&positions).unwrap_or((usize::MAX, 0)), term)
             });
@@ -274,25 +274,25 @@ impl Dataset {
     }
 
     pub(crate) fn machines(&self) -> impl Iterator<Item = MachineId> + use<> {
-        (0..self.runners.len()).map(MachineId::new)
+        (0..self.configs.len()).map(MachineId::new)
     }
 
-    pub(crate) fn runner(&self, machine: MachineId) -> &MachineConfig {
-        let entry = self.runners.get_index(machine.index());
-        entry.expect("each index is that of a runner").0
+    pub(crate) fn config(&self, machine: MachineId) -> &MachineConfig {
+        let entry = self.configs.get_index(machine.index());
+        entry.expect("each index is that of a configuration").0
     }
 
     pub(crate) fn runs(&self, machine: MachineId) -> &Runs {
-        &self.runners[machine.index()]
+        &self.configs[machine.index()]
     }
 
     pub(crate) fn runs_mut(&mut self, machine: MachineId) -> &mut Runs {
-        &mut self.runners[machine.index()]
+        &mut self.configs[machine.index()]
     }
 
     /// Returns the name to show for each machine, indexed by [`MachineId`].
     pub(crate) fn labels(&self) -> Vec<String> {
-        self.runners.keys().map(MachineConfig::label).collect()
+        self.configs.keys().map(MachineConfig::label).collect()
     }
 
     /// Returns the full name of a term.
@@ -333,13 +333,13 @@ impl Dataset {
     /// Puts the machines in the order of `names`, and any others after them. This renumbers the
     /// machines, so it invalidates every [`MachineId`] obtained earlier.
     pub(crate) fn sort_machines(&mut self, names: &[String]) {
-        let rank = |runner: &MachineConfig| {
+        let rank = |config: &MachineConfig| {
             names
                 .iter()
-                .position(|name| *name == runner.machine)
+                .position(|name| *name == config.machine)
                 .unwrap_or(names.len())
         };
-        self.runners
+        self.configs
             .sort_by(|one, _, other, _| rank(one).cmp(&rank(other)));
     }
 
@@ -351,7 +351,7 @@ impl Dataset {
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
             let find =
-                |predicate: &dyn Fn(&MachineConfig) -> bool| self.runners.keys().position(predicate);
+                |predicate: &dyn Fn(&MachineConfig) -> bool| self.configs.keys().position(predicate);
             let index = find(&|it| it.label() == name).or_else(|| find(&|it| it.machine == name));
             index.map(MachineId::new)
         };
@@ -361,7 +361,7 @@ impl Dataset {
             )),
             None => Ok(named("kam")
                 .or(self.machines().last())
-                .filter(|_| self.runners.len() > 1)),
+                .filter(|_| self.configs.len() > 1)),
         }
     }
 
@@ -389,7 +389,7 @@ impl Dataset {
         let counts = self
             .failed_rows
             .iter()
-            .map(|(runner, rows)| format!("{rows} of {}", runner.label()));
+            .map(|(config, rows)| format!("{rows} of {}", config.label()));
         let counts = counts.reduce(|all, next| format!("{all}, {next}"))?;
         Some(format!(
             "Rows that have failed their check are in no mean and no plot: {counts}."
@@ -400,7 +400,7 @@ impl Dataset {
     /// run. The error is a message for the user.
     pub(crate) fn check(&self) -> Result<(), String> {
         let finished = self
-            .runners
+            .configs
             .values()
             .flat_map(Runs::values)
             .flat_map(RunRecord::observations)

@@ -17,7 +17,7 @@ impl TermId {
     }
 }
 
-/// The index of a machine in `Dataset::runners`. The terminal's summary, which has no data set,
+/// The index of a machine in `Dataset::configs`. The terminal's summary, which has no data set,
 /// uses it as an index into the machines of the study.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct MachineId(pub(crate) u32);

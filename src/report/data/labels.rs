@@ -32,7 +32,7 @@ impl Labels {
     /// version decides that label.
     pub(crate) fn assign(&mut self, row: &mut Row) {
         let known = self.versions.get_mut(&row.machine).and_then(|versions| {
-            let is_same = |hash: &str| !Row::are_other_rules(hash, &row.rules_hash);
+            let is_same = |hash: &str| !Row::rules_differ(hash, &row.rules_hash);
             versions.iter_mut().find(|(hash, _)| is_same(hash))
         });
         if let Some((hash, label)) = known {

@@ -14,7 +14,7 @@ use super::timing::Timing;
 use crate::engine::Count;
 use crate::measure::{Number, Quantity};
 use crate::results::Row;
-use crate::rules::kept;
+use crate::rules::intern;
 use crate::run::{Method, Status};
 
 /// How a figure is known. The variants are ordered from the weakest to the strongest, and callers
@@ -55,7 +55,7 @@ pub(crate) enum Metric {
 
 impl Metric {
     /// Returns true if the metric is a property of the term, and so is the same on all machines.
-    pub(crate) fn is_given(self) -> bool {
+    pub(crate) fn is_property_of_term(self) -> bool {
         matches!(self, Self::Param | Self::Size)
     }
 
@@ -123,7 +123,7 @@ pub(crate) struct Observation {
     /// differ.
     spread: Option<(u64, u64)>,
     /// The logarithm of the steps, if only an approximation is known. `figures` then has no steps.
-    pub(crate) rough_steps: Option<f64>,
+    pub(crate) approximate_log_steps: Option<f64>,
     pub(crate) timing: Timing,
     measure_data: Option<Box<MeasureData>>,
 }
@@ -153,7 +153,7 @@ impl Observation {
     /// run's machine.
     pub(crate) fn number(&self, quantity: &Quantity, vocabulary: &Vocabulary) -> Option<Number> {
         match Metric::of(quantity) {
-            Some(Metric::Steps) if let Some(log) = self.rough_steps => Number::predicted(log),
+            Some(Metric::Steps) if let Some(log) = self.approximate_log_steps => Number::predicted(log),
             Some(Metric::Time) if self.timing.is_folded => None,
             Some(metric) => self.get(metric).map(Number::from),
             None => self
@@ -199,7 +199,7 @@ impl Observation {
             return (!number.is_negative()).then(|| (number.log10().into(), *evidence));
         }
         let rough = self
-            .rough_steps
+            .approximate_log_steps
             .filter(|_| metric == Metric::Steps)
             .map(|log| (log.into(), Evidence::Approximate));
         let spread = self
@@ -259,7 +259,7 @@ impl Observation {
         let [time, param, size] = [row.time_ns, row.param, row.size].map(|it| it.map(Count::from));
         let counters = row
             .counters()
-            .map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)));
+            .map(|(name, total)| (intern(name), u64::try_from(total).ok().map(Count::from)));
         Some(Self {
             evidence,
             logs: [&row.steps, &time, &row.peak_space]
@@ -277,7 +277,7 @@ impl Observation {
                 .time_min_ns
                 .zip(row.time_p90_ns)
                 .filter(|&(min, p90)| 0 < min && min < p90),
-            rough_steps: row.rough_steps(),
+            approximate_log_steps: row.approximate_log_steps(),
             timing: Timing::of(row),
             measure_data: None,
         })

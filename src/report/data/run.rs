@@ -119,7 +119,7 @@ impl RunRecord {
             (self.measured, self.computer) = (later.measured, later.computer);
         }
         let is_exact =
-            |it: &Option<Box<Observation>>| it.as_ref().map(|it| it.rough_steps.is_none());
+            |it: &Option<Box<Observation>>| it.as_ref().map(|it| it.approximate_log_steps.is_none());
         if is_exact(&later.predicted) >= is_exact(&self.predicted) {
             self.predicted = later.predicted;
         }

@@ -4,7 +4,7 @@
 //! `f.rules:k=3`, and a term's each follow a `#`, as in `sort.lam#n=5#m=2`.
 //!
 //! A *family* is a set of terms that differ in one parameter, whose value is in the `param` column.
-//! The family's name includes the settings of the other parameters. For `--along`, [`put_along`]
+//! The family's name includes the settings of the other parameters. For `--along`, [`make_family_member`]
 //! rewrites rows so that another parameter takes that role. The rest of the report then needs no
 //! special case.
 
@@ -52,7 +52,7 @@ fn remove_setting(settings: &str, separator: char, name: &str) -> Option<(u64, S
 ///
 /// The machine's settings are searched first. A setting found there moves to the term's name, so
 /// that all its values count as one machine on different terms.
-pub(crate) fn put_along(row: &mut Row, parameter: &str) -> bool {
+pub(crate) fn make_family_member(row: &mut Row, parameter: &str) -> bool {
     let term_settings = TermName::of(&row.term).parameters;
     let term = &row.term[..row.term.len() - term_settings.len()];
     let (machine, machine_settings) = split_machine(&row.machine);
@@ -96,7 +96,7 @@ mod tests {
                 param: Some(5),
                 ..Row::default()
             };
-            put_along(&mut row, parameter).then(|| {
+            make_family_member(&mut row, parameter).then(|| {
                 format!(
                     "{} {} {} {:?}",
                     row.term, row.family, row.machine, row.param

@@ -18,7 +18,7 @@ use crate::engine::{Answer, Count};
 use crate::report::comparison::Revision;
 use crate::report::text::units;
 use crate::results::Row;
-use crate::rules::kept;
+use crate::rules::intern;
 
 /// Approximate counts are taken as equal if their logarithms differ by no more than this.
 const ROUNDING: f64 = 1e-6;
@@ -138,7 +138,7 @@ impl PairJudge<'_> {
             // The old file lacks the column, or its row is an approximate prediction, which has no
             // result.
             (None, _) => true,
-            (_, None) => new.rough_steps().is_some(),
+            (_, None) => new.approximate_log_steps().is_some(),
             // These results are node numbers, which cannot be compared between different terms.
             (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))) if self.pair.has_other_term() => {
                 true
@@ -165,7 +165,7 @@ impl PairJudge<'_> {
         } = *self.gate;
         let changes_before = self.comparison.changes.len();
         self.compare_counters();
-        if old.rough_steps().or(new.rough_steps()).is_some() {
+        if old.approximate_log_steps().or(new.approximate_log_steps()).is_some() {
             let log = |row: &Row| row.steps.as_ref().map(Count::log10).or(row.steps_log10);
             self.compare_logarithms("steps", log(old), log(new));
         } else {
@@ -281,7 +281,7 @@ impl PairJudge<'_> {
             let [Some(before), Some(after)] = totals else {
                 let cells =
                     totals.map(|it| it.map_or("no such counter".into(), |it| it.to_string()));
-                self.record_count(Severity::Note, kept(name), cells, None);
+                self.record_count(Severity::Note, intern(name), cells, None);
                 continue;
             };
             // A counter can be negative, and the tolerance then does not apply.
@@ -297,7 +297,7 @@ impl PairJudge<'_> {
             let ratio = (before > 0 && after > 0).then(|| after as f64 / before as f64);
             self.record_count(
                 severity,
-                kept(name),
+                intern(name),
                 [before, after].map(|it| it.to_string()),
                 ratio,
             );

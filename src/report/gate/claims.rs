@@ -13,7 +13,7 @@ use super::matching::RunRows;
 use crate::measure::{Claim, FigureName, MachineSide};
 use crate::report::data::details::{RowDetails, Vocabulary};
 use crate::report::data::observation::{Evidence, Observation};
-use crate::rules::kept;
+use crate::rules::intern;
 
 impl Comparison {
     /// Adds a regression for each row of `new` that breaks `claim`, or an ignored change if one of
@@ -21,7 +21,7 @@ impl Comparison {
     ///
     /// Returns an error message if the claim uses `other.` or a name that no row has, or if it can
     /// be judged on no row.
-    pub(crate) fn hold(
+    pub(crate) fn check_claim(
         &mut self,
         claim: &Claim,
         new: &RunRows,
@@ -46,7 +46,7 @@ impl Comparison {
                 &Vocabulary::names(vocabularies.values()),
             )?;
         }
-        let (text, mut rows) = (kept(&claim.to_string()), 0);
+        let (text, mut rows) = (intern(&claim.to_string()), 0);
         for row in new.rows() {
             let observation =
                 Observation::detailed(row).filter(|it| it.evidence != Evidence::LowerBound);
@@ -64,7 +64,7 @@ impl Comparison {
                 let [left, right] = judgment.values.map(|it| it.decimal(6));
                 let values = [String::new(), format!("{left} against {right}")];
                 self.record(Severity::Regression, row, text, values, None);
-                if ignored.iter().any(|pattern| pattern.fits(&row.term)) {
+                if ignored.iter().any(|pattern| pattern.matches(&row.term)) {
                     self.ignore_changes(&row.term, first);
                 }
             }

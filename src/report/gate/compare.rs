@@ -122,7 +122,7 @@ pub(crate) fn compare(
     if pairs.iter().all(|(_, new)| new.is_none()) && !has_grown_file {
         return Err(NO_COMMON_ROW.into());
     }
-    let is_ignored = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
+    let is_ignored = |row: &Row| ignored.iter().any(|pattern| pattern.matches(&row.term));
     let mut comparison = Comparison {
         changes: Vec::new(),
         compared: 0,

@@ -40,7 +40,7 @@ impl std::fmt::Display for Ignore {
 
 impl Ignore {
     /// Returns true if the pattern matches the term whose name is `term`.
-    pub(crate) fn fits(&self, term: &str) -> bool {
+    pub(crate) fn matches(&self, term: &str) -> bool {
         let file = TermName::of(term).file;
         let folders = file.match_indices('/').map(|(end, _)| &file[..end]);
         // The pattern is also compared literally, because a name that is copied from the gate's

@@ -72,7 +72,7 @@ impl RunRows {
                 )
             })
         };
-        if Row::are_other_rules(&known.rules_hash, &row.rules_hash) {
+        if Row::rules_differ(&known.rules_hash, &row.rules_hash) {
             return Err(format!(
                 "`{}` on {} has two rows from different rules",
                 row.term, row.machine

@@ -48,8 +48,8 @@ const VERDICTS: [PairOutcome; 4] = [
 ];
 
 /// Returns the full name of a machine, for the line that explains the labels.
-fn long_name(runner: &MachineConfig) -> String {
-    let (name, _) = settings::split_machine(&runner.machine);
+fn long_name(config: &MachineConfig) -> String {
+    let (name, _) = settings::split_machine(&config.machine);
     Machine::title_of(name).map_or_else(
         || format!("the machine of the rule file {name}"),
         String::from,
@@ -102,11 +102,11 @@ impl Verdicts<'_> {
     /// give it, and a line for each rival that it does not lose to. Only the leader's block starts
     /// out visible.
     ///
-    /// With `sweeps`, the headlines also say whether the contender wins in every folder.
-    fn block(&self, contender: &Contender, is_leader: bool, sweeps: Option<&FolderWins>) -> Markup {
+    /// With `folder_wins`, the headlines also say whether the contender wins in every folder.
+    fn block(&self, contender: &Contender, is_leader: bool, folder_wins: Option<&FolderWins>) -> Markup {
         let scope = HeadlineContext {
             absent: self.absent(),
-            exceptions: sweeps.and_then(|it| it.exceptions(contender)),
+            exceptions: folder_wins.and_then(|it| it.exceptions(contender)),
         };
         // A verdict is the outcome against some rival, or `NotCompared` if no chosen rival can be
         // compared.
@@ -145,7 +145,7 @@ impl Verdicts<'_> {
 
     /// Returns the contenders' blocks for one cost, and the sentence to show if there is no leader.
     /// The class `chosen` tells the script to update the element.
-    fn verdict(&self, cost: CostKind, sweeps: Option<&FolderWins>) -> Markup {
+    fn verdict(&self, cost: CostKind, folder_wins: Option<&FolderWins>) -> Markup {
         let leader = self
             .standings
             .leader(cost, self.labels)
@@ -153,7 +153,7 @@ impl Verdicts<'_> {
         html! { .verdict.chosen[self.follows_choice()] {
             @for contender in self.standings.contenders(cost, self.labels) {
                 @let is_leader = Some(contender.machine) == leader;
-                @if is_leader || self.follows_choice() { (self.block(&contender, is_leader, sweeps)) }
+                @if is_leader || self.follows_choice() { (self.block(&contender, is_leader, folder_wins)) }
             }
             strong.otherwise hidden[leader.is_some()] { (sentences::no_leader(cost)) }
         } }
@@ -162,10 +162,10 @@ impl Verdicts<'_> {
     /// Returns the sentences that open the page: the verdict on each cost, and for each pair of
     /// machines the term on which one saves the most space. `page.css` shows only the first of
     /// those savings that applies.
-    fn opening(&self, sweeps: &FolderWins) -> Markup {
+    fn opening(&self, folder_wins: &FolderWins) -> Markup {
         html! { #verdicts {
             p #alone hidden[self.labels.len() > 1] { "It takes two machines to compare them." }
-            @for cost in CostKind::ALL { (self.verdict(cost, Some(sweeps))) }
+            @for cost in CostKind::ALL { (self.verdict(cost, Some(folder_wins))) }
             #savings { @for (pair, saving) in self.standings.savings(self.labels) {
                 p data-machine=(indices(pair)) {
                     (visible(&sentences::saving(pair.map(|it| &it.of(self.labels)[..]), saving)))
@@ -209,23 +209,23 @@ pub(super) fn section(data: &Dataset, history: &RowHistory) -> Markup {
     };
     let headings = ["Steps", "Space", "Time"];
     let (all, folders) = (TermGroup::all(data), TermGroup::folders(data));
-    let (mut sweeps, mut rows) = (FolderWins::default(), Vec::new());
-    // Every folder counts towards `sweeps`, including those that get no row.
+    let (mut folder_wins, mut rows) = (FolderWins::default(), Vec::new());
+    // Every folder counts towards `folder_wins`, including those that get no row.
     for folder in &folders {
         let verdicts = verdicts(folder);
-        sweeps.add(&verdicts.standings);
+        folder_wins.add(&verdicts.standings);
         rows.extend((rows.len() < MAX_FOLDERS).then(|| verdicts.row(folder, headings)));
     }
     let whole = verdicts(&all);
     let names = html! { p.names {
-        @for (machine, runner) in data.machines().zip(data.runners.keys()) {
-            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(runner))) ". " }
+        @for (machine, config) in data.machines().zip(data.configs.keys()) {
+            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(config))) ". " }
         }
         a href="#glossary" { "All words and marks" }
     } };
     html! {
         h1 #answer tabindex="-1" { "Which machine wins, and where" }
-        (whole.opening(&sweeps))
+        (whole.opening(&folder_wins))
         @if let Some(failures) = data.failures() { p { strong { (visible(&failures)) } } }
         (regressions(history))
         @if !whole.follows_choice() {

@@ -41,7 +41,7 @@ fn index(data: &Dataset, ids: &[String], families: &[Vec<MachineTrends>]) -> Mar
 /// Returns a list with each machine's growth and formulas on one family.
 fn growth(data: &Dataset, all: &[MachineTrends]) -> Markup {
     html! { ul.growth { @for it in all { li data-machine=(it.machine.0) {
-        b { (visible(&data.runner(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
+        b { (visible(&data.config(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
         @for (name, trend) in data.counters.iter().zip(&it.counters) {
             @if let Some(trend) = trend { (visible(name)) ": " (marked(trend)) ". " }
         }

@@ -100,8 +100,8 @@ fn chooser(data: &Dataset) -> Markup {
         details #chooser {
             summary { "Machines: " output #chosen { "all" } }
             .choices {
-                @for (index, (runner, swatch)) in data.runners.keys().zip(swatches(data)).enumerate() {
-                    @let label = visible(&runner.label());
+                @for (index, (config, swatch)) in data.configs.keys().zip(swatches(data)).enumerate() {
+                    @let label = visible(&config.label());
                     .choice {
                         label {
                             input type="checkbox" value=(index) checked;
@@ -155,7 +155,7 @@ fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
             "Each point is one term, and leads to its family. A line joins the members of a family, in order. "
             label.control {
                 "Set the machines against "
-                select #against { @for (base, _) in all { option value=(base.0) { (visible(&data.runner(*base).label())) } } }
+                select #against { @for (base, _) in all { option value=(base.0) { (visible(&data.config(*base).label())) } } }
             }
         }
         @for (index, (base, row)) in all.iter().enumerate() { div data-base=(base.0) hidden[index > 0] { (row) } }
@@ -185,7 +185,7 @@ pub(crate) fn build(
     let ids: Vec<_> = names.map(|name| page_plots.family_id(name)).collect();
     let families = families::section(data, &ids, &trends, &mut page_plots);
     let machines = data
-        .runners
+        .configs
         .keys()
         .map(|it| json!({ "label": visible(&it.label()), "name": it.machine }));
     // This is the type `Data` of `types.js`. It must be built after all plots have been added.

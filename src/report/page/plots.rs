@@ -115,14 +115,14 @@ impl<'a> PagePlots<'a> {
     /// Adds a plot and returns its `figure` element, or `None` if the chart is empty or cannot be
     /// laid out.
     ///
-    /// If `look` is given, the plot is also written as an SVG file of that size, named after
+    /// If `options` is given, the plot is also written as an SVG file of that size, named after
     /// `stem`. `flags` are those with which `goibench plot` draws the chart, or `None` if that
     /// command cannot.
     fn figure(
         &mut self,
         stem: String,
         chart: Chart,
-        look: Option<FigureOptions>,
+        options: Option<FigureOptions>,
         flags: Option<Vec<String>>,
     ) -> Option<Markup> {
         if chart.is_empty() {
@@ -130,8 +130,8 @@ impl<'a> PagePlots<'a> {
         }
         let mut described = describe(&chart, &mut self.shared)?;
         let stem = self.unique(stem);
-        let plot = look
-            .and_then(|look| chart.svg(look).ok())
+        let plot = options
+            .and_then(|options| chart.svg(options).ok())
             .map(|svg| PlotFile {
                 file: format!("{stem}.svg"),
                 svg,
@@ -164,7 +164,7 @@ impl<'a> PagePlots<'a> {
     /// Adds the row of trade-offs against `base`. Only those against the default base get SVG
     /// files.
     fn trade_off(&mut self, base: MachineId, is_default: bool) -> Option<Markup> {
-        let label = self.data.runner(base).label();
+        let label = self.data.config(base).label();
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
             let title = format!("Space and {} against {label}", cost.name());
@@ -182,7 +182,7 @@ impl<'a> PagePlots<'a> {
     /// Adds the trade-offs against `base`, and then against each other machine as far as the limits
     /// on the page's size allow. Returns each base that has a plot, with its row of plots.
     pub(super) fn trade_offs(&mut self, base: MachineId) -> Vec<(MachineId, Markup)> {
-        let is_few = self.data.runners.len() <= MAX_PAIRED;
+        let is_few = self.data.configs.len() <= MAX_PAIRED;
         let others = self
             .data
             .machines()
@@ -204,7 +204,7 @@ impl<'a> PagePlots<'a> {
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
             let title = format!("Space against {}", cost.name());
-            let chart = charts::plain(&DatasetView::of(self.data), measures).titled(title);
+            let chart = charts::absolute(&DatasetView::of(self.data), measures).titled(title);
             let stem = format!("space-{}", cost.name());
             self.figure(stem, chart, Some(FigureOptions::WIDE), Some(axis_flags(measures)))
         }))
@@ -239,7 +239,7 @@ impl<'a> PagePlots<'a> {
         row(all.map(|measure| {
             let measures = [Metric::Param, measure];
             let chart =
-                charts::plain(&view, measures).titled(format!("{name}: {}", measure.name()));
+                charts::absolute(&view, measures).titled(format!("{name}: {}", measure.name()));
             let flags = [vec![format!("--only-family={name}")], axis_flags(measures)].concat();
             let stem = format!("{id}.{}", slug(measure.name()));
             self.figure(stem, chart, Some(FigureOptions::PAGE), Some(flags))

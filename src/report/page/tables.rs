@@ -12,7 +12,7 @@ use crate::report::Dataset;
 use crate::report::data::dataset::MachineId;
 use crate::report::tables::growth::{self, MachineTrends};
 use crate::report::tables::pairs::MachinePairs;
-use crate::report::tables::summary;
+use crate::report::tables::runs;
 use crate::report::text::escape::visible;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -45,7 +45,7 @@ fn machines_of(table: &Table, row: &[String], labels: &MachinesByLabel) -> Optio
 /// Renders a table, or nothing if it has no rows.
 ///
 /// `keys` maps the index of a row to the sort keys of its numeric columns, which start at
-/// `table.figures`. A column without keys is sorted by its text.
+/// `table.first_figure_column`. A column without keys is sorted by its text.
 fn table(
     id: &str,
     table: &Table,
@@ -65,13 +65,13 @@ fn table(
         }
         .scroll { table id={ (id) "-table" } {
             thead { tr { @for (column, name) in table.header.iter().enumerate() {
-                th.figure[column >= table.figures] { @if is_sortable { button { (name) } } @else { (name) } }
+                th.figure[column >= table.first_figure_column] { @if is_sortable { button { (name) } } @else { (name) } }
             } } }
             tbody { @for (index, row) in table.rows.iter().enumerate() {
                 @let keys = keys(index);
                 tr data-machine=[machines_of(table, row, labels)] { @for (column, cell) in row.iter().enumerate() {
-                    @let key = column.checked_sub(table.figures).and_then(|figure| *keys.get(figure)?);
-                    td.figure[column >= table.figures] data-key=[key] { (visible(cell)) }
+                    @let key = column.checked_sub(table.first_figure_column).and_then(|figure| *keys.get(figure)?);
+                    td.figure[column >= table.first_figure_column] data-key=[key] { (visible(cell)) }
                 } }
             } }
         } }
@@ -99,8 +99,8 @@ pub(super) fn section(
     let labels: MachinesByLabel = data.labels().into_iter().zip(data.machines()).collect();
     let pairs = MachinePairs::new(data, base);
     let plain = |id, it: Table, interaction| table(id, &it, &labels, interaction, |_| Vec::new());
-    let keys = |index: usize| summary::sort_keys(&data.listed[index]).into();
-    let mut runs = summary::runs(data, Digits::Short);
+    let keys = |index: usize| runs::sort_keys(&data.listed[index]).into();
+    let mut runs = runs::runs(data, Digits::Short);
     if data.rows > data.listed.len() as u64 {
         runs.note +=
             " Sorting and filtering cover only the rows shown here, and not the whole file.";
@@ -109,10 +109,10 @@ pub(super) fn section(
         h2 #tables tabindex="-1" { "Tables" }
         (plain("summary", pairs.summary(Digits::Short), Interaction::Static))
         (plain("left-out", pairs.left_out(), Interaction::Static))
-        (plain("machines", summary::machines(data), Interaction::Static))
-        (plain("distributions", summary::distributions(data, Digits::Short), Interaction::Static))
+        (plain("machines", runs::machines(data), Interaction::Static))
+        (plain("distributions", runs::distributions(data, Digits::Short), Interaction::Static))
         (plain("growth", growth::table(data, trends), Interaction::Sortable))
         (table("runs", &runs, &labels, Interaction::Sortable, keys))
-        (plain("origins", summary::origins(data), Interaction::Static))
+        (plain("origins", runs::origins(data), Interaction::Static))
     }
 }

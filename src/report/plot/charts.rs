@@ -127,10 +127,10 @@ impl<'a> DatasetView<'a> {
 type PointResult = Result<(Timing, DataPoint), Exclusion>;
 
 impl Chart<'_> {
-    /// Adds a runner's points, in one series for each timing, and counts the errors among `points`
+    /// Adds a configuration's points, in one series for each timing, and counts the errors among `points`
     /// as omissions. `not_run` is the number of further terms to count as omitted because they were
     /// not run.
-    fn add(&mut self, runner: &MachineConfig, points: impl Iterator<Item = PointResult>, not_run: usize) {
+    fn add(&mut self, config: &MachineConfig, points: impl Iterator<Item = PointResult>, not_run: usize) {
         let mut series = BTreeMap::<_, Vec<_>>::new();
         let mut omitted = BTreeMap::from([(Exclusion::NotRun, not_run)]);
         for result in points {
@@ -141,14 +141,14 @@ impl Chart<'_> {
         }
         self.series
             .extend(series.into_iter().map(|(timing, points)| Series {
-                runner: runner.clone(),
+                config: config.clone(),
                 timing,
                 points,
             }));
         omitted.retain(|_, terms| *terms > 0);
         self.omissions
             .extend(omitted.into_iter().map(|(reason, terms)| Omission {
-                runner: runner.clone(),
+                config: config.clone(),
                 terms,
                 reason,
             }));
@@ -157,7 +157,7 @@ impl Chart<'_> {
 
 /// Returns `Lines` if the horizontal axis shows a given metric, and otherwise `Scatter`.
 fn kind(measures: [Metric; 2]) -> ChartKind {
-    if measures[0].is_given() {
+    if measures[0].is_property_of_term() {
         ChartKind::Lines
     } else {
         ChartKind::Scatter
@@ -166,7 +166,7 @@ fn kind(measures: [Metric; 2]) -> ChartKind {
 
 /// Plots `measures[1]` against `measures[0]`. If the horizontal axis shows the parameter or the
 /// size, a line joins the points of each family.
-pub(crate) fn plain<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Chart<'a> {
+pub(crate) fn absolute<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Chart<'a> {
     let (data, kind) = (view.data, kind(measures));
     let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
     for &machine in &view.machines {
@@ -200,12 +200,12 @@ pub(crate) fn plain<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Chart<
             } else {
                 Exclusion::NoFigure
             };
-            best.ok_or_else(|| comparison::absence(run).unwrap_or(reason))
+            best.ok_or_else(|| comparison::missing_reason(run).unwrap_or(reason))
         };
         let terms = view.terms(machine);
         let not_run = view.size() - terms.len();
         chart.add(
-            data.runner(machine),
+            data.config(machine),
             terms.into_iter().map(point_of),
             not_run,
         );
@@ -219,11 +219,11 @@ pub(crate) fn plain<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Chart<
 /// A ratio that is only a bound is refused, because a cut run would seem to save the steps or space
 /// that it had not yet used.
 fn coordinate(runs: [&RunRecord; 2], measure: Metric) -> Result<(LogValue, Evidence, Timing), Exclusion> {
-    if measure.is_given() {
+    if measure.is_property_of_term() {
         let given = runs[0]
             .observations()
             .find_map(|observation| observation.value(measure));
-        let absent = || comparison::absence(runs[0]).unwrap_or(Exclusion::NoFigure);
+        let absent = || comparison::missing_reason(runs[0]).unwrap_or(Exclusion::NoFigure);
         return Ok((
             given.ok_or_else(absent)?.0,
             Evidence::Measured,
@@ -240,10 +240,10 @@ fn coordinate(runs: [&RunRecord; 2], measure: Metric) -> Result<(LogValue, Evide
 /// no series.
 pub(crate) fn trade_off<'a>(view: &DatasetView<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
     let data = view.data;
-    let axis = |it: Metric| match it.is_given() {
+    let axis = |it: Metric| match it.is_property_of_term() {
         true => data.axis(it),
         false => (
-            match (it.name(), data.runner(base).label()) {
+            match (it.name(), data.config(base).label()) {
                 (name, base) if name.contains(['+', '-', '*', '/']) => {
                     format!("({name}) over {base}'s")
                 }
@@ -254,7 +254,7 @@ pub(crate) fn trade_off<'a>(view: &DatasetView<'a>, measures: [Metric; 2], base:
     };
     let mut chart = Chart::new(kind(measures), measures.map(axis), Some(data));
     chart.base = Some(base);
-    let is_both = !measures.into_iter().any(Metric::is_given);
+    let is_both = !measures.into_iter().any(Metric::is_property_of_term);
     chart.quadrants = is_both.then(|| measures.map(|it| it.words().2));
     let point_of = |(term, runs)| {
         let (x, y) = (
@@ -275,7 +275,7 @@ pub(crate) fn trade_off<'a>(view: &DatasetView<'a>, measures: [Metric; 2], base:
         let points: Vec<PointResult> = paired.map(point_of).collect();
         // The terms on which exactly one of the two machines was run.
         let not_run = terms.len() + base_terms - 2 * points.len();
-        chart.add(data.runner(machine), points.into_iter(), not_run);
+        chart.add(data.config(machine), points.into_iter(), not_run);
     }
     chart
 }
@@ -314,7 +314,7 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
     let mut chart = Chart::new(ChartKind::Scatter, axes, Some(data));
     let mut machines = IndexMap::<MachineConfig, Vec<PointResult>>::new();
     for &Revision { old, new } in revisions {
-        let runner = MachineConfig::of(new);
+        let config = MachineConfig::of(new);
         let runs @ [later, earlier] = [&RunRecord::of(new), &RunRecord::of(old)];
         let result = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
             let figures = figure(earlier, measure).zip(figure(later, measure));
@@ -323,7 +323,7 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
             if ratio.bound == RatioBound::AtMost {
                 return Err(Exclusion::Cut);
             }
-            let [term, machine, name] = [&new.term, &runner.label(), measure.name()];
+            let [term, machine, name] = [&new.term, &config.label(), measure.name()];
             chart.notes.push(format!(
                 "{term} on {machine}: {name} {before}, and later {after}"
             ));
@@ -333,10 +333,10 @@ pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Met
             };
             Ok((ratio.timing, point))
         });
-        machines.entry(runner).or_default().push(result);
+        machines.entry(config).or_default().push(result);
     }
-    for (runner, points) in machines {
-        chart.add(&runner, points.into_iter(), 0);
+    for (config, points) in machines {
+        chart.add(&config, points.into_iter(), 0);
     }
     chart
 }

@@ -30,7 +30,7 @@ fn series(curve: &SpaceCurve) -> Series {
         DataPoint::new(at, evidence)
     });
     Series {
-        runner: MachineConfig {
+        config: MachineConfig {
             machine: curve.machine.name().into(),
             depth: 0,
             label: curve.machine.label().unwrap_or_default().into(),
@@ -55,7 +55,7 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
 const MAX_LAYERS: usize = 8;
 
 /// Returns a stacked chart of one run on the term called `name`, with a layer for each group that
-/// the survey's snapshots divide the space into. The group with the largest peak is at the bottom.
+/// the profile's snapshots divide the space into. The group with the largest peak is at the bottom.
 pub(crate) fn layers(name: &str, SpaceProfile { machine, curve, .. }: &SpaceProfile) -> Chart<'static> {
     // The peak space of each group.
     let mut largest = IndexMap::<&str, &Count>::new();
@@ -84,13 +84,13 @@ pub(crate) fn layers(name: &str, SpaceProfile { machine, curve, .. }: &SpaceProf
             .get_index(index)
             .filter(|_| !is_rest)
             .map_or("(the rest)", |(name, _)| name);
-        // A series takes its label and colour from a runner, so the group poses as one.
-        let runner = MachineConfig {
+        // A series takes its label and colour from a machine configuration, so the group poses as one.
+        let config = MachineConfig {
             machine: name.into(),
             ..MachineConfig::default()
         };
         Series {
-            runner,
+            config,
             timing: Timing::default(),
             points: curve.iter().map(point).collect(),
         }

@@ -38,9 +38,9 @@ fn log(log: f64) -> Value {
     ((log * 1e6).round() / 1e6).into()
 }
 
-/// Returns the index by which the script knows `runner`.
-fn machine(data: &Dataset, runner: &MachineConfig) -> Option<usize> {
-    data.runners.get_index_of(runner)
+/// Returns the index by which the script knows `config`.
+fn machine(data: &Dataset, config: &MachineConfig) -> Option<usize> {
+    data.configs.get_index_of(config)
 }
 
 /// Returns the chart as a `Plot` of `page/types.js`, without the fields `stem` and `flags`, which
@@ -86,7 +86,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut SharedPlotData) -> Option<Val
             .terms
             .extend(geometry.marks.iter().filter_map(|mark| mark.point.term));
         series.push(json!({
-            "machine": machine(data, &chart.series[index].runner),
+            "machine": machine(data, &chart.series[index].config),
             "label": visible(&legend::label(chart, index)),
             "colour": geometry.style.colour,
             "marker": marker(&geometry.style, Evidence::Measured),
@@ -108,7 +108,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut SharedPlotData) -> Option<Val
     };
     let omissions = chart.omissions.iter().map(|it| {
         json!({
-            "machine": machine(data, &it.runner),
+            "machine": machine(data, &it.config),
             "runs": visible(&it.runs()),
             "reason": it.reason.phrase(),
         })
@@ -129,7 +129,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut SharedPlotData) -> Option<Val
 /// list of machines.
 pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
     let palette_entries =
-        super::markers::PaletteEntry::assign(&Vec::from_iter(data.runners.keys()));
+        super::markers::PaletteEntry::assign(&Vec::from_iter(data.configs.keys()));
     let style =
         |palette_entry| super::style::SeriesStyle::of(palette_entry, Default::default(), 12.0);
     palette_entries

@@ -43,7 +43,7 @@ impl MarkerLimit {
 }
 
 /// Builds the axis with the index `which`, to fit all points and error bars of the chart.
-fn axis(chart: &Chart, look: FigureOptions, which: usize, max_ticks: f64) -> Result<Axis, String> {
+fn axis(chart: &Chart, options: FigureOptions, which: usize, max_ticks: f64) -> Result<Axis, String> {
     let values = || {
         chart
             .series
@@ -80,12 +80,12 @@ fn axis(chart: &Chart, look: FigureOptions, which: usize, max_ticks: f64) -> Res
         }
     };
     let is_linear = chart.kind == ChartKind::Stack
-        && look.scales[which] == Scale::Auto
+        && options.scales[which] == Scale::Auto
         && logs.iter().all(|&log| log < 300.0);
     let scale = if is_linear {
         Scale::Linear
     } else {
-        look.scales[which]
+        options.scales[which]
     };
     Axis::new(
         &logs,
@@ -249,15 +249,15 @@ fn fill_layers(geometries: &mut [SeriesGeometry], frame: &PlotFrame) {
 
 /// Lays out `chart`. The error is a message for the user: the figure is too small for its labels
 /// and legend, or a value is too large for a linear axis.
-pub(super) fn place(chart: &Chart, look: FigureOptions, limit: MarkerLimit) -> Result<Scene, String> {
-    let (size, leading) = (look.font_size, 1.5 * look.font_size);
+pub(super) fn place(chart: &Chart, options: FigureOptions, limit: MarkerLimit) -> Result<Scene, String> {
+    let (size, leading) = (options.font_size, 1.5 * options.font_size);
     let drawn: FxHashSet<_> = chart
         .series
         .iter()
         .flat_map(|it| &it.points)
         .map(|it| it.evidence)
         .collect();
-    let legend_entries = legend::break_into_lines(chart, look, &Vec::from_iter(drawn));
+    let legend_entries = legend::break_into_lines(chart, options, &Vec::from_iter(drawn));
     let top = if chart.title.is_empty() {
         0.6 * size
     } else {
@@ -268,15 +268,15 @@ pub(super) fn place(chart: &Chart, look: FigureOptions, limit: MarkerLimit) -> R
             * legend_entries
                 .last()
                 .map_or(0.0, |(line, _)| *line as f64 + 1.0);
-    let height = look.height.unwrap_or(top + 0.64 * look.width + below);
+    let height = options.height.unwrap_or(top + 0.64 * options.width + below);
     let bottom = height - below;
-    let y = axis(chart, look, 1, (bottom - top) / (2.2 * size))?;
+    let y = axis(chart, options, 1, (bottom - top) / (2.2 * size))?;
     let left = 1.9 * size
         + y.ticks
             .iter()
             .map(|tick| tick.width(size))
             .fold(0.0, f64::max);
-    let right = look.width - size;
+    let right = options.width - size;
     if (right - left).min(bottom - top) < 5.0 * size {
         return Err(
             "the figure is too small for its labels and legend; make it larger, or its type \
@@ -285,7 +285,7 @@ pub(super) fn place(chart: &Chart, look: FigureOptions, limit: MarkerLimit) -> R
         );
     }
     let mut frame = PlotFrame {
-        axes: [axis(chart, look, 0, (right - left) / (4.0 * size))?, y],
+        axes: [axis(chart, options, 0, (right - left) / (4.0 * size))?, y],
         sides: [[left, right], [bottom, top]],
     };
     frame.axes[0].drop_overlapping_ticks(right - left, |tick| 1.12 * tick.width(size) + 0.4 * size);
@@ -363,17 +363,17 @@ pub(super) fn place(chart: &Chart, look: FigureOptions, limit: MarkerLimit) -> R
         text(
             &chart.title,
             TextRole::Title,
-            [look.width / 2.0, 1.25 * size],
+            [options.width / 2.0, 1.25 * size],
             1.1 * size,
             Anchor::Middle,
-            look.width - size,
+            options.width - size,
         ),
     ];
     texts.retain(|it| !it.text.is_empty());
     let legend_entries =
         legend::place_lines(legend_entries, bottom + 3.2 * size, leading, &geometries);
     Ok(Scene {
-        size: [look.width, height],
+        size: [options.width, height],
         font_size: size,
         frame,
         reference_lines,

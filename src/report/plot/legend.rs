@@ -16,7 +16,7 @@ use crate::report::data::timing::Timing;
 pub(super) fn label(chart: &Chart, series: usize) -> String {
     let series = &chart.series[series];
     let timing = Some(series.timing).filter(|&timing| timing != Timing::default());
-    series.runner.label()
+    series.config.label()
         + &timing
             .map(|timing| format!(", {}", timing.name()))
             .unwrap_or_default()
@@ -26,7 +26,7 @@ pub(super) fn label(chart: &Chart, series: usize) -> String {
 /// counted from 0. `drawn` has the kinds of evidence that occur among the chart's points.
 pub(super) fn break_into_lines(
     chart: &Chart,
-    look: FigureOptions,
+    options: FigureOptions,
     drawn: &[Evidence],
 ) -> Vec<(usize, LegendEntry)> {
     let kinds = [
@@ -39,16 +39,16 @@ pub(super) fn break_into_lines(
     let kinds = kinds
         .into_iter()
         .filter(|(evidence, _)| drawn.contains(evidence));
-    let size = look.font_size;
+    let size = options.font_size;
     // The width that is used so far on each line.
     let mut line_widths = vec![0.0];
     let mut entries = Vec::new();
     for (series, evidence, name) in
         machines.chain(kinds.map(|(evidence, name)| (None, evidence, name.into())))
     {
-        let text = font::fitted(&name, size, look.width - 3.0 * size);
+        let text = font::fitted(&name, size, options.width - 3.0 * size);
         let width = font::width(&text, size) + 2.6 * size;
-        if line_widths[line_widths.len() - 1] + width > look.width && !entries.is_empty() {
+        if line_widths[line_widths.len() - 1] + width > options.width && !entries.is_empty() {
             line_widths.push(0.0);
         }
         let line = line_widths.len() - 1;
@@ -74,7 +74,7 @@ pub(super) fn break_into_lines(
         line_widths[line] += width;
     }
     for (line, entry) in &mut entries {
-        let indent = ((look.width - line_widths[*line]) / 2.0).max(0.0);
+        let indent = ((options.width - line_widths[*line]) / 2.0).max(0.0);
         (entry.at[0], entry.text.at[0]) = (entry.at[0] + indent, entry.text.at[0] + indent);
     }
     entries

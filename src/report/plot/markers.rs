@@ -1,6 +1,6 @@
 //! Defines the colours and marker shapes of plots, and assigns them to machines.
 //!
-//! Any twelve runners (machines at a `--depth`) must differ both in colour and in shape, so that a
+//! Any twelve configurations (machines at a `--depth`) must differ both in colour and in shape, so that a
 //! plot can be read in greyscale. A built-in machine also keeps its colour and shape from one
 //! report to the next where it can. `style.rs` turns a shape into the drawing of a marker.
 
@@ -49,7 +49,7 @@ const fn star(points: u32, turn: f64, inner: f64, size: f64) -> Marker {
 }
 
 /// The shapes. The first twelve are distinct enough to be told apart without colour, and the others
-/// are used only if there are more than twelve runners.
+/// are used only if there are more than twelve configurations.
 const MARKERS: [Marker; 30] = [
     Marker::CIRCLE,
     Marker::SQUARE,
@@ -129,26 +129,26 @@ impl PaletteEntry {
         MARKERS[self.0 % MARKERS.len()]
     }
 
-    /// Returns a distinct entry for each of `runners`, in the same order.
+    /// Returns a distinct entry for each of `configs`, in the same order.
     ///
     /// A built-in machine prefers the entry at its position in `Machine::all`, modulo the number of
-    /// colours. The preferences are granted first, and the remaining runners take the free entries.
+    /// colours. The preferences are granted first, and the remaining configurations take the free entries.
     /// Both passes go by that position, then by name and depth, so that the order of the rows does
     /// not decide the colours.
-    pub(super) fn assign(runners: &[&MachineConfig]) -> Vec<Self> {
+    pub(super) fn assign(configs: &[&MachineConfig]) -> Vec<Self> {
         let built_in = |it: &&MachineConfig| Machine::all().position(|own| own.name() == it.machine);
-        let numbers: Vec<_> = runners.iter().map(built_in).collect();
+        let numbers: Vec<_> = configs.iter().map(built_in).collect();
         let number = |index: usize| numbers[index];
-        let mut order: Vec<_> = (0..runners.len()).collect();
+        let mut order: Vec<_> = (0..configs.len()).collect();
         order.sort_by_key(|&index| {
             (
                 number(index).unwrap_or(usize::MAX),
-                &runners[index].machine,
-                runners[index].depth,
+                &configs[index].machine,
+                configs[index].depth,
             )
         });
-        let mut is_free = vec![true; runners.len().max(COLOURS.len())];
-        let mut palette_entries = vec![None; runners.len()];
+        let mut is_free = vec![true; configs.len().max(COLOURS.len())];
+        let mut palette_entries = vec![None; configs.len()];
         for &index in &order {
             let preferred = number(index).map(|number| number % COLOURS.len());
             palette_entries[index] = preferred

@@ -20,7 +20,7 @@
 //!
 //! # Terms
 //!
-//! - A *runner* is a machine together with the `--depth` at which it was run.
+//! - A *configuration* is a machine together with the `--depth` at which it was run.
 //! - A *family* is a sequence of terms with a numeric parameter.
 //! - A point's *evidence* says whether its value was measured, predicted, or is only a lower bound
 //!   because a limit *cut* (stopped) the run.
@@ -106,12 +106,12 @@ impl DataPoint {
     }
 }
 
-/// The points that share a colour, a marker and an entry in the legend. A runner has one series for
+/// The points that share a colour, a marker and an entry in the legend. A configuration has one series for
 /// each timing among its points.
 pub(super) struct Series {
-    /// The runner, which decides the label and the colour. A layer of a stacked plot has a stand-in
+    /// The configuration, which decides the label and the colour. A layer of a stacked plot has a stand-in
     /// that carries the layer's name.
-    pub(super) runner: MachineConfig,
+    pub(super) config: MachineConfig,
     pub(super) timing: Timing,
     pub(super) points: Vec<DataPoint>,
 }
@@ -140,9 +140,9 @@ pub(crate) struct Chart<'a> {
     pub(crate) omissions: Vec<Omission>,
 }
 
-/// A count of the terms on which one runner has no point for the same reason.
+/// A count of the terms on which one configuration has no point for the same reason.
 pub(crate) struct Omission {
-    pub(super) runner: MachineConfig,
+    pub(super) config: MachineConfig,
     pub(super) terms: usize,
     pub(super) reason: Exclusion,
 }
@@ -152,7 +152,7 @@ impl Omission {
     fn runs(&self) -> String {
         format!(
             "{} on {}",
-            self.runner.label(),
+            self.config.label(),
             counted(self.terms as u64, "term")
         )
     }
@@ -233,20 +233,20 @@ impl<'a> Chart<'a> {
         Self { title, ..self }
     }
 
-    /// Returns the colour and marker of each series. They are assigned among all runners of the
+    /// Returns the colour and marker of each series. They are assigned among all configurations of the
     /// data set, and not only those in this chart, so that all plots of one report agree.
     fn palette_entries(&self) -> Vec<markers::PaletteEntry> {
-        let mut runners: indexmap::IndexSet<_> = self
+        let mut configs: indexmap::IndexSet<_> = self
             .data
             .iter()
-            .flat_map(|data| data.runners.keys())
+            .flat_map(|data| data.configs.keys())
             .collect();
         let indices: Vec<_> = self
             .series
             .iter()
-            .map(|series| runners.insert_full(&series.runner).0)
+            .map(|series| configs.insert_full(&series.config).0)
             .collect();
-        let palette_entries = markers::PaletteEntry::assign(&Vec::from_iter(runners));
+        let palette_entries = markers::PaletteEntry::assign(&Vec::from_iter(configs));
         indices
             .into_iter()
             .map(|index| palette_entries[index])
@@ -259,29 +259,29 @@ impl<'a> Chart<'a> {
     }
 
     /// Lays the chart out, and adds the annotations inside its frame.
-    fn annotated(&self, look: FigureOptions, limit: MarkerLimit) -> Result<scene::Scene, String> {
-        let mut scene = layout::place(self, look, limit)?;
+    fn annotated(&self, options: FigureOptions, limit: MarkerLimit) -> Result<scene::Scene, String> {
+        let mut scene = layout::place(self, options, limit)?;
         labels::annotate(self, &mut scene);
         Ok(scene)
     }
 
     /// Returns the chart as an SVG document. It fails if [`layout::place`] does.
-    pub(super) fn svg(&self, look: FigureOptions) -> Result<String, String> {
+    pub(super) fn svg(&self, options: FigureOptions) -> Result<String, String> {
         Ok(svg::write(
             self,
-            &self.annotated(look, MarkerLimit::of(svg::MAX_MARKERS))?,
+            &self.annotated(options, MarkerLimit::of(svg::MAX_MARKERS))?,
         ))
     }
 
     /// Returns the contents of a file in `format`. The error is a message for the user: the chart
     /// cannot be laid out at this size or scale, or cannot be converted to PDF or PNG.
-    pub(crate) fn render(&self, format: FigureFormat, look: FigureOptions) -> Result<Vec<u8>, String> {
+    pub(crate) fn render(&self, format: FigureFormat, options: FigureOptions) -> Result<Vec<u8>, String> {
         match format {
-            FigureFormat::Svg => self.svg(look).map(String::into_bytes),
+            FigureFormat::Svg => self.svg(options).map(String::into_bytes),
             #[cfg(feature = "figures")]
-            FigureFormat::Pdf => picture::pdf(&self.svg(look)?),
+            FigureFormat::Pdf => picture::pdf(&self.svg(options)?),
             #[cfg(feature = "figures")]
-            FigureFormat::Png => picture::png(&self.svg(look)?),
+            FigureFormat::Png => picture::png(&self.svg(options)?),
             #[cfg(not(feature = "figures"))]
             FigureFormat::Pdf | FigureFormat::Png => {
                 Err("this build lacks the feature `figures`, and writes only .svg and .tex".into())
@@ -292,7 +292,7 @@ impl<'a> Chart<'a> {
                     max_markers: pgf::MAX_MARKERS,
                     exempt_up_to: 0,
                 };
-                Ok(pgf::write(self, &self.annotated(look, limit)?).into_bytes())
+                Ok(pgf::write(self, &self.annotated(options, limit)?).into_bytes())
             }
         }
     }

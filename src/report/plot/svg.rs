@@ -98,7 +98,7 @@ pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
             fill="none" stroke="#555" stroke-width="0.5" {}
         @for it in scene.texts.iter().filter(|it| it.series.is_none()) { (text(it)) }
         @for (index, (series, geometry)) in chart.series.iter().zip(&scene.geometries).enumerate() {
-            g.series data-machine=(visible(&series.runner.label())) {
+            g.series data-machine=(visible(&series.config.label())) {
                 @if !geometry.area.is_empty() {
                     path.layer d={ (path([&geometry.area[..]])) "Z" } fill=(geometry.style.colour) fill-opacity="0.35" {}
                 }
@@ -111,7 +111,7 @@ pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
                 }
                 @for mark in &geometry.marks {
                     @let (term, evidence) = (mark.point.term, mark.point.evidence);
-                    @let figures = chart.data.zip(term).map(|(data, term)| data.describe(&series.runner, term, evidence));
+                    @let figures = chart.data.zip(term).map(|(data, term)| data.describe(&series.config, term, evidence));
                     @let tip = mark.point.note.map(|note| chart.notes[note].clone()).or(figures).map(|it| visible(&it));
                     use class=(class(evidence)) href=(link(&geometry.style, evidence)) x=(rounded(mark.at[0])) y=(rounded(mark.at[1])) {
                         @if let Some(tip) = tip { title { (tip) } }
@@ -121,7 +121,7 @@ pub(super) fn write(chart: &Chart, scene: &Scene) -> String {
             }
         }
         @for entry in &scene.legend_entries {
-            g.key data-machine=[entry.series.map(|series| visible(&chart.series[series].runner.label()))] {
+            g.key data-machine=[entry.series.map(|series| visible(&chart.series[series].config.label()))] {
                 use class=(class(entry.evidence)) href=(link(&entry.style, entry.evidence)) x=(rounded(entry.at[0])) y=(rounded(entry.at[1])) {}
                 (text(&entry.text))
             }

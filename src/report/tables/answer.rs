@@ -43,7 +43,7 @@ pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
                 // The leader's tallies have the leader first, and the table has the other first.
                 let tally = tally.reversed();
                 let [other, against] = [other, &leader.machine].map(|it| &it.of(&labels)[..]);
-                let names = [group.name, cost.measure().name(), &best, other, against];
+                let names = [group.name, cost.metric().name(), &best, other, against];
                 let mut row: Vec<_> = names.map(String::from).into();
                 row.extend([
                     sentences::mean_cell(&tally, digits),

@@ -58,7 +58,7 @@ pub(crate) fn for_paper(costs: &[Cost]) -> String {
         "{}\\begin{{longtable}}{{@{{}}ll{}l@{{}}}}\n\\toprule\nmachine & measure & formula & \
          confirmed for \\\\\n\\midrule\n\\endhead\n",
         tabular::BEGIN,
-        tabular::share(1.0, 22.0)
+        tabular::proportional_column(1.0, 22.0)
     );
     for family in costs.chunk_by(|a, b| a.family == b.family) {
         text += &format!(

@@ -197,7 +197,7 @@ pub(crate) fn table(data: &Dataset, families: &[Vec<MachineTrends>]) -> Table {
     let mut rows = Vec::new();
     for (family, all) in data.families.keys().zip(families) {
         for it in all {
-            let mut row = vec![family.clone(), data.runner(it.machine).label()];
+            let mut row = vec![family.clone(), data.config(it.machine).label()];
             let trends = [&it.steps, &it.cells, &it.space].map(Some).into_iter();
             let trends = trends.chain(it.counters.iter().map(Option::as_ref));
             row.extend(trends.map(|it| it.map(|it| it.description.clone()).unwrap_or_default()));

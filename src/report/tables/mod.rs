@@ -11,8 +11,8 @@
 //! | `pairs.rs` | The mean ratios of each pair of machines, and the terms left out of them |
 //! | `side_by_side.rs` | Chosen measures of all machines, with a row for each term |
 //! | `growth.rs` | How each machine's costs grow on each family |
-//! | `spread.rs` | Percentiles of the costs in a large study |
-//! | `summary.rs` | The runs themselves, and counts of them by machine and by computer |
+//! | `distributions.rs` | Percentiles of the costs in a large study |
+//! | `runs.rs` | The runs themselves, and counts of them by machine and by computer |
 //! | `formulas.rs` | The output of the command `formula` |
 //! | `rules.rs` | A rule file as LaTeX |
 //! | `tabular.rs` | Any `Table` as LaTeX |
@@ -23,6 +23,6 @@ pub(crate) mod growth;
 pub(crate) mod pairs;
 pub(crate) mod rules;
 pub(crate) mod side_by_side;
-pub(crate) mod spread;
-pub(crate) mod summary;
+pub(crate) mod distributions;
+pub(crate) mod runs;
 pub(crate) mod tabular;

@@ -26,7 +26,7 @@ pub(crate) struct MachinePairs<'a> {
 impl<'a> MachinePairs<'a> {
     /// Compares the pairs. `base` is used only if there are too many machines to compare all pairs.
     pub(crate) fn new(data: &'a Dataset, base: Option<MachineId>) -> Self {
-        let base = base.filter(|_| data.runners.len() > MAX_PAIRED);
+        let base = base.filter(|_| data.configs.len() > MAX_PAIRED);
         let pairs: Vec<_> = match base {
             Some(base) => data
                 .machines()
@@ -45,7 +45,7 @@ impl<'a> MachinePairs<'a> {
             format!(
                 " With over {MAX_PAIRED} machines, each is set only against {}; --against chooses \
                  another.",
-                data.runner(base).label()
+                data.config(base).label()
             )
         });
         Self {
@@ -59,7 +59,7 @@ impl<'a> MachinePairs<'a> {
     }
 
     fn labels(&self, pair: [MachineId; 2]) -> [String; 2] {
-        pair.map(|machine| self.data.runner(machine).label())
+        pair.map(|machine| self.data.config(machine).label())
     }
 
     /// Returns the table of mean ratios, with a row for each pair whose steps can be compared on
@@ -146,7 +146,7 @@ impl<'a> MachinePairs<'a> {
             for tally in CostKind::ALL.map(|cost| matchup.tally(cost)) {
                 for (reason, terms) in tally.reasons() {
                     let mut row: Vec<_> = self.labels(*pair).into();
-                    row.extend([tally.cost.measure().name(), reason.phrase()].map(String::from));
+                    row.extend([tally.cost.metric().name(), reason.phrase()].map(String::from));
                     let counts = [terms, tally.compared(), tally.compared() + tally.left_out()];
                     row.extend(counts.map(|count| count.to_string()));
                     rows.push(row);

@@ -72,7 +72,7 @@ fn cell(observation: &Observation, measure: Metric, digits: Digits) -> Option<St
         None => figure(observation, measure, digits)?,
     };
     Some(match evidence {
-        _ if measure.is_given() => figure,
+        _ if measure.is_property_of_term() => figure,
         // A program would mistake an unmarked bound for the true value.
         Evidence::LowerBound if digits == Digits::Bare => return None,
         _ if digits == Digits::Bare => figure,
@@ -126,11 +126,11 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
 /// `measures`.
 pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Table {
     let (given, measured): (Vec<Metric>, Vec<Metric>) =
-        measures.iter().partition(|measure| measure.is_given());
+        measures.iter().partition(|measure| measure.is_property_of_term());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
     let families = family_names(data);
     for (family, term) in data.ordered() {
-        let runs = || data.runners.values().map(|runs| runs.get(&term));
+        let runs = || data.configs.values().map(|runs| runs.get(&term));
         // For each machine, its observations of this term. The last is the best.
         let observations = || runs().map(|run| run.into_iter().flat_map(RunRecord::observations));
         let mut row = vec![name(data, &families, family, term)];
@@ -176,11 +176,11 @@ pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Tabl
     for &measure in &measured {
         table.spans.push(crate::report::text::table::ColumnGroup {
             heading: heading(measure),
-            columns: data.runners.len(),
+            columns: data.configs.len(),
         });
         table
             .header
-            .extend(data.runners.keys().map(|runner| runner.label()));
+            .extend(data.configs.keys().map(|config| config.label()));
     }
     table
 }

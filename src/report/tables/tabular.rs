@@ -50,7 +50,7 @@ pub(crate) fn wrapped(text: &str, longest: usize) -> String {
 /// Returns the specification of a `p` column that takes the fraction `part` of the line's width,
 /// after `fixed` ems are set aside for the other columns. The fraction is rounded down, so that the
 /// columns never add up to more than the line.
-pub(crate) fn share(part: f64, fixed: f64) -> String {
+pub(crate) fn proportional_column(part: f64, fixed: f64) -> String {
     format!(
         "p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}",
         part - 0.0005
@@ -115,7 +115,7 @@ impl<'a> ColumnLayout<'a> {
             > LINE_WIDTH;
         let may_wrap = is_tight && table.spans.is_empty();
         let wraps = (0..shown.end)
-            .map(|column| may_wrap && column < table.figures && widths[column] > 5.0)
+            .map(|column| may_wrap && column < table.first_figure_column && widths[column] > 5.0)
             .collect();
         Self {
             table,
@@ -162,8 +162,8 @@ impl<'a> ColumnLayout<'a> {
             self.shown.clone().map(weight).sum(),
             self.shown.clone().map(own).sum(),
         ];
-        let kind = |column: usize| match (self.wraps[column], column < self.table.figures) {
-            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - COLUMN_GAP),
+        let kind = |column: usize| match (self.wraps[column], column < self.table.first_figure_column) {
+            (true, _) if self.table.is_long() => proportional_column(weight(column) / total, fixed - COLUMN_GAP),
             (true, _) => format!(
                 "p{{{:.1}em}}",
                 (weight(column) / total * (LINE_WIDTH - fixed)).max(5.0)
@@ -209,7 +209,7 @@ impl<'a> ColumnLayout<'a> {
         let heading = |column: usize| match &self.table.header[column] {
             name if !self.is_stacked || !name.contains(' ') || self.wraps[column] => latex(name),
             name => {
-                let side = if column < self.table.figures {
+                let side = if column < self.table.first_figure_column {
                     'l'
                 } else {
                     'r'

@@ -286,12 +286,12 @@ impl LiveTable {
     /// Returns the cell of a prediction, and records the marks that it uses. A prediction without
     /// steps shows its status instead.
     fn predicted_cell(&mut self, row: &Row) -> String {
-        self.has_rough |= row.rough_steps().is_some();
+        self.has_rough |= row.approximate_log_steps().is_some();
         let steps = row
             .steps
             .as_ref()
             .map(units::count)
-            .or(row.rough_steps().map(units::rough));
+            .or(row.approximate_log_steps().map(units::rough));
         let [cells, space] = [&row.peak_cells, &row.peak_space]
             .map(|peak| peak.as_ref().map(units::count).unwrap_or_default());
         format!(

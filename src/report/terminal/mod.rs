@@ -4,20 +4,20 @@
 //! | File | Prints |
 //! |---|---|
 //! | `live.rs` | The table of a study, line by line as its terms finish |
-//! | `conclusion.rs`, `worst.rs` | The summary at the end of a study |
+//! | `study_summary.rs`, `worst.rs` | The summary at the end of a study |
 //! | `trace.rs` | The states of a run, for `trace` |
 //! | `costs.rs` | The steps by definition, for `profile` |
-//! | `holdings.rs` | The space of a run, for `profile` |
+//! | `space.rs` | The space of a run, for `profile` |
 //! | `derivation.rs` | A type derivation, for `types` |
 //! | `separations.rs` | The families that `search` has found |
 //!
 //! The callers in `src/cli/` own the output streams. These files only return strings, or write to a
 //! stream that they are given.
 
-pub(crate) mod conclusion;
+pub(crate) mod study_summary;
 pub(crate) mod costs;
 pub(crate) mod derivation;
-pub(crate) mod holdings;
+pub(crate) mod space;
 pub(crate) mod live;
 pub(crate) mod separations;
 pub(crate) mod trace;

@@ -84,7 +84,7 @@ pub(crate) fn text(
             );
         format!(
             "{number}. {}\n   {family}\n{formulas}\n{}\n",
-            visible(&search.finding(*orders)),
+            visible(&search.describe_growth(*orders)),
             members_table(search, members)
         )
     };

@@ -135,7 +135,7 @@ impl<W: Write> TraceWriter<W> {
                 let column_specs = names.iter().map(|name| match &name[..] {
                     "step" | "space" => "r".into(),
                     "rule" | "dir" => "l".into(),
-                    _ => tabular::share(fraction, 12.0 + 0.7 * names.len() as f64),
+                    _ => tabular::proportional_column(fraction, 12.0 + 0.7 * names.len() as f64),
                 });
                 let column_specs = column_specs.collect::<String>();
                 let head = names

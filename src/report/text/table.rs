@@ -41,7 +41,7 @@ pub(crate) struct Table {
     pub(crate) spans: Vec<ColumnGroup>,
     /// The index of the first column of figures. That column and all later ones are aligned to the
     /// right.
-    pub(crate) figures: usize,
+    pub(crate) first_figure_column: usize,
     pub(crate) rows: Vec<Vec<String>>,
     /// Whether LaTeX shows the first column as a heading over the rows that share it.
     pub(crate) is_grouped: bool,
@@ -51,19 +51,19 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    /// Creates a table without spans or a note. `figures` is the index of the first column of
+    /// Creates a table without spans or a note. `first_figure_column` is the index of the first column of
     /// figures.
     pub(crate) fn new(
         title: &str,
         header: &[&'static str],
-        figures: usize,
+        first_figure_column: usize,
         rows: Vec<Vec<String>>,
     ) -> Self {
         Self {
             title: title.into(),
             header: header.iter().map(|&name| name.into()).collect(),
             spans: Vec::new(),
-            figures,
+            first_figure_column,
             rows,
             is_grouped: false,
             note: String::new(),
@@ -81,7 +81,7 @@ impl Table {
             self.rows
                 .iter_mut()
                 .for_each(|row| drop(row.remove(column)));
-            self.figures -= usize::from(column < self.figures);
+            self.first_figure_column -= usize::from(column < self.first_figure_column);
         }
         self
     }
@@ -106,7 +106,7 @@ impl Table {
                 .unwrap_or(0)
                 .saturating_sub(width.unwrap_or(usize::MAX))
         };
-        for column in 0..table.figures {
+        for column in 0..table.first_figure_column {
             let excess = excess(&table);
             let names: Vec<_> = table
                 .rows
@@ -156,7 +156,7 @@ impl Table {
                 .join(between)
         };
         let aligned = |left: &str, right: &str| {
-            left.repeat(self.figures) + &right.repeat(header.len() - self.figures)
+            left.repeat(self.first_figure_column) + &right.repeat(header.len() - self.first_figure_column)
         };
         match style {
             TableFormat::Plain => {
@@ -173,7 +173,7 @@ impl Table {
                 let widths: Vec<_> = widths.collect();
                 let padded = |(column, cell): (usize, &String)| {
                     let room = " ".repeat(widths[column] - cell.width());
-                    if column < self.figures {
+                    if column < self.first_figure_column {
                         format!("{cell}{room}  ")
                     } else {
                         format!("{room}{cell}  ")

@@ -13,9 +13,9 @@ use crate::report::data::run::RunRecord;
 impl Dataset {
     /// Returns a line such as `id.lam on kam: 7 steps, 2 cells, 6 bits`. It gives the run's lower
     /// bounds if `evidence` is `LowerBound`, and otherwise the figures of the whole run. Panics if
-    /// `runner` is not in the data set.
-    pub(crate) fn describe(&self, runner: &MachineConfig, term: TermId, evidence: Evidence) -> String {
-        let run = self.runners[runner].get(&term);
+    /// `config` is not in the data set.
+    pub(crate) fn describe(&self, config: &MachineConfig, term: TermId, evidence: Evidence) -> String {
+        let run = self.configs[config].get(&term);
         let figures = (run.into_iter().flat_map(RunRecord::observations))
             .filter(|it| {
                 (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound)
@@ -27,7 +27,7 @@ impl Dataset {
                 let time = it
                     .get(Metric::Time)
                     .map(|time| units::time(10f64.powf(time.log10())) + &it.timing.marks());
-                let rough = it.rough_steps.map(|log| units::rough(log) + " steps");
+                let rough = it.approximate_log_steps.map(|log| units::rough(log) + " steps");
                 let kind = match it.evidence {
                     Evidence::Measured => None,
                     Evidence::LowerBound => Some("hit a limit".into()),
@@ -44,7 +44,7 @@ impl Dataset {
         format!(
             "{} on {}: {}",
             self.name(term),
-            runner.label(),
+            config.label(),
             figures.flatten().collect::<Vec<_>>().join(", ")
         )
     }

@@ -96,7 +96,7 @@ enum DecodeError {
 }
 
 fn call_budget() -> Budget {
-    Budget::new(Duration::MAX, MAX_MEMORY).counted(MAX_CALL_WORK)
+    Budget::new(Duration::MAX, MAX_MEMORY).with_work_limit(MAX_CALL_WORK)
 }
 
 /// An interpreted run on whose states the claims can be evaluated.

@@ -34,7 +34,7 @@ pub(super) type RegisterValue = Vec<Register>;
 /// The source text to blame if an operation fails, for the message that says why a rule did not
 /// fit.
 #[derive(Clone, Copy)]
-pub(crate) enum Blame<'a> {
+pub(crate) enum MisfitSource<'a> {
     /// The pattern does not match.
     Pattern(&'a str),
     /// The expression has no value.
@@ -47,7 +47,7 @@ pub(crate) enum Blame<'a> {
 pub(super) struct DraftOp<'a> {
     pub(super) op: Op,
     /// Present if the operation can fail.
-    pub(super) misfit: Option<Blame<'a>>,
+    pub(super) misfit: Option<MisfitSource<'a>>,
     /// Whether this is a test under `not`. Its failure then jumps past the next [`Op::Fail`].
     pub(super) is_negated: bool,
 }
@@ -204,7 +204,7 @@ impl<'a> CaseDraft<'a> {
     /// Allocates the registers for a value of `sort`.
     pub(super) fn registers(&mut self, sort: SortId) -> RegisterValue {
         self.layout
-            .held(sort)
+            .value_slots(sort)
             .into_iter()
             .map(|slot| self.register(slot))
             .collect()
@@ -221,7 +221,7 @@ impl<'a> CaseDraft<'a> {
     }
 
     /// Emits an operation that can fail.
-    pub(super) fn test(&mut self, mut op: Op, misfit: Blame<'a>) {
+    pub(super) fn test(&mut self, mut op: Op, misfit: MisfitSource<'a>) {
         debug_assert!(op.otherwise().is_some(), "{op:?} cannot fail");
         self.steps.push(DraftOp {
             op,
@@ -245,7 +245,7 @@ impl<'a> CaseDraft<'a> {
         op: impl FnOnce(Register) -> Op,
     ) -> Register {
         let to = self.register(slot);
-        self.test(op(to), Blame::Value(&expr.text));
+        self.test(op(to), MisfitSource::Value(&expr.text));
         to
     }
 

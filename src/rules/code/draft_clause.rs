@@ -20,7 +20,7 @@ use std::collections::BTreeSet;
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::draft::{CaseDraft, Blame, PendingWrite, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, PendingWrite, UNRESOLVED, RegisterValue};
 use super::layout::SlotKind;
 use super::op::{Op, Register};
 use crate::rules::check::typed::{ArithmeticOperator, Clause, ComparisonOperator, Condition, CounterId, SortId};
@@ -32,7 +32,7 @@ impl<'a> CaseDraft<'a> {
         left: Register,
         comparison: ComparisonOperator,
         right: Register,
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) {
         let (left, cond, right) = match comparison {
             ComparisonOperator::Equal => (left, Cond::Eq, right),
@@ -99,7 +99,7 @@ impl<'a> CaseDraft<'a> {
                 condition,
                 is_negated,
                 text,
-            } => (condition, *is_negated, Blame::Clause(text)),
+            } => (condition, *is_negated, MisfitSource::Clause(text)),
             Clause::Write { location, value } => {
                 let write = PendingWrite {
                     location: self.word(location),

@@ -16,7 +16,7 @@
 //! - An application or an abstraction stores its size as a tree. Sharing can make that exponential,
 //!   so it saturates, and is an overflow only if a rule asks for it.
 
-use super::draft::{CaseDraft, Blame, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, UNRESOLVED, RegisterValue};
 use super::layout::{NOTHING, SlotKind};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
@@ -40,7 +40,7 @@ impl<'a> CaseDraft<'a> {
     }
 
     /// Tests that a node of code has the constructor `id`.
-    fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Blame<'a>) {
+    fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: MisfitSource<'a>) {
         let word = self.load(code, SortId::TERM, [0])[0];
         let value = self.machine.grammar[id].tag as i64;
         self.test(
@@ -61,7 +61,7 @@ impl<'a> CaseDraft<'a> {
         pattern: &'a Pattern,
         value: &[Register],
     ) -> bool {
-        let misfit = Blame::Pattern(&pattern.text);
+        let misfit = MisfitSource::Pattern(&pattern.text);
         match &pattern.shape {
             PatternShape::Occurrence => self.require_tag(value[0], kinds.variable, misfit),
             PatternShape::Constant(set) => {
@@ -183,7 +183,7 @@ impl<'a> CaseDraft<'a> {
                 })]
             }
             Operation::Stem => {
-                self.require_tag(words[0], kinds.abstraction, Blame::Value(&expr.text));
+                self.require_tag(words[0], kinds.abstraction, MisfitSource::Value(&expr.text));
                 let variable = self.part(words[0], CodeField::First);
                 let node = self.part(variable, CodeField::Origin);
                 let binder = |to| Op::Attribute {

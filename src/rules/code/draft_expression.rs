@@ -11,11 +11,11 @@
 //!
 //! # Invariants
 //!
-//! A value has exactly the slots that `Layout::held` gives for its sort, in that order.
+//! A value has exactly the slots that `Layout::value_slots` gives for its sort, in that order.
 
 use cranelift_entity::EntityRef;
 
-use super::draft::{CaseDraft, Blame, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, UNRESOLVED, RegisterValue};
 use super::layout::SlotKind;
 use super::op::{Attribute, Call, Op, Record, Register};
 use crate::rules::check::typed::{ConstructorId, TypedExpr, FunctionId, Operation, SortId};
@@ -26,7 +26,7 @@ impl<'a> CaseDraft<'a> {
         self.load(
             record,
             sort,
-            0..self.layout.held(self.machine.grammar.content(sort)).len(),
+            0..self.layout.value_slots(self.machine.grammar.content(sort)).len(),
         )
     }
 
@@ -49,7 +49,7 @@ impl<'a> CaseDraft<'a> {
                 call,
                 otherwise: UNRESOLVED,
             },
-            Blame::Value(&expr.text),
+            MisfitSource::Value(&expr.text),
         );
         counters
             .iter()
@@ -73,7 +73,7 @@ impl<'a> CaseDraft<'a> {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);
         if storage.is_boxed && constructor.fields.is_empty() {
-            return vec![self.constant_of(id, layout.held(sort)[0])];
+            return vec![self.constant_of(id, layout.value_slots(sort)[0])];
         }
         let mut slots: Vec<_> = layout.places(id).iter().copied().zip(fields).collect();
         if storage.is_moved {
@@ -196,14 +196,14 @@ impl<'a> CaseDraft<'a> {
                     word: entry,
                     otherwise,
                 };
-                self.test(is_entry, Blame::Value(&expr.text));
+                self.test(is_entry, MisfitSource::Value(&expr.text));
                 return self.content(entry, first);
             }
             Operation::Level => self.number_attribute(subject, Attribute::Level),
             Operation::Depth => self.number_attribute(subject, Attribute::Depth),
             Operation::Call(function) => return self.call(function, words, expr),
             Operation::Occurrence => {
-                self.require_occurrence(words[0], Blame::Value(&expr.text));
+                self.require_occurrence(words[0], MisfitSource::Value(&expr.text));
                 words[0]
             }
             Operation::Number(number) => self.constant(SlotKind::Number, number),
@@ -223,7 +223,7 @@ impl<'a> CaseDraft<'a> {
                             word: words[1],
                             otherwise,
                         },
-                        Blame::Value(&expr.text),
+                        MisfitSource::Value(&expr.text),
                     );
                 }
                 self.set(SlotKind::Number, |to| Op::Compute {

@@ -15,14 +15,14 @@
 //!   `finish.rs` must open them.
 //! - Under `not`, nothing is added to `matched`, `uncounted` or `occurrences`.
 
-use super::draft::{CaseDraft, MatchedRecord, Blame, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MatchedRecord, MisfitSource, UNRESOLVED, RegisterValue};
 use super::layout::{PointerSlot, SlotKind, StackId};
 use super::op::{Attribute, Classes, Op, OpenedRecord, Peek, Register};
 use crate::rules::check::typed::{ComparisonOperator, ConstantId, ConstructorId, Pattern, PatternShape};
 
 impl<'a> CaseDraft<'a> {
     /// Tests the class of `node`, or leaves that to the table of candidates if the node is its key.
-    fn require_class(&mut self, node: Register, classes: Classes, misfit: Blame<'a>) {
+    fn require_class(&mut self, node: Register, classes: Classes, misfit: MisfitSource<'a>) {
         if self.keys.node == Some(node) {
             self.head.classes = self.head.classes.and(classes);
         } else {
@@ -37,7 +37,7 @@ impl<'a> CaseDraft<'a> {
         }
     }
 
-    pub(super) fn require_occurrence(&mut self, node: Register, misfit: Blame<'a>) {
+    pub(super) fn require_occurrence(&mut self, node: Register, misfit: MisfitSource<'a>) {
         if !self.occurrences.contains(&node) {
             self.require_class(node, Classes::OCCURRENCE, misfit);
             self.occurrences.extend((!self.is_negated).then_some(node));
@@ -50,7 +50,7 @@ impl<'a> CaseDraft<'a> {
         &mut self,
         node: Register,
         set: &[ConstantId],
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) {
         let which = self.number_attribute(node, Attribute::Constant);
         let (first, last) = (set[0].0, set[set.len() - 1].0);
@@ -73,7 +73,7 @@ impl<'a> CaseDraft<'a> {
         &mut self,
         id: ConstructorId,
         value: &[Register],
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) -> RegisterValue {
         let constructor = &self.machine.grammar[id];
         let places = self.layout.places(id);
@@ -115,7 +115,7 @@ impl<'a> CaseDraft<'a> {
         id: ConstructorId,
         top: Register,
         stack: StackId,
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) -> RegisterValue {
         let constructor = &self.machine.grammar[id];
         if constructor.fields.is_empty() {
@@ -168,7 +168,7 @@ impl<'a> CaseDraft<'a> {
         &mut self,
         id: ConstructorId,
         record: Register,
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) -> RegisterValue {
         let (grammar, layout) = (&self.machine.grammar, self.layout);
         let (constructor, sort) = (&grammar[id], grammar[id].sort);
@@ -253,7 +253,7 @@ impl<'a> CaseDraft<'a> {
         {
             return;
         }
-        let misfit = Blame::Pattern(&pattern.text);
+        let misfit = MisfitSource::Pattern(&pattern.text);
         match &pattern.shape {
             &PatternShape::Bind(variable) => _ = self.variables.insert(variable, value.into()),
             PatternShape::All(all) => all.iter().for_each(|pattern| self.pattern(pattern, value)),

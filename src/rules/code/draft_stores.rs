@@ -12,7 +12,7 @@
 //! No operation sets the register of a changed store, so none may read it. `check/stores.rs`
 //! guarantees that such a store is never read, and that no store is passed on twice.
 
-use super::draft::{CaseDraft, Blame, StoreChange, StoreChanges, StoreKey, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, StoreChange, StoreChanges, StoreKey, UNRESOLVED, RegisterValue};
 use super::layout::SlotKind;
 use super::op::{Op, Register};
 use crate::rules::check::typed::{ArithmeticOperator, Case, TypedExpr, SortKind, Operation, PatternShape, SortId};
@@ -44,7 +44,7 @@ impl<'a> CaseDraft<'a> {
         &mut self,
         store: SortId,
         words: &[Register],
-        misfit: Blame<'a>,
+        misfit: MisfitSource<'a>,
     ) -> Register {
         let (key, sort) = (self.key(store, words[1]), self.entry_sort(store));
         let table = self.table(words[0], key);
@@ -74,7 +74,7 @@ impl<'a> CaseDraft<'a> {
             }
             Operation::Lookup => {
                 let store = expr.arguments[0].sort;
-                let entry = self.find(store, words, Blame::Value(&expr.text));
+                let entry = self.find(store, words, MisfitSource::Value(&expr.text));
                 let places = self
                     .layout
                     .places(self.machine.grammar.stores[&store].entry);

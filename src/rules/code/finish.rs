@@ -31,7 +31,7 @@ use std::collections::BTreeMap;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::draft::{CaseDraft, MatchedRecord, Blame, PendingWrite, DraftOp, RegisterValue};
+use super::draft::{CaseDraft, MatchedRecord, MisfitSource, PendingWrite, DraftOp, RegisterValue};
 use super::layout::SlotKind;
 use super::op::{Firing, Label, Load, Move, Op, Register};
 use crate::rules::check::typed::{SpaceCost, StopKind, FunctionId};
@@ -63,7 +63,7 @@ pub(super) enum CaseEnd {
 pub(super) struct Body<'a> {
     pub(super) ops: Vec<Op>,
     /// The label of each operation that can fail, with what a failure there means.
-    pub(super) misfits: Vec<(Label, Blame<'a>)>,
+    pub(super) misfits: Vec<(Label, MisfitSource<'a>)>,
     /// The number of registers that the case uses.
     pub(super) registers: usize,
 }

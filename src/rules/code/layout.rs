@@ -296,7 +296,7 @@ impl LayoutBuilder<'_> {
             for slot in grammar[id]
                 .fields
                 .iter()
-                .flat_map(|&field| self.layout.held(field))
+                .flat_map(|&field| self.layout.value_slots(field))
             {
                 let known = by_kind.entry(slot).or_default();
                 let used = used.entry(slot).or_default();
@@ -325,7 +325,7 @@ impl LayoutBuilder<'_> {
         self.assign_slots(sort);
         debug_assert!(
             self.grammar[sort].kind != SortKind::List
-                || self.layout[sort].slots.last() == self.layout.held(sort).last(),
+                || self.layout[sort].slots.last() == self.layout.value_slots(sort).last(),
             "the rest of a list is the last slot of its entry"
         );
         let (grammar, layout) = (self.grammar, &mut self.layout);
@@ -492,7 +492,7 @@ impl Layout {
     }
 
     /// Returns the slots that a value of `sort` occupies in its holder.
-    pub(crate) fn held(&self, sort: SortId) -> Vec<SlotKind> {
+    pub(crate) fn value_slots(&self, sort: SortId) -> Vec<SlotKind> {
         match &self[sort] {
             Storage { stack: Some(_), .. } => vec![SlotKind::Top(sort)],
             Storage { is_boxed: true, .. } => vec![SlotKind::Pointer(sort)],
@@ -554,7 +554,7 @@ impl Layout {
         let mut slots = slots.into_iter();
         fields
             .iter()
-            .map(|&field| slots.by_ref().take(self.held(field).len()).collect())
+            .map(|&field| slots.by_ref().take(self.value_slots(field).len()).collect())
             .collect()
     }
 }

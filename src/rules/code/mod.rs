@@ -45,7 +45,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::typed::{Action, Case, Function, TypedMachine, Operation, Rule, PatternShape, SortId};
 pub(super) use draft::Keys;
-use draft::{CaseDraft, KeyTests, Blame};
+use draft::{CaseDraft, KeyTests, MisfitSource};
 use finish::{Body, CaseEnd};
 use layout::{StorageChoices, Layout, SlotKind, StackId};
 use op::{Attribute, Classes, Label, Op, Register};
@@ -227,7 +227,7 @@ impl LoweredCode {
     fn lowered(machine: &TypedMachine, analyses: Analyses, choices: &StorageChoices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
-        let state = layout.held(machine.state);
+        let state = layout.value_slots(machine.state);
         let mut ops = Assembler {
             ops: vec![Op::Stuck],
             frame: state.len().max(1),
@@ -404,7 +404,7 @@ impl Assembler {
         Rule { action, case }: &Rule,
         keys: Keys,
     ) -> RuleEntry {
-        let old = layout.held(machine.state).len();
+        let old = layout.value_slots(machine.state).len();
         let (parameter, keys, end) = match *action {
             Action::Start => (
                 SortId::TERM,
@@ -442,9 +442,9 @@ impl Assembler {
         };
         for &(Label(at), misfit) in &body.misfits {
             let words = match misfit {
-                Blame::Pattern(text) => format!("`{text}` does not match"),
-                Blame::Value(text) => format!("`{text}` has no value"),
-                Blame::Clause(text) => format!("`{text}` does not hold"),
+                MisfitSource::Pattern(text) => format!("`{text}` does not match"),
+                MisfitSource::Value(text) => format!("`{text}` has no value"),
+                MisfitSource::Clause(text) => format!("`{text}` does not hold"),
             };
             self.misfits.insert(Label(entry.start.0 + at), words);
         }
@@ -487,7 +487,7 @@ impl Assembler {
             function
                 .parameters
                 .iter()
-                .map(|&sort| layout.held(sort).len())
+                .map(|&sort| layout.value_slots(sort).len())
                 .sum(),
         );
         self.ops.push(Op::ReturnNothing);

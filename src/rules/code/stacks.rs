@@ -25,7 +25,7 @@ pub(crate) const MAX_STACKS: usize = 4;
 /// result of a function can hold one.
 fn is_held_once(machine: &TypedMachine, code: &LoweredCode, sort: SortId) -> bool {
     let (grammar, pointer) = (&machine.grammar, SlotKind::Pointer(sort));
-    let holds = |holder: SortId| code.layout.held(holder).contains(&pointer);
+    let holds = |holder: SortId| code.layout.value_slots(holder).contains(&pointer);
     let is_in_record = grammar.constructors.iter().any(|constructor| {
         // A list's own link to its rest does not count.
         let fields = if constructor.sort == sort {

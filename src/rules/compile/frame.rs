@@ -131,7 +131,7 @@ pub(crate) struct CompilationUnit<'t> {
     /// The number of places.
     pub(super) places: usize,
     /// The profile of each place. It is allocated lazily, as most runs are too short to be sampled.
-    spots: OnceCell<Vec<PlaceRow>>,
+    place_rows: OnceCell<Vec<PlaceRow>>,
 }
 
 pub(super) fn width(field: FieldPosition) -> Width {
@@ -192,12 +192,12 @@ impl<'t> CompilationUnit<'t> {
             has_marks: code.has_marks,
             has_lifetimes: false,
             places: if has_traces { places } else { 1 },
-            spots: OnceCell::new(),
+            place_rows: OnceCell::new(),
         }
     }
 
-    pub(super) fn spots(&self) -> &[PlaceRow] {
-        self.spots
+    pub(super) fn place_rows(&self) -> &[PlaceRow] {
+        self.place_rows
             .get_or_init(|| (0..self.places).map(|_| PlaceRow::blank()).collect())
     }
 

@@ -34,7 +34,7 @@ use crate::engine::compile::installed::{CompiledRuntime, InstalledCode};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::TieredEngine;
 use crate::engine::compile::tracer::Tracer;
-use crate::engine::compile::traffic::{CostModel, EventCounts};
+use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::{Backend, Budget, CompileEffort, Limit, Pc, PlaceRow, Transition, Watcher};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
@@ -69,7 +69,7 @@ pub(crate) struct Native<'t> {
     first_place: Pc,
     /// The number of steps that are left of those that [`TieredEngine::reserve`] allowed.
     room: u32,
-    traffic: EventCounts,
+    event_counts: EventCounts,
     /// Whether the counters in the frame hold steps that have not been tallied.
     has_counted: bool,
     saved_code: Option<Box<SavedCode<'t>>>,
@@ -79,7 +79,7 @@ pub(crate) struct Native<'t> {
 struct SavedCode<'t> {
     unit: Rc<CompilationUnit<'t>>,
     code: InstalledCode<FiredRules>,
-    traffic: EventCounts,
+    event_counts: EventCounts,
 }
 
 impl<'t> Native<'t> {
@@ -103,7 +103,7 @@ impl<'t> Native<'t> {
             code,
             first_place: Pc(0),
             room: 0,
-            traffic: EventCounts::default(),
+            event_counts: EventCounts::default(),
             has_counted: false,
             saved_code: None,
         }
@@ -176,7 +176,7 @@ impl<'t> Native<'t> {
 
     /// Makes the run record which rule makes each record. It must then be started again, and be
     /// advanced only by [`Self::step`].
-    pub(crate) fn keep_makers(&mut self) {
+    pub(crate) fn enable_makers(&mut self) {
         let heap = &mut self.interpreter.state.heap;
         heap.metadata.makers = Some(Box::default());
         heap.renew(&self.unit.code().layout);
@@ -205,7 +205,7 @@ impl<'t> Native<'t> {
         self.interpreter.is_inexact()
     }
 
-    /// Restarts the run so that it keeps the lifetimes of records, until [`Self::settle`]. That
+    /// Restarts the run so that it keeps the lifetimes of records, until [`Self::prepare_for_timing`]. That
     /// needs code which stamps records, so the current code is set aside.
     pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
         assert!(self.saved_code.is_none(), "it keeps none yet");
@@ -215,7 +215,7 @@ impl<'t> Native<'t> {
         self.saved_code = Some(Box::new(SavedCode {
             unit: std::mem::replace(&mut self.unit, unit),
             code: std::mem::replace(&mut self.code, code),
-            traffic: std::mem::take(&mut self.traffic),
+            event_counts: std::mem::take(&mut self.event_counts),
         }));
         self.interpreter.keep_lifetimes();
         self.start(budget);
@@ -223,13 +223,13 @@ impl<'t> Native<'t> {
 
     /// Prepares for timed repetitions of the last run: stops keeping lifetimes, and restores the
     /// original code.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn prepare_for_timing(&mut self) {
         self.tally();
-        self.interpreter.settle();
+        self.interpreter.prepare_for_timing();
         if let Some(saved_code) = self.saved_code.take() {
             self.unit = saved_code.unit;
             self.code = saved_code.code;
-            self.traffic = saved_code.traffic;
+            self.event_counts = saved_code.event_counts;
         }
     }
 
@@ -427,7 +427,7 @@ impl<'t> Native<'t> {
     fn account_interpreted(&mut self, steps: u32) {
         let taken = steps - self.interpreter.state.control.fuel as u32;
         self.room -= taken;
-        self.traffic.interpreted += u64::from(taken);
+        self.event_counts.interpreted += u64::from(taken);
     }
 
     /// Enters the compiled code once, and serves any request that it returns with. Returns true if
@@ -495,8 +495,8 @@ impl<'t> TieredEngine for Native<'t> {
         self.uniqueness().eq(traces.is_unique.iter().copied())
     }
 
-    fn spots(&self) -> &[PlaceRow] {
-        self.unit.spots()
+    fn place_rows(&self) -> &[PlaceRow] {
+        self.unit.place_rows()
     }
 
     fn first_place(&self) -> Pc {
@@ -547,13 +547,13 @@ impl<'t> TieredEngine for Native<'t> {
         self.interpreter.take_steps(steps.into(), budget);
         self.account_interpreted(steps);
         for fired in self.interpreter.state.step_log.take().into_iter().flatten() {
-            let spots = self.unit.spots();
+            let place_rows = self.unit.place_rows();
             let [rule, hops] =
                 [fired.candidate.into(), fired.appended].map(|it| it.try_into().unwrap_or(u8::MAX));
             let to = self.unit.place_at(fired.tag, fired.node);
-            spots[from.index()].note(rule);
+            place_rows[from.index()].note(rule);
             if fired.is_jump {
-                watcher.arrive(&spots[to.index()]);
+                watcher.arrive(&place_rows[to.index()]);
             }
             watcher.saw(Transition {
                 rule,
@@ -584,23 +584,23 @@ impl<'t> TieredEngine for Native<'t> {
             .zip(&self.code.frame[self.unit.index(Slot::Count(0))..])
         {
             *count += times as u64;
-            self.traffic.interpreted += times as u64;
+            self.event_counts.interpreted += times as u64;
         }
         for (FiredRules(names), times) in self.code.take_counts() {
             names
                 .iter()
                 .for_each(|&name| counts[name as usize] += times as u64);
-            self.traffic.commits += times as u64;
-            self.traffic.compiled += names.len() as u64 * times as u64;
+            self.event_counts.commits += times as u64;
+            self.event_counts.compiled += names.len() as u64 * times as u64;
         }
     }
 
-    fn traffic(&self) -> EventCounts {
-        self.traffic
+    fn event_counts(&self) -> EventCounts {
+        self.event_counts
     }
 
-    fn traffic_mut(&mut self) -> &mut EventCounts {
-        &mut self.traffic
+    fn event_counts_mut(&mut self) -> &mut EventCounts {
+        &mut self.event_counts
     }
 
     fn has_code(&self) -> bool {
@@ -617,7 +617,7 @@ impl<'t> TieredEngine for Native<'t> {
             "the plan is for this term"
         );
         self.tally();
-        self.code.compile(plan, meanwhile, self.unit.spots())
+        self.code.compile(plan, meanwhile, self.unit.place_rows())
     }
 
     fn effort(&mut self) -> &mut CompileEffort {
@@ -626,6 +626,6 @@ impl<'t> TieredEngine for Native<'t> {
 
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
-        self.code.is_compiling(self.unit.spots())
+        self.code.is_compiling(self.unit.place_rows())
     }
 }

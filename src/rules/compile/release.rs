@@ -21,7 +21,7 @@ use goibench_jit::{BinOp, Cond, Function, Label, Operand, Width};
 use indexmap::IndexSet;
 
 use super::frame::{CompilationUnit, Slot};
-use crate::engine::compile::emit::lower_count;
+use crate::engine::compile::emit::decrement_count;
 use crate::engine::compile::frame::{ZERO, word};
 use crate::engine::compile::symbolic::Size;
 use crate::rules::check::typed::SortId;
@@ -44,7 +44,7 @@ pub(super) fn release(
     sort: SortId,
 ) {
     unit.stamp(function, frame, record, sort);
-    let left = lower_count(function, word(heap, record, 0), 1);
+    let left = decrement_count(function, word(heap, record, 0), 1);
     let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
     let routine = unit.load(function, frame, Slot::Routine);
@@ -181,7 +181,7 @@ impl Routine<'_> {
         charge(self.unit, &mut self.function, self.bases, record, sort, -1);
         self.unit
             .stamp(&mut self.function, self.bases.frame, record, sort);
-        let left = lower_count(&mut self.function, word(self.bases.heap, record, 0), 1);
+        let left = decrement_count(&mut self.function, word(self.bases.heap, record, 0), 1);
         self.function.require(Cond::Eq, left, ZERO, lives);
         self.function.require(
             Cond::Ge,

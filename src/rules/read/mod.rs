@@ -93,7 +93,7 @@ impl RuleText {
         let error = ReadError::new(cause);
         match pos {
             Some(SourcePos { line, byte }) => {
-                error.on_line(line as u64).showing(&self.0[line - 1], byte)
+                error.on_line(line as u64).with_excerpt(&self.0[line - 1], byte)
             }
             None => error.on_line(self.0.len().max(1) as u64),
         }

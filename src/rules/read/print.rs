@@ -81,7 +81,7 @@ impl Phrase {
                 )
             }
         };
-        if self.form.tightness() < least {
+        if self.form.precedence() < least {
             format!("({text})")
         } else {
             text

@@ -284,7 +284,7 @@ impl Operator {
             .map_or("", |(sign, _)| sign)
     }
 
-    pub(super) fn tightness(self) -> Precedence {
+    pub(super) fn precedence(self) -> Precedence {
         match self {
             Self::Cons | Self::Append => Precedence::List,
             Self::Arithmetic(ArithmeticOperator::Add | ArithmeticOperator::Subtract) => Precedence::Sum,
@@ -295,7 +295,7 @@ impl Operator {
     /// Returns the lowest precedence that the left and the right operand can have without
     /// parentheses. List operators associate to the right, and the others to the left.
     pub(crate) fn sides(self) -> [Precedence; 2] {
-        match self.tightness() {
+        match self.precedence() {
             Precedence::List => [Precedence::Sum, Precedence::List],
             Precedence::Sum => [Precedence::Sum, Precedence::Product],
             _ => [Precedence::Product, Precedence::Abstraction],
@@ -327,9 +327,9 @@ impl PhraseForm {
         }
     }
 
-    pub(crate) fn tightness(&self) -> Precedence {
+    pub(crate) fn precedence(&self) -> Precedence {
         match self {
-            Self::Binary(operator, ..) => operator.tightness(),
+            Self::Binary(operator, ..) => operator.precedence(),
             Self::Number(..0) => Precedence::Sum,
             Self::Lambda(..) => Precedence::Abstraction,
             Self::Apply(..) => Precedence::Application,

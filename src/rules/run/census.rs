@@ -16,7 +16,7 @@ use super::value::{HeapReader, Value};
 use crate::engine::{Budget, Census, Chunks, Limit, Naming, ObjectKey, START};
 use crate::rules::check::typed::{ConstructorId, SortKind, SortId};
 use crate::rules::code::layout::{Address, SlotKind};
-use crate::rules::kept;
+use crate::rules::intern;
 use crate::term::NodeId;
 
 /// How deeply an object's fields are searched for a node to attribute it to.
@@ -300,7 +300,7 @@ impl<'a> CensusBuilder<'a> {
                 {
                     pending.push(link);
                 }
-                builder.budget.fit_result(held + pending.bytes())?;
+                builder.budget.check_result_memory(held + pending.bytes())?;
             }
             Ok(())
         })
@@ -314,7 +314,7 @@ impl<'a> CensusBuilder<'a> {
         let place = |pointer: Pointer| pointer.record as usize / 3;
         let mut references = vec![0u32; self.interpreter.state.heap.metadata.end / 3 + 1];
         let held = self.interpreter.bytes() + size_of_val(&references[..]) as u64;
-        self.budget.fit_result(held)?;
+        self.budget.check_result_memory(held)?;
         let (mut ready, mut pending) = (Chunks::default(), Chunks::default());
         self.count_roots(state, |builder, root| {
             ready.push((root, UBig::ONE));
@@ -329,7 +329,7 @@ impl<'a> CensusBuilder<'a> {
                 builder.budget.spend(4)?;
                 builder
                     .budget
-                    .fit_result(held + ready.bytes() + pending.bytes())?;
+                    .check_result_memory(held + ready.bytes() + pending.bytes())?;
             }
             Ok(())
         })?;
@@ -350,7 +350,7 @@ impl<'a> CensusBuilder<'a> {
             // A generous estimate for each entry, because the hash map is copied when it grows.
             let table = 192 * waiting.capacity() as u64;
             self.budget
-                .fit_result(held + ready.bytes() + pending.bytes() + table)?;
+                .check_result_memory(held + ready.bytes() + pending.bytes() + table)?;
         }
         Ok(())
     }
@@ -363,7 +363,7 @@ impl Interpreter<'_> {
             .grammar
             .parts
             .iter()
-            .map(|part| kept(part))
+            .map(|part| intern(part))
             .collect();
         let mut builder = CensusBuilder {
             interpreter: self,

@@ -134,7 +134,7 @@ impl Interpreter<'_> {
 
     /// Prepares for timed repetitions of the last run, whose figures are not used. They keep no
     /// lifetimes, and collect only if a compaction has happened before.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn prepare_for_timing(&mut self) {
         self.end_window();
         self.state.heap.metadata.lifetimes = None;
         self.collector.is_off = !self.collector.has_compacted;

@@ -402,7 +402,7 @@ impl HeapMut<'_> {
     /// Removes a reference without freeing anything, and returns the new count. Not all references
     /// to a constant are counted, so its count may be anything.
     #[inline(always)]
-    pub(super) fn lower_count(&mut self, record: Address, sort: SortId) -> u32 {
+    pub(super) fn decrement_count(&mut self, record: Address, sort: SortId) -> u32 {
         if let Some(cost) = self.reference_cost(record, sort) {
             self.metadata.live = self.metadata.live - cost;
         }
@@ -414,7 +414,7 @@ impl HeapMut<'_> {
     /// Removes a reference, and returns true if the record is dead and must be freed.
     #[inline(always)]
     fn drop_reference(&mut self, record: Address, sort: SortId) -> bool {
-        let dies = self.lower_count(record, sort) == 0 && record >= self.layout.first_record;
+        let dies = self.decrement_count(record, sort) == 0 && record >= self.layout.first_record;
         if !dies {
             self.stamp(record, sort);
         }

@@ -103,7 +103,7 @@ impl HeapMut<'_> {
         for link in &self.layout[sort].links {
             let held = self.words[(record + link.offset) as usize];
             if held < self.layout.first_record || alive.has(held) {
-                self.lower_count(held, link.sort);
+                self.decrement_count(held, link.sort);
             }
         }
         self.free(record, sort, self.cost(record, sort));

@@ -208,13 +208,13 @@ impl<'t> Interpreter<'t> {
             match exit {
                 InterpreterExit::OutOfCredit => budget
                     .spend(OPS_PER_LIMIT_CHECK as u64)
-                    .and_then(|()| budget.fit(self.bytes()))?,
+                    .and_then(|()| budget.check_memory(self.bytes()))?,
                 InterpreterExit::Full(full) => self.grow(full, budget.memory)?,
                 InterpreterExit::CallStackFull => {
                     let more = self.state.registers.len() / 2 + code.frame + 1;
                     // Growing the vector briefly needs both the old and the new allocation.
                     let held = self.bytes() + self.state.heap.idle_bytes();
-                    budget.fit(held + self.call_bytes() + 8 * more as u64)?;
+                    budget.check_memory(held + self.call_bytes() + 8 * more as u64)?;
                     self.state
                         .registers
                         .try_reserve_exact(more)

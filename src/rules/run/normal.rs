@@ -157,7 +157,7 @@ impl HeapReader<'_> {
             size_bytes += bytes(&size);
             budget.spend(8 + bytes(&size) / 16)?;
             // The factor for `shared` is generous, because a hash map is copied when it grows.
-            budget.fit_result(
+            budget.check_result_memory(
                 state + size_bytes + tasks.bytes() + sizes.bytes() + 128 * shared.capacity() as u64,
             )?;
             sizes.push(size);

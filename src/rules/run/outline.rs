@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::value::Value;
 use super::{Interpreter, RuleFile};
 use crate::rules::check::typed::{ConstructorId, SortKind, Pattern, PatternShape};
-use crate::rules::kept;
+use crate::rules::intern;
 use crate::term::NodeId;
 
 /// The column names that a trace uses itself. A component with such a name gets a prime.
@@ -86,7 +86,7 @@ impl StateOutline {
                 {
                     name.push('\'');
                 }
-                own.push(columns.insert_full(kept(&name)).0);
+                own.push(columns.insert_full(intern(&name)).0);
             }
             fields.push(own);
         }

@@ -235,7 +235,7 @@ impl ReadBack<'_> {
                 return Err(ReadBackError::TooLarge);
             }
             budget
-                .fit((self.tasks.len() * 2 * size_of::<ReadBackTask>()) as u64)
+                .check_memory((self.tasks.len() * 2 * size_of::<ReadBackTask>()) as u64)
                 .map_err(ReadBackError::Cut)?;
             match task {
                 ReadBackTask::Node {

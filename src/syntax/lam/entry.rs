@@ -18,7 +18,7 @@ pub(super) struct ParsedTerm {
     pub(super) pos: TextPosition,
     pub(super) expected: Option<Expectation>,
     /// Its `@io`, `@input`, `@take` and `@output`, each with its text.
-    pub(super) feed: Vec<(Directive, Symbol, TextPosition)>,
+    pub(super) io_directives: Vec<(Directive, Symbol, TextPosition)>,
     pub(super) misspelt: Misspelt,
     /// Whether the file has more than one term as written.
     pub(super) several: bool,
@@ -67,9 +67,9 @@ impl Reader {
             },
             other => other.map(|_| Expected::Abstraction),
         };
-        let mut feed = IoOptions::default();
+        let mut io_options = IoOptions::default();
         for (line, text, pos) in parsed
-            .feed
+            .io_directives
             .iter()
             .filter(|it| is_own_member || it.0 != Directive::Output)
         {
@@ -80,19 +80,19 @@ impl Reader {
                     Err("a program has `@output` in place of `@expect`".into())
                 }
                 Directive::Io => match text.trim().to_ascii_lowercase().as_str() {
-                    "bytes" => Ok(feed.io.replace(Io::Bytes).is_some()),
-                    "bits" => Ok(feed.io.replace(Io::Bits).is_some()),
+                    "bytes" => Ok(io_options.io.replace(Io::Bytes).is_some()),
+                    "bits" => Ok(io_options.io.replace(Io::Bits).is_some()),
                     _ => Err("expected `@io bytes` or `@io bits`".into()),
                 },
                 Directive::Input => expander
                     .data(text, None)
-                    .map(|data| feed.input.replace(data).is_some()),
+                    .map(|data| io_options.input.replace(data).is_some()),
                 Directive::Take => expander
                     .number(text)
-                    .map(|count| feed.take.replace(count).is_some()),
+                    .map(|count| io_options.take.replace(count).is_some()),
                 _ => expander
-                    .data(text, feed.input.as_deref())
-                    .map(|data| feed.output.replace(data).is_some()),
+                    .data(text, io_options.input.as_deref())
+                    .map(|data| io_options.output.replace(data).is_some()),
             };
             if is_twice.map_err(|cause| lexer.error(*pos, cause))? {
                 return Err(lexer.error(*pos, "the term has such a line already"));
@@ -105,7 +105,7 @@ impl Reader {
             outline,
             expected,
             misspelt: parsed.misspelt.clone(),
-            feed,
+            io_options,
             packed_input,
             ..TermEntry::bare(term, lexer.line(parsed.pos))
         })

@@ -169,7 +169,7 @@ impl Lexer {
     pub(super) fn error(&self, pos: TextPosition, cause: impl ToString) -> ReadError {
         let error = ReadError::new(cause).on_line(self.line(pos).max(1));
         match self.locate(pos) {
-            Some((line, at)) => error.showing(line, at),
+            Some((line, at)) => error.with_excerpt(line, at),
             None => error,
         }
     }

@@ -45,7 +45,7 @@ pub(crate) use languages::Language;
 use super::lines::{Lines, undecodable};
 use super::parameter::Parameters;
 use super::plain::PlainLines;
-use super::{Item, Items, ReadError, only};
+use super::{Item, Items, ReadError, single_term};
 use crate::term::Term;
 use ast::{AstId, SyntaxTree};
 use entry::{Expectation, ParsedTerm};
@@ -159,7 +159,7 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, home: TextOrigin) -> Self {
+    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, text_origin: TextOrigin) -> Self {
         let (source, dialect) = (FileState::new(lines, language, dialect), dialect.clone());
         let parameters = Parameters::with_override(dialect.member);
         let lexer = Lexer {
@@ -170,7 +170,7 @@ impl Reader {
         let mut reader = Self {
             lexer,
             parameters,
-            import_stack: vec![home],
+            import_stack: vec![text_origin],
             ..Self::default()
         };
         reader.note_folder();
@@ -253,7 +253,7 @@ impl Reader {
     }
 
     /// Consumes the `@io`, `@input`, `@take` and `@output` directives that come next.
-    fn feed(&mut self) -> Vec<(Directive, Symbol, TextPosition)> {
+    fn io_directives(&mut self) -> Vec<(Directive, Symbol, TextPosition)> {
         let line = || match self.lexer.peek(0) {
             (
                 Some(Token::Directive(
@@ -351,11 +351,11 @@ impl Reader {
                 && directive.follows_term()
                 && (self.main.is_some() || self.import_stack.len() > 1)
             {
-                let (expected, feed) = (self.expectation()?, self.feed());
+                let (expected, io_directives) = (self.expectation()?, self.io_directives());
                 self.definitions_end = self.tree.len();
                 if let Some(main) = self.main.as_mut().filter(|_| self.import_stack.len() == 1) {
                     main.expected = expected.or(main.expected);
-                    main.feed.extend(feed);
+                    main.io_directives.extend(io_directives);
                 }
             } else if let Some(Token::Directive(directive, text)) = token {
                 self.lexer.skip(1);
@@ -363,14 +363,14 @@ impl Reader {
                 self.directive(directive, text, pos)
                     .inspect_err(|_| self.stopped = true)?;
             } else if let Some(term) = self.statement(pos).transpose() {
-                let (expected, feed) = (self.expectation(), self.feed());
+                let (expected, io_directives) = (self.expectation(), self.io_directives());
                 let ((term, misspelt), expected, several) =
                     (term?, expected?, self.ordinal > 0 || self.has_statement());
                 return Ok(Some(ParsedTerm {
                     term,
                     pos,
                     expected,
-                    feed,
+                    io_directives,
                     misspelt,
                     several,
                 }));
@@ -459,7 +459,7 @@ impl FromStr for Term {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        only(Reader::new(
+        single_term(Reader::new(
             Lines::of_text(text),
             Language::Mixed,
             &Dialect::default(),

@@ -326,7 +326,7 @@ impl Iterator for Reader {
         let entry = entry.map_err(|cause| {
             ReadError::new(undecodable(&line.text, &line.text).unwrap_or(cause))
                 .on_line(line.number)
-                .showing(&line.text, 0)
+                .with_excerpt(&line.text, 0)
         });
         // Stop at a file in an unsupported format, whose other lines would repeat the error.
         self.ahead

@@ -167,7 +167,7 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     // Its further fields may grow fast. The engines meet a limit on memory at different steps, so
     // they must stop before.
     let mut budget = Budget::new(Duration::MAX, 1 << 18);
-    let mut run = RuleRunner::on(
+    let mut run = RuleRunner::with_backend(
         Backend::Interpreted,
         &rules,
         &term,
@@ -187,7 +187,7 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
 
 fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
-    let mut run = RuleRunner::on(
+    let mut run = RuleRunner::with_backend(
         Backend::Interpreted,
         rules,
         term,
@@ -197,7 +197,7 @@ fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     .unwrap();
     run.advance(steps, &mut budget).unwrap();
     let guesses = run.guesses(&budget);
-    guesses > 0 && run.traffic().commits > 0
+    guesses > 0 && run.event_counts().commits > 0
 }
 
 /// The rules of a text. The `choice` turns one analysis off, or none.
@@ -227,7 +227,7 @@ fn observed(
     backend: Backend,
 ) -> [String; 2] {
     let budget = || Budget::new(Duration::MAX, 1 << 28);
-    let mut run = RuleRunner::on(backend, rules, term, policy, &mut budget()).unwrap();
+    let mut run = RuleRunner::with_backend(backend, rules, term, policy, &mut budget()).unwrap();
     [steps / 7, 0].map(|pause| {
         run.restart();
         let end = run
@@ -239,7 +239,7 @@ fn observed(
         let state = run.view(60).parts.remove(0).1;
         let state = (end.is_ok() && answer.is_none())
             .then(|| (it.space, Some(state).filter(|_| !has_numbers(rules))));
-        run.settle(&budget());
+        run.prepare_for_timing(&budget());
         let fault = run.fault().filter(|_| !has_numbers(rules));
         format!(
             "{:?}",
@@ -317,7 +317,7 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
         Backend::Interpreted,
     );
     let mut budget = Budget::new(Duration::from_millis(5), 1 << 20);
-    if let Ok(mut run) = RuleRunner::on(
+    if let Ok(mut run) = RuleRunner::with_backend(
         Backend::Interpreted,
         &rules,
         term,
@@ -586,14 +586,14 @@ stop: (\x.t, []) -> lambda";
             );
             let mut run = RuleRunner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
             run.advance(500_000, &mut budget).unwrap();
-            run.settle(&budget);
+            run.prepare_for_timing(&budget);
             run.restart();
-            run.traffic();
+            run.event_counts();
             run.advance(500_000, &mut budget).unwrap();
-            let traffic = run.traffic();
+            let event_counts = run.event_counts();
             assert!(
-                traffic.interpreted < 25_000 && traffic.compiled >= 3 * traffic.commits,
-                "{name}: {traffic:?}"
+                event_counts.interpreted < 25_000 && event_counts.compiled >= 3 * event_counts.commits,
+                "{name}: {event_counts:?}"
             );
         }
     }

@@ -21,7 +21,7 @@ use cranelift_entity::{EntityRef, SecondaryMap};
 use goibench_jit::{Address, BinOp, Cond, Operand, Width};
 
 use super::values::KnownValues;
-use super::{Emitter, lower_count};
+use super::{Emitter, decrement_count};
 use crate::engine::compile::frame::{Gauge, Refill, SlotId, RecordSort, ZERO, slot, word};
 use crate::engine::compile::symbolic::{
     Assignment, Commit, Effect, SymExpr, Field, ExprForm, FreedRecord, Location, MadeId, NextPlace, Peaks, SymbolicRecords,
@@ -420,7 +420,7 @@ impl CommitWriter<'_, '_> {
             heap,
             ..
         } = self.emitter;
-        let left = lower_count(function, count, by);
+        let left = decrement_count(function, count, by);
         let done = function.label(0);
         function.require(Cond::Eq, left, ZERO, done);
         let mut args = vec![*frame, *heap, count.index];

@@ -36,7 +36,7 @@ pub(crate) struct Emitter<'a> {
 }
 
 /// Emits code that subtracts `by` from the reference count at `count`, and returns the new count.
-pub(crate) fn lower_count(function: &mut Function, count: Address, by: i64) -> Operand {
+pub(crate) fn decrement_count(function: &mut Function, count: Address, by: i64) -> Operand {
     let old = function.load(Width::U32, count);
     let new = function.add(old, -by);
     function.store(Width::U32, count, new);

@@ -24,7 +24,7 @@ use goibench_jit::Function;
 use rustc_hash::FxHashMap;
 
 pub(crate) use super::runtime::{FALLBACK, Runtime};
-pub(crate) use emitter::{Emitter, lower_count};
+pub(crate) use emitter::{Emitter, decrement_count};
 
 use super::plan::Plan;
 use super::tracer::Tracer;

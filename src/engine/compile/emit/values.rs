@@ -123,7 +123,7 @@ impl KnownValues {
     fn load(&mut self, Load { from, needs, .. }: Load, emitter: &mut Emitter) -> Operand {
         let has_passed = |guard| self.passed.holds(guard, &self.exprs) == Some(true);
         self.has_unguarded_load |=
-            needs.is_some_and(|need| !self.exprs.need(need).into_iter().any(has_passed));
+            needs.is_some_and(|need| !self.exprs.guards_of(need).into_iter().any(has_passed));
         let address = self.address(from, emitter);
         emitter.function.load(from.field.width, address)
     }

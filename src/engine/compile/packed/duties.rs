@@ -89,7 +89,7 @@ impl RealStack {
 
     /// Returns the precondition for loading the word at `depth`: that the frame above its own is
     /// not the floor. The top frame has none. `above` has the words at all smaller depths.
-    fn need(&self, depth: i32, above: &[SymExpr], exprs: &mut SymExprs) -> Option<Precondition> {
+    fn precondition(&self, depth: i32, above: &[SymExpr], exprs: &mut SymExprs) -> Option<Precondition> {
         let shape = StackShape::of(self.parts)?;
         let count = Some((depth - 1) / shape.words).filter(|&count| count > 0)?;
         let first = above[(count * shape.words - 1) as usize];
@@ -106,14 +106,14 @@ impl RealStack {
             }
             _ => is_no_floor,
         };
-        Some(exprs.needing_either(is_no_floor, other))
+        Some(exprs.precondition_either(is_no_floor, other))
     }
 
     /// Returns the load of the real word at `position`, which must be negative.
     pub(super) fn word(&self, position: i32, exprs: &mut SymExprs) -> SymExpr {
         let mut words = self.words.borrow_mut();
         for depth in words.len() as i32 + 1..=-position {
-            let needs = self.need(depth, &words, exprs);
+            let needs = self.precondition(depth, &words, exprs);
             let field = symbolic::Field::word(-depth);
             let from = Location {
                 array: Slot::Top.into(),

@@ -116,7 +116,7 @@ pub(super) fn layout(program: &PackedProgram) -> FrameLayout {
     let parts = program.parts;
     FrameLayout {
         slots: Slot::COUNT,
-        places: program.spots.len(),
+        places: program.place_rows.len(),
         heap: Slot::Heap.into(),
         fallback: Slot::Fallback.into(),
         routine: Slot::Routine.into(),

@@ -77,7 +77,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
             .filter(|_| M::PARTS.has_chains && M::PARTS.has_output)?;
         (from == in_heap(from.index, Field::Word)).then_some(())?;
         let code = self.entry_field(from.index, Field::Code);
-        Some(self.exprs.needing(Guard::new(code, Cond::Lt, VARIABLE)))
+        Some(self.exprs.precondition(Guard::new(code, Cond::Lt, VARIABLE)))
     }
 
     /// Returns the current value of an entry's field, taking the trace's own writes into account.
@@ -99,7 +99,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
             // The two pointers may alias, so the trace guards that they do not. An emptied entry
             // needs no guard, because a machine does not read one before it fills it.
             if !self.is_emptied(written.record) {
-                self.assume(Guard::apart(entry, written.record));
+                self.assume(Guard::distinct(entry, written.record));
             }
         }
         let needs = self.guard_for_list(entry);

@@ -187,7 +187,7 @@ impl<'t> PackedTracer<'t> {
         // A blind plan traces places that no run reaches, and those may lead outside the term.
         let is_within = trace
             .place()
-            .is_none_or(|pc| pc.index() < program.spots.len());
+            .is_none_or(|pc| pc.index() < program.place_rows.len());
         (fits && is_within && !is_refused).then_some(rule.index() as u8)
     }
 }
@@ -196,8 +196,8 @@ impl Tracer for PackedTracer<'_> {
     type Trace = PackedTrace;
     type Tally = Tally;
 
-    fn spots(&self) -> &[PlaceRow] {
-        &self.program.spots
+    fn place_rows(&self) -> &[PlaceRow] {
+        &self.program.place_rows
     }
 
     fn layout(&self) -> &FrameLayout {

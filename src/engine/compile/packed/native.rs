@@ -27,7 +27,7 @@ use super::{PackedTracer, Tally};
 use crate::engine::compile::installed::{Backend, InstalledCode};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::TieredEngine;
-use crate::engine::compile::traffic::{CostModel, EventCounts};
+use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::packed::{Detail, Packed};
 use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::{RandomBuffer, Watcher, Yielding, interpret};
@@ -49,7 +49,7 @@ pub(super) struct Native<'t, M> {
     spent: u64,
     /// The number of further steps for which the state's arrays have room.
     room: u32,
-    traffic: EventCounts,
+    event_counts: EventCounts,
     machine: PhantomData<M>,
 }
 
@@ -59,17 +59,17 @@ impl<'t, M: Packed> Native<'t, M> {
         term: &'t Term,
         depth: u32,
         detail: Detail,
-        economy: ShortcutPolicy,
+        shortcut_policy: ShortcutPolicy,
         backend: Backend,
     ) -> Self {
-        let state = Memory::new(term, M::PARTS, depth, detail, economy);
+        let state = Memory::new(term, M::PARTS, depth, detail, shortcut_policy);
         let code = InstalledCode::new(backend, Slot::COUNT);
         Self {
             state,
             code,
             spent: 0,
             room: 0,
-            traffic: EventCounts::default(),
+            event_counts: EventCounts::default(),
             machine: PhantomData,
         }
     }
@@ -137,7 +137,7 @@ impl<'t, M: Packed> Native<'t, M> {
     /// Drops the compiled code, and reverses the direction of the token.
     pub(super) fn reverse(&mut self) {
         self.tally();
-        self.code.clear(&self.state.program.spots);
+        self.code.clear(&self.state.program.place_rows);
         self.state.turn();
     }
 
@@ -228,7 +228,7 @@ impl<'t, M: Packed> Native<'t, M> {
     #[inline]
     fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
-        let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(PlaceRow::COMPILED);
+        let is_ready = state.owed == 0 && state.program.place_rows[state.pc.index()].has(PlaceRow::COMPILED);
         let Some(slots) = self
             .code
             .frame
@@ -303,8 +303,8 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
         PackedTracer::new::<M>(self.state.program.clone(), is_blind)
     }
 
-    fn spots(&self) -> &[PlaceRow] {
-        &self.state.program.spots
+    fn place_rows(&self) -> &[PlaceRow] {
+        &self.state.program.place_rows
     }
 
     fn first_place(&self) -> Pc {
@@ -332,7 +332,7 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
         let steps = steps.min(self.room);
         let done = interpret::<M, _>(&mut self.state, steps, watcher);
         self.room -= steps - done.left;
-        self.traffic.interpreted += done.transitions;
+        self.event_counts.interpreted += done.transitions;
         !done.is_final
     }
 
@@ -352,8 +352,8 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
         };
         for (commit, times) in self.code.take_counts() {
             let steps = u64::from(commit.steps) * times as u64;
-            self.traffic.commits += times as u64;
-            self.traffic.compiled += steps;
+            self.event_counts.commits += times as u64;
+            self.event_counts.compiled += steps;
             commit.add_to(&mut self.state, times);
             links -= steps;
         }
@@ -362,12 +362,12 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
         }
     }
 
-    fn traffic(&self) -> EventCounts {
-        self.traffic
+    fn event_counts(&self) -> EventCounts {
+        self.event_counts
     }
 
-    fn traffic_mut(&mut self) -> &mut EventCounts {
-        &mut self.traffic
+    fn event_counts_mut(&mut self) -> &mut EventCounts {
+        &mut self.event_counts
     }
 
     fn has_code(&self) -> bool {
@@ -385,7 +385,7 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
         );
         self.tally();
         self.code
-            .compile(plan, meanwhile, &self.state.program.spots)
+            .compile(plan, meanwhile, &self.state.program.place_rows)
     }
 
     fn effort(&mut self) -> &mut CompileEffort {
@@ -394,6 +394,6 @@ impl<'t, M: Packed> TieredEngine for Native<'t, M> {
 
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
-        self.code.is_compiling(&self.state.program.spots)
+        self.code.is_compiling(&self.state.program.place_rows)
     }
 }

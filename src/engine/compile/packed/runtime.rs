@@ -8,7 +8,7 @@ use goibench_jit::{Cond, Function, Operand, Width};
 
 use super::frame::Slot;
 use super::pool::switch;
-use crate::engine::compile::emit::{Emitter, Runtime, lower_count};
+use crate::engine::compile::emit::{Emitter, Runtime, decrement_count};
 use crate::engine::compile::frame::{FrameLayout, SlotId, ZERO, slot, word};
 use crate::engine::real::NIL;
 use crate::engine::storage::{Field, HeapKind, Parts};
@@ -76,7 +76,7 @@ fn freeing_routine() -> Function {
     function.free(field(entry, Field::Next), free);
     let (free, freed) = (entry, function.add(freed, 1));
     let [next_count, inner_count] =
-        [next, inner].map(|list| lower_count(&mut function, field(list, Field::Count), 1));
+        [next, inner].map(|list| decrement_count(&mut function, field(list, Field::Count), 1));
     function.require(Cond::Eq, next_count, ZERO, next_lives);
     function.require(Cond::Eq, inner_count, ZERO, only_next_dies);
     function.store(Width::U32, field(inner, Field::Count), waiting);

@@ -41,14 +41,14 @@ impl Tally {
         }
         state.meter.cells.peak += self.size.cells * times;
         state.meter.space.peak += self.size.space * times;
-        let spots = &state.program.spots;
+        let place_rows = &state.program.place_rows;
         self.transitions
             .iter()
-            .for_each(|&(pc, rule)| spots[pc.index()].set(1 << rule));
+            .for_each(|&(pc, rule)| place_rows[pc.index()].set(1 << rule));
         if let Some(&(entry, _)) = self.transitions.first() {
             // This much heat makes a later plan cover the place, but is too little to get its tree
             // evicted and compiled again at once.
-            spots[entry.index()]
+            place_rows[entry.index()]
                 .heat
                 .update(|heat| heat.max(times.min(255) as u16));
         }

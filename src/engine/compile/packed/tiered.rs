@@ -3,7 +3,7 @@
 //!
 //! Most methods only forward. The exception concerns *twins*, which are equal subterms that a run
 //! need not tell apart. If the result is a node within a twin, `conclude` repeats the run without
-//! that shortcut to find the exact node, and `settle` brings the original run back for timing.
+//! that shortcut to find the exact node, and `prepare_for_timing` brings the original run back for timing.
 
 use super::native::Native;
 use crate::engine::compile::emit::listing;
@@ -31,19 +31,19 @@ pub(crate) struct Tiered<'t, M: Packed> {
 impl<'t, M: Packed> Tiered<'t, M> {
     #[inline(always)]
     pub(crate) fn new(term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
-        Self::on(Backend::Cranelift, term, depth, policy, detail)
+        Self::with_backend(Backend::Cranelift, term, depth, policy, detail)
     }
 
     /// Like [`Self::new`], with a choice of backend.
     #[inline(always)]
-    pub(crate) fn on(
+    pub(crate) fn with_backend(
         backend: Backend,
         term: &'t Term,
         depth: u32,
         policy: Policy,
         detail: Detail,
     ) -> Self {
-        let engine = Native::new(term, depth, detail, policy.economy(), backend);
+        let engine = Native::new(term, depth, detail, policy.shortcut_policy(), backend);
         Self {
             tiers: Tiers::new(policy),
             engine,
@@ -66,15 +66,15 @@ impl<M: Packed> Run for Tiered<'_, M> {
         self.tiers.advance(&mut self.engine, steps, budget)
     }
 
-    fn repeat(&mut self, times: u32, lap: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(&mut self, times: u32, first_run: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
         // A tree is entered only if there is room for its longest trace, so the last steps need
         // extra room.
-        let room = lap.max_steps.min(lap.steps.saturating_add(MAX_COST.into()));
+        let room = first_run.max_steps.min(first_run.steps.saturating_add(MAX_COST.into()));
         if room > self.engine.longest_stretch(budget) {
-            return lap.repeat(self, times, budget);
+            return first_run.repeat(self, times, budget);
         }
         self.engine
-            .repeat(times, lap.steps as u32, room as u32, budget)
+            .repeat(times, first_run.steps as u32, room as u32, budget)
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
@@ -85,17 +85,17 @@ impl<M: Packed> Run for Tiered<'_, M> {
         Ok(self.engine.step().map(Rule::name))
     }
 
-    fn settle(&mut self, budget: &Budget) {
+    fn prepare_for_timing(&mut self, budget: &Budget) {
         if let Some(mut first) = self.with_twins.take() {
             first.engine.swap_arrays(&mut self.engine);
             *self = *first;
         }
-        self.tiers.settle(&mut self.engine, budget);
+        self.tiers.prepare_for_timing(&mut self.engine, budget);
     }
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(listing(timed.tiers.whole(&timed.engine, budget), |place| {
+        Some(listing(timed.tiers.plan_whole_run(&timed.engine, budget), |place| {
             M::PARTS.position(place)
         }))
     }
@@ -124,13 +124,13 @@ impl<M: Packed> Run for Tiered<'_, M> {
             self.tiers.policy
         };
         // It takes over this run's arrays, so it needs the same layout of entries.
-        let (term, economy) = (state.program.term, state.program.economy);
+        let (term, shortcut_policy) = (state.program.term, state.program.shortcut_policy);
         let mut apart = Self {
             engine: Native::new(
                 term,
                 state.depth,
                 Detail::Places,
-                economy,
+                shortcut_policy,
                 Backend::Cranelift,
             ),
             tiers: Tiers::new(policy),
@@ -217,7 +217,7 @@ impl<M: Packed> Tiered<'_, M> {
 
     /// Returns the most fuel that any trace of the code for the timed runs would need.
     pub(crate) fn longest_trace(&self, budget: &Budget) -> u32 {
-        let plan = self.tiers.whole(&self.engine, budget);
+        let plan = self.tiers.plan_whole_run(&self.engine, budget);
         let traces = plan
             .due()
             .into_iter()
@@ -228,9 +228,9 @@ impl<M: Packed> Tiered<'_, M> {
             .unwrap_or(0)
     }
 
-    /// Returns the traffic since the last call, and resets it.
-    pub(crate) fn traffic(&mut self) -> crate::engine::EventCounts {
+    /// Returns the event counts since the last call, and resets them.
+    pub(crate) fn event_counts(&mut self) -> crate::engine::EventCounts {
         self.engine.tally();
-        std::mem::take(self.engine.traffic_mut())
+        std::mem::take(self.engine.event_counts_mut())
     }
 }

@@ -103,7 +103,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
             sort: record(),
             known,
         });
-        let needs = shown.map(|guard| self.exprs.needing(guard));
+        let needs = shown.map(|guard| self.exprs.precondition(guard));
         [
             self.exprs.load(in_heap(pair, HALVES[0]), None),
             self.exprs.load(in_heap(pair, HALVES[1]), needs),
@@ -205,7 +205,7 @@ impl<M: Packed> SymbolicStep<'_, M> {
             // Fork only for the occurrences that the interpreter has visited, or for all if it has
             // visited none.
             let is_seen = |&&(_, it): &&(_, NodeId)| {
-                program.spots[program.parts.down(it).index()].seen.get() != 0
+                program.place_rows[program.parts.down(it).index()].seen.get() != 0
             };
             let is_blind = !uses.iter().any(|it| is_seen(&it));
             let mask = uses

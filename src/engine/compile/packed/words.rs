@@ -353,7 +353,7 @@ impl<M: Packed> RecordOps for SymbolicStep<'_, M> {
         self.overwrite_entry(entry, contents);
     }
 
-    fn hold(&mut self, list: SymExpr) -> SymExpr {
+    fn retain(&mut self, list: SymExpr) -> SymExpr {
         self.trace.records.count(list, record(), 1, self.exprs);
         list
     }

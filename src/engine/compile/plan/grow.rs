@@ -175,9 +175,9 @@ impl<T: Tracer> Plan<T> {
             return;
         };
         let mut branches = self.branches(index, JumpGuess::default());
-        let spot = &self.tracer.spots()[place.index()];
+        let place_row = &self.tracer.place_rows()[place.index()];
         branches.retain(|branch| {
-            !branch.script.is_rare && (self.is_blind || spot.has_fired(branch.edge.rule))
+            !branch.script.is_rare && (self.is_blind || place_row.has_fired(branch.edge.rule))
         });
         let is_fork = branches.len() > 1;
         let steps = self[index].steps;

@@ -337,7 +337,7 @@ impl<T: Tracer> Plan<T> {
                 root,
                 state: TreeState::Compiled,
             });
-            self.tracer.spots()[place.index()]
+            self.tracer.place_rows()[place.index()]
                 .heat
                 .update(|heat| heat.min(COMPILED_HEAT));
         }
@@ -346,9 +346,9 @@ impl<T: Tracer> Plan<T> {
     /// Evicts the compiled trees that have side-exited at least `misses` times, so that they are
     /// planned again. By now the interpreter has seen the rules that their bases lack.
     pub(super) fn evict_failing_trees(&mut self, misses: u16) {
-        let spots = self.tracer.spots();
+        let place_rows = self.tracer.place_rows();
         let is_missed =
-            |place: &Pc| spots[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
+            |place: &Pc| place_rows[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
         self.trees.retain(|place, tree| {
             !tree.is_some_and(|tree| tree.state.is_compiled() && is_missed(place))
         });

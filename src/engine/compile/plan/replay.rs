@@ -13,7 +13,7 @@
 //!
 //! - Each replay resets all counts, so they always describe the latest one.
 //! - A compiled tree that is not due loses its new guesses before the final replays, which add none
-//!   to it. So the predicted traffic relies on no guess that will not be compiled.
+//!   to it. So the predicted event counts rely on no guess that will not be compiled.
 
 use rustc_hash::FxHashMap;
 
@@ -22,7 +22,7 @@ use super::{Guess, GuessCandidate, NodeIndex, Plan};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::compile::profile::Sample;
 use crate::engine::compile::tracer::{JumpGuess, Tracer};
-use crate::engine::compile::traffic::EventCounts;
+use crate::engine::compile::cost_model::EventCounts;
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
@@ -60,7 +60,7 @@ enum GuessMode {
 
 impl<T: Tracer> Plan<T> {
     /// Fits the trees to `samples`: adds entries and guesses, prunes those that do not pay, and
-    /// decides which trees are due. Returns the traffic that the samples would have with that code.
+    /// decides which trees are due. Returns the event counts that the samples would have with that code.
     pub(crate) fn fit_to_samples(&mut self, samples: &[Sample], thresholds: Thresholds) -> EventCounts {
         // A guess moves the end of a trace, and so changes where the next one starts. That takes
         // several rounds to settle.
@@ -101,7 +101,7 @@ impl<T: Tracer> Plan<T> {
             self.retain_guesses(root, |plan, _, guess| plan[guess].visits > 0);
             self.sort_children_by_visits(root);
         }
-        last.traffic
+        last.event_counts
     }
 
     /// Returns true if `guess` is compiled already, or the last replay has shown it to be worth its
@@ -226,7 +226,7 @@ fn is_long_walk(transitions: &[Transition]) -> bool {
 /// The result of a replay.
 #[derive(Default)]
 struct ReplayResult {
-    traffic: EventCounts,
+    event_counts: EventCounts,
     /// Whether the replay has added a guess.
     has_guessed: bool,
 }
@@ -258,7 +258,7 @@ impl<T: Tracer> SampleReplay<'_, T> {
             .map_or(1, |(_, at)| at)
     }
 
-    /// Replays one sample, and adds to the traffic.
+    /// Replays one sample, and adds to the event counts.
     fn sample(&mut self, sample: &Sample, number: usize) {
         let mut at = self.start(sample, number);
         let mut was_compiled = false;
@@ -266,11 +266,11 @@ impl<T: Tracer> SampleReplay<'_, T> {
             let Some(steps) = self.enter(sample[at - 1].to, &sample[at..]) else {
                 return;
             };
-            let traffic = &mut self.result.traffic;
-            traffic.commits += u64::from(steps > 0);
-            traffic.compiled += steps as u64;
-            traffic.interpreted += u64::from(steps == 0);
-            traffic.exits += u64::from(steps == 0 && was_compiled);
+            let event_counts = &mut self.result.event_counts;
+            event_counts.commits += u64::from(steps > 0);
+            event_counts.compiled += steps as u64;
+            event_counts.interpreted += u64::from(steps == 0);
+            event_counts.exits += u64::from(steps == 0 && was_compiled);
             at += steps.max(1);
             was_compiled = steps > 0;
         }

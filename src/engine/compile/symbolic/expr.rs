@@ -120,7 +120,7 @@ impl Guard {
     }
 
     /// Returns the guard that two pointers differ.
-    pub(crate) fn apart(left: SymExpr, right: SymExpr) -> Self {
+    pub(crate) fn distinct(left: SymExpr, right: SymExpr) -> Self {
         Self {
             left,
             cond: Cond::Ne,
@@ -226,16 +226,16 @@ impl SymExprs {
     }
 
     /// Returns the precondition that `guard` has passed.
-    pub(crate) fn needing(&mut self, guard: Guard) -> Precondition {
-        self.needing_either(guard, guard)
+    pub(crate) fn precondition(&mut self, guard: Guard) -> Precondition {
+        self.precondition_either(guard, guard)
     }
 
     /// Returns the precondition that at least one of two guards has passed.
-    pub(crate) fn needing_either(&mut self, one: Guard, other: Guard) -> Precondition {
+    pub(crate) fn precondition_either(&mut self, one: Guard, other: Guard) -> Precondition {
         Precondition::new(self.needs.insert_full([one, other]).0)
     }
 
-    pub(crate) fn need(&self, need: Precondition) -> [Guard; 2] {
+    pub(crate) fn guards_of(&self, need: Precondition) -> [Guard; 2] {
         self.needs[need.index()]
     }
 

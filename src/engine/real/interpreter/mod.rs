@@ -41,7 +41,7 @@ pub(crate) trait Interpretable {
 /// comments are borrowed or copied from the [`Memory`].
 struct Interpreter<'a, M, W> {
     program: &'a PackedProgram<'a>,
-    spots: &'a [PlaceRow],
+    place_rows: &'a [PlaceRow],
     sites: &'a [Site],
     heap: &'a mut [u32],
     stack: &'a mut [u32],
@@ -64,7 +64,7 @@ struct Interpreter<'a, M, W> {
     /// below, in each arm of the machine's `match`.
     direction: Direction,
     /// The row of the place at which the current transition began.
-    spot: &'a PlaceRow,
+    place_row: &'a PlaceRow,
     /// The site of that place.
     site: Site,
     /// What the current transition has added to the state so far.
@@ -97,8 +97,8 @@ impl<M: Interpretable, W: Watcher> Interpreter<'_, M, W> {
         let from = self.pc;
         let rule = M::step(self)?;
         if W::NOTES {
-            let from = &self.spots[from.index()];
-            let to = &self.spots[self.pc.index()];
+            let from = &self.place_rows[from.index()];
+            let to = &self.place_rows[self.pc.index()];
             from.set(1 << rule.index());
             if self.has_jumped {
                 watcher.arrive(to);
@@ -110,7 +110,7 @@ impl<M: Interpretable, W: Watcher> Interpreter<'_, M, W> {
                 to: self.pc,
             });
         }
-        if W::YIELDS && self.spots[self.pc.index()].has(PlaceRow::COMPILED) {
+        if W::YIELDS && self.place_rows[self.pc.index()].has(PlaceRow::COMPILED) {
             return Some(false);
         }
         Some(self.fuel > 0)
@@ -169,8 +169,8 @@ pub(crate) fn interpret<M: Interpretable, W: Watcher>(
     let fuel = i64::from(fuel) - i64::from(state.owed);
     let mut interpreter = Interpreter::<M, W> {
         program,
-        spots: &program.spots,
-        sites: &program.sites[..program.spots.len()],
+        place_rows: &program.place_rows,
+        sites: &program.sites[..program.place_rows.len()],
         heap: state.heap.words_mut(),
         stack: state.stack.words_mut(),
         output: state.output.words_mut(),
@@ -185,7 +185,7 @@ pub(crate) fn interpret<M: Interpretable, W: Watcher>(
         fuel,
         links: 0,
         direction: Interpreter::<M, W>::direction(state.pc),
-        spot: &program.spots[0],
+        place_row: &program.place_rows[0],
         site: Site::Aside,
         growth: Size::default(),
         hops: 0,

@@ -63,7 +63,7 @@ impl<M: Interpretable, W: Watcher> Steps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn site(&mut self) -> Site {
         use Site::*;
-        (self.site, self.spot) = (self.sites[self.pc.index()], &self.spots[self.pc.index()]);
+        (self.site, self.place_row) = (self.sites[self.pc.index()], &self.place_rows[self.pc.index()]);
         let common = if self.direction == Direction::Down {
             COMMON_DOWN
         } else {
@@ -126,7 +126,7 @@ impl<M: Interpretable, W: Watcher> ControlOps for Interpreter<'_, M, W> {
 
     #[inline(always)]
     fn op(&self) -> PlaceOp {
-        self.spot.op(self.site)
+        self.place_row.op(self.site)
     }
 
     #[inline(always)]
@@ -311,7 +311,7 @@ impl<M: Interpretable, W: Watcher> RecordOps for Interpreter<'_, M, W> {
     }
 
     #[inline(always)]
-    fn hold(&mut self, list: i64) -> i64 {
+    fn retain(&mut self, list: i64) -> i64 {
         record::<ENTRY>(self.heap, list as u32)[Field::Count as usize] += 1;
         list
     }

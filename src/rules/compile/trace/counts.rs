@@ -119,7 +119,7 @@ impl SymbolicTransition<'_, '_> {
         } else {
             return Some(None);
         };
-        Some(Some(self.exprs.needing(guard)))
+        Some(Some(self.exprs.precondition(guard)))
     }
 
     /// Returns the current value of a field, taking the trace's own writes into account.
@@ -138,7 +138,7 @@ impl SymbolicTransition<'_, '_> {
             let written = self.trace.records.writes[at];
             let is_alike = written.sort == sort.into() && written.field == field.into();
             if is_alike
-                && (written.record == record || !self.ask(Guard::apart(record, written.record))?)
+                && (written.record == record || !self.ask(Guard::distinct(record, written.record))?)
             {
                 return Some(written.value);
             }

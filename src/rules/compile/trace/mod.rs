@@ -19,7 +19,7 @@
 //! - Each operation must mean the same as in `run/interpret.rs`, and a step must report the same
 //!   candidate, variant and number of appended entries as the interpreter logs for it.
 //! - Guards only read, and all writes happen in the commit, so a failed guard has nothing to undo.
-//! - A load that is valid only after a guard must carry that guard, by `SymExprs::needing`.
+//! - A load that is valid only after a guard must carry that guard, by `SymExprs::precondition`.
 //!
 //! `engine/compile/symbolic/records.rs` explains why the reference counts and the peaks are exact.
 
@@ -141,8 +141,8 @@ impl<'t> Tracer for RuleTracer<'t> {
     type Trace = RuleTrace<'t>;
     type Tally = FiredRules;
 
-    fn spots(&self) -> &[PlaceRow] {
-        self.unit.spots()
+    fn place_rows(&self) -> &[PlaceRow] {
+        self.unit.place_rows()
     }
 
     fn layout(&self) -> &FrameLayout {

@@ -99,7 +99,7 @@ impl<'t> SymbolicTransition<'_, 't> {
         }
         let needs = self
             .is_binder(node)
-            .then(|| self.exprs.needing(Guard::new(node, Cond::Ne, NONE)));
+            .then(|| self.exprs.precondition(Guard::new(node, Cond::Ne, NONE)));
         let start = self
             .exprs
             .by(node, BinOp::Shl, self.unit.nodes.shift.into());

@@ -65,7 +65,7 @@ impl<'t> SymbolicTransition<'_, 't> {
             index: guard.left,
             field,
         };
-        let needs = self.exprs.needing(guard);
+        let needs = self.exprs.precondition(guard);
         self.exprs.load(from, Some(needs))
     }
 

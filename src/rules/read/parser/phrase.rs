@@ -270,10 +270,10 @@ impl Parser<'_> {
     }
 
     /// Consumes and returns the next token if it is an operator of this precedence.
-    fn operator(&mut self, tightness: Precedence) -> Option<Operator> {
+    fn operator(&mut self, precedence: Precedence) -> Option<Operator> {
         let mut all = Operator::ALL
             .into_iter()
-            .filter(|(_, operator)| operator.tightness() == tightness);
+            .filter(|(_, operator)| operator.precedence() == precedence);
         all.find(|(sign, _)| self.eat(sign))
             .map(|(_, operator)| operator)
     }
@@ -281,11 +281,11 @@ impl Parser<'_> {
     /// Parses operands that are separated by left-associative operators of one precedence.
     fn left_associative(
         &mut self,
-        tightness: Precedence,
+        precedence: Precedence,
         operand: fn(&mut Self) -> Parsed<Phrase>,
     ) -> Parsed<Phrase> {
         let mut left = operand(self)?;
-        while let Some(operator) = self.operator(tightness) {
+        while let Some(operator) = self.operator(precedence) {
             left = new_phrase(
                 left.pos,
                 PhraseForm::Binary(operator, left.into(), operand(self)?.into()),

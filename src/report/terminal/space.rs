@@ -49,9 +49,9 @@ pub(crate) fn table(group: &'static str, SpaceProfile { machine, peak, .. }: &Sp
 
 /// Returns CSV with a line for each group in each surveyed state. `group` is the heading of the
 /// column of group names.
-pub(crate) fn csv(group: &str, surveys: &[SpaceProfile]) -> String {
+pub(crate) fn csv(group: &str, profiles: &[SpaceProfile]) -> String {
     let mut text = text_line(&["machine", group, "cells", "marks", "step"]);
-    for SpaceProfile { machine, curve, .. } in surveys {
+    for SpaceProfile { machine, curve, .. } in profiles {
         for Snapshot { step, shares } in curve {
             for Share {
                 name, cells, marks, ..

@@ -1,8 +1,8 @@
 //! Builds the table "Distributions", which has percentiles of each machine's steps, space and time
 //! in a large study.
 //!
-//! `summary.rs` fills a [`CostDistributions`] for each machine from a report's data set, and
-//! `terminal/conclusion.rs` fills them as a study runs. A `CostDistributions` holds histograms and not the
+//! `runs.rs` fills a [`CostDistributions`] for each machine from a report's data set, and
+//! `terminal/study_summary.rs` fills them as a study runs. A `CostDistributions` holds histograms and not the
 //! runs, so its size does not grow with their number. Callers must add only runs that finished,
 //! since the figures of any other are just lower bounds.
 
@@ -90,11 +90,11 @@ pub(crate) fn table<'a>(
     digits: Digits,
 ) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());
-    for (machine, spread) in
-        machines.filter(|(_, spread)| spread.steps.count().max(spread.time.count()) >= MIN_RUNS)
+    for (machine, costs) in
+        machines.filter(|(_, costs)| costs.steps.count().max(costs.time.count()) >= MIN_RUNS)
     {
-        rows.extend(spread.rows(machine, digits));
-        timing = timing.or(spread.timing);
+        rows.extend(costs.rows(machine, digits));
+        timing = timing.or(costs.timing);
     }
     let note = format!(
         "Over the runs that finished, with space in bits and no folded time. Percentiles are \

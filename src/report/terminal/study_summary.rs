@@ -26,7 +26,7 @@ use crate::report::data::dataset::MachineId;
 use crate::report::data::names::TermName;
 use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
-use crate::report::tables::spread::{self, CostDistributions};
+use crate::report::tables::distributions::{self, CostDistributions};
 use crate::report::text::sentences::{self, HeadlineContext};
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -78,7 +78,7 @@ pub(crate) struct StudySummary {
     /// The maximum number of entries in `folders`.
     max_folders: usize,
     /// For each machine, the distributions of the figures of its finished runs.
-    spreads: Vec<CostDistributions>,
+    cost_distributions: Vec<CostDistributions>,
     worst: Vec<WorstCases>,
     /// A scratch buffer for the runs of one term. It is reused because a term may take under a
     /// microsecond.
@@ -92,7 +92,7 @@ pub(crate) struct WorkerSummaries {
     labels: Vec<String>,
     machines: Vec<Machine>,
     /// The summaries, by the worker's index in the rayon pool.
-    shares: Vec<WorkerSummary>,
+    summaries: Vec<WorkerSummary>,
 }
 
 /// One worker's summary, which is `None` until its first term. The worker locks it for every term,
@@ -110,13 +110,13 @@ impl std::fmt::Debug for WorkerSummary {
 impl WorkerSummaries {
     /// Creates the summaries. `workers` must be at least the number of threads in the study's pool.
     pub(crate) fn new(labels: Vec<String>, machines: Vec<Machine>, workers: usize) -> Self {
-        let shares = (0..workers.max(1))
+        let summaries = (0..workers.max(1))
             .map(|_| WorkerSummary::default())
             .collect();
         Self {
             labels,
             machines,
-            shares,
+            summaries,
         }
     }
 
@@ -128,20 +128,20 @@ impl WorkerSummaries {
     /// Merges every worker's summary into `whole`. It does not clear them, so it must be called
     /// only once.
     pub(crate) fn add_to(&self, whole: &mut StudySummary) {
-        for WorkerSummary(share) in &self.shares {
-            let share = share.lock().unwrap_or_else(PoisonError::into_inner);
-            share.iter().for_each(|part| whole.merge(part));
+        for WorkerSummary(summary) in &self.summaries {
+            let summary = summary.lock().unwrap_or_else(PoisonError::into_inner);
+            summary.iter().for_each(|part| whole.merge(part));
         }
     }
 }
 
 impl Summariser for WorkerSummaries {
     fn add(&self, term: &[MeasuredRow]) {
-        let WorkerSummary(share) = &self.shares[rayon::current_thread_index().unwrap_or(0)];
-        let mut share = share.lock().unwrap_or_else(PoisonError::into_inner);
+        let WorkerSummary(summary) = &self.summaries[rayon::current_thread_index().unwrap_or(0)];
+        let mut summary = summary.lock().unwrap_or_else(PoisonError::into_inner);
         // A worker keeps all folders apart, because only the merged summary knows which of them are
         // shown.
-        let part = share.get_or_insert_with(|| StudySummary {
+        let part = summary.get_or_insert_with(|| StudySummary {
             max_folders: usize::MAX,
             ..self.empty()
         });
@@ -193,7 +193,7 @@ impl StudySummary {
             others: None,
             max_folders: MAX_LINES,
             worst: vec![WorstCases::default(); machines.len()],
-            spreads: vec![CostDistributions::default(); machines.len()],
+            cost_distributions: vec![CostDistributions::default(); machines.len()],
             runs: Vec::new(),
         }
     }
@@ -228,7 +228,7 @@ impl StudySummary {
             }
         }
         for index in 0..self.labels.len() {
-            self.spreads[index].merge(&other.spreads[index]);
+            self.cost_distributions[index].merge(&other.cost_distributions[index]);
             self.worst[index].merge(&other.worst[index]);
         }
     }
@@ -251,7 +251,7 @@ impl StudySummary {
             *cut += u64::from(row.status.is_limit());
             if row.status == Status::Ok && !row.has_failed() {
                 let [steps, space] = [&row.steps, &row.peak_space].map(Option::as_ref);
-                self.spreads[index].add(steps, space, row.time_ns, Timing::of(row));
+                self.cost_distributions[index].add(steps, space, row.time_ns, Timing::of(row));
                 self.worst[index].add(row, self.counts_space[index]);
             }
         }
@@ -287,10 +287,10 @@ impl StudySummary {
     fn answer(&self, standings: &Standings) -> Vec<String> {
         let labels = &self.labels;
         let names = |pair: [MachineId; 2]| pair.map(|machine| &machine.of(labels)[..]);
-        let mut sweeps = FolderWins::default();
+        let mut folder_wins = FolderWins::default();
         // Once some folders have been merged into `others`, nothing can be said about every folder.
         for folder in self.folders.values().filter(|_| self.others.is_none()) {
-            sweeps.add(&folder.standings);
+            folder_wins.add(&folder.standings);
         }
         let mut lines = Vec::new();
         for cost in CostKind::ALL {
@@ -306,7 +306,7 @@ impl StudySummary {
                 continue;
             };
             let scope = HeadlineContext {
-                exceptions: sweeps.exceptions(&leader),
+                exceptions: folder_wins.exceptions(&leader),
                 ..HeadlineContext::default()
             };
             let parts = sentences::headline(&leader, leader.verdict(), &scope, labels).into_iter();
@@ -411,16 +411,16 @@ impl StudySummary {
     ) -> String {
         let paragraph = |text: &str| fit::paragraph(&escape::visible(text.trim_end()), width);
         let labels = self.labels.iter().map(String::as_str);
-        let mut spreads = spread::table(labels.zip(&self.spreads), Digits::Short);
+        let mut cost_distributions = distributions::table(labels.zip(&self.cost_distributions), Digits::Short);
         // The distributions get the lines that are left after one row of ratios for each machine,
         // two headers and an empty line.
-        spreads
+        cost_distributions
             .rows
             .truncate(MAX_LINES.saturating_sub(self.labels.len() + 3));
-        let (spreads, lines_used) = match spreads.rows.len() {
+        let (cost_distributions, lines_used) = match cost_distributions.rows.len() {
             0 => (String::new(), 0),
             rows => {
-                let table = spreads.fitted(width, &["runs", "least", "90%", "99%"]);
+                let table = cost_distributions.fitted(width, &["runs", "least", "90%", "99%"]);
                 (format!("\n{table}"), rows + 2)
             }
         };
@@ -439,7 +439,7 @@ impl StudySummary {
         };
         let ratios = ratios.fitted(width, &["runs", "compared", "cut"]);
         format!(
-            "{legend}\n{start}{ratios}{spreads}\n{}",
+            "{legend}\n{start}{ratios}{cost_distributions}\n{}",
             plot_hint(csv, width)
         )
     }

@@ -7,7 +7,7 @@
 
 use std::collections::BTreeSet;
 
-use super::spread::{self, CostDistributions};
+use super::distributions::{self, CostDistributions};
 use crate::engine::Count;
 use crate::report::data::dataset::{Dataset, MachineConfig};
 use crate::report::data::observation::{Evidence, Metric};
@@ -20,7 +20,7 @@ use crate::results::Row;
 /// Returns the table of how each machine was timed, and how many of its runs finished, hit a limit
 /// or have a prediction.
 pub(crate) fn machines(data: &Dataset) -> Table {
-    let rows = data.runners.iter().map(|(runner, runs)| {
+    let rows = data.configs.iter().map(|(config, runs)| {
         let measured = || runs.values().filter_map(RunRecord::measured);
         let count = |evidence| measured().filter(|it| it.evidence == evidence).count();
         let timed = measured().filter(|it| it.get(Metric::Time).is_some());
@@ -36,7 +36,7 @@ pub(crate) fn machines(data: &Dataset) -> Table {
             runs.values().filter(|run| run.is_predicted()).count(),
         ]
         .map(|count| count.to_string());
-        [runner.label(), timings.join("; ")]
+        [config.label(), timings.join("; ")]
             .into_iter()
             .chain(counts)
             .collect()
@@ -56,27 +56,27 @@ pub(crate) fn machines(data: &Dataset) -> Table {
 }
 
 /// Returns the percentiles of each machine's finished runs. The table has no rows unless the study
-/// is large; see [`spread::table`].
+/// is large; see [`distributions::table`].
 pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
-    let spreads = data.runners.iter().map(|(runner, runs)| {
-        let mut spread = CostDistributions::default();
+    let cost_distributions = data.configs.iter().map(|(config, runs)| {
+        let mut costs = CostDistributions::default();
         let measured = runs.values().filter_map(RunRecord::measured);
         for it in measured.filter(|it| it.evidence == Evidence::Measured) {
             let time = it.get(Metric::Time).and_then(Count::to_u64);
-            spread.add(
+            costs.add(
                 it.get(Metric::Steps),
                 it.get(Metric::Space),
                 time,
                 it.timing,
             );
         }
-        (runner.label(), spread)
+        (config.label(), costs)
     });
-    spread::table(
-        spreads
+    distributions::table(
+        cost_distributions
             .collect::<Vec<_>>()
             .iter()
-            .map(|(label, spread)| (&label[..], spread)),
+            .map(|(label, costs)| (&label[..], costs)),
         digits,
     )
 }
@@ -120,7 +120,7 @@ fn figures(row: &Row) -> [Option<Count>; 5] {
 /// logarithm, or -1 for zero. Steps that are only predicted approximately have a key too.
 pub(crate) fn sort_keys(row: &Row) -> [Option<f64>; 5] {
     let mut keys = figures(row).map(|it| it.map(|count| count.log10().max(-1.0)));
-    keys[1] = keys[1].or(row.rough_steps());
+    keys[1] = keys[1].or(row.approximate_log_steps());
     keys
 }
 
@@ -152,7 +152,7 @@ fn runs_table(data: &Dataset, digits: Digits, max_digits: f64) -> Table {
             .enumerate()
             .map(|(index, figure)| match figure {
                 None => row
-                    .rough_steps()
+                    .approximate_log_steps()
                     .filter(|_| index == 1)
                     .map(|log| digits.rough(log))
                     .unwrap_or_default(),

@@ -49,7 +49,7 @@ pub(crate) struct TermFilter(Arc<Mutex<Option<SkippedTerms>>>);
 impl TermFilter {
     /// Returns the inputs that are not skipped. Their positions are renumbered from 1, without
     /// gaps. The terms of a chunk are closed, so they have no constants and are never skipped.
-    pub(crate) fn sift<I: Iterator<Item = StudyInput>>(
+    pub(crate) fn apply<I: Iterator<Item = StudyInput>>(
         self,
         inputs: I,
         machines: Vec<Machine>,
@@ -87,13 +87,13 @@ impl TermFilter {
 
     /// Returns the error message for an input of which no term is left.
     pub(crate) fn why_no_term(&self) -> String {
-        self.passed_over().map_or(NO_TERM.into(), |all| {
+        self.skipped_terms().map_or(NO_TERM.into(), |all| {
             format!("nothing is left to run: {all}")
         })
     }
 
     /// Returns the terms that were skipped so far, or `None` if there are none.
-    pub(crate) fn passed_over(&self) -> Option<SkippedTerms> {
+    pub(crate) fn skipped_terms(&self) -> Option<SkippedTerms> {
         lock(&self.0).clone()
     }
 }

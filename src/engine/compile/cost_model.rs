@@ -1,4 +1,4 @@
-//! Counts the events of a run, its *traffic*, and converts them to a *modelled time*.
+//! Counts the events of a run, and converts them to a *modelled time*.
 //!
 //! Decisions about compiling use this model instead of the clock. A run is therefore compiled at
 //! the same steps on every computer, and its `engine` column is reproducible. All modelled times
@@ -32,7 +32,7 @@ impl EventCounts {
         self.compiled + self.interpreted
     }
 
-    /// Returns the traffic since the snapshot `earlier`.
+    /// Returns the counts since the snapshot `earlier`.
     pub(super) fn since(self, earlier: Self) -> Self {
         Self {
             commits: self.commits - earlier.commits,
@@ -77,17 +77,17 @@ pub(crate) struct CostModel {
 }
 
 impl CostModel {
-    /// Returns the modelled time of `traffic`.
-    pub(super) fn of(&self, traffic: EventCounts) -> u64 {
+    /// Returns the modelled time of `event_counts`.
+    pub(super) fn of(&self, event_counts: EventCounts) -> u64 {
         let exit = if self.has_general_code { 0 } else { EXIT };
-        traffic.commits * COMMIT
-            + traffic.compiled * self.fused
-            + traffic.interpreted * self.unfused
-            + traffic.exits * exit
+        event_counts.commits * COMMIT
+            + event_counts.compiled * self.fused
+            + event_counts.interpreted * self.unfused
+            + event_counts.exits * exit
     }
 
-    /// Returns the mean modelled time of one transition of `traffic`.
-    pub(super) fn rate(&self, traffic: EventCounts) -> f64 {
-        self.of(traffic) as f64 / traffic.transitions().max(1) as f64
+    /// Returns the mean modelled time of one transition of `event_counts`.
+    pub(super) fn rate(&self, event_counts: EventCounts) -> f64 {
+        self.of(event_counts) as f64 / event_counts.transitions().max(1) as f64
     }
 }
