@@ -319,7 +319,7 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
     }
 
     /// Pauses or resumes the dispatch of jobs, so that the caller can bound its buffers. Jobs that
-    /// a worker has already taken still run.
+    /// a worker has already taken still run, and so do all jobs before them.
     pub(crate) fn hold(&self, is_held: bool) {
         lock(&self.shared.queue).is_held = is_held;
     }

@@ -69,6 +69,8 @@ pub(super) struct SharedQueue<J> {
     pub(super) is_complete: bool,
     /// Whether the pool's owner has paused dispatching.
     pub(super) is_held: bool,
+    /// The number after the highest that a dispatched job covers.
+    dispatched_end: SequenceNumber,
     /// Whether the pool has been dropped.
     pub(super) is_closed: bool,
     /// The number of workers that are taking jobs from this queue.
@@ -87,6 +89,7 @@ impl<J> Default for SharedQueue<J> {
             in_flight: 0,
             is_complete: false,
             is_held: false,
+            dispatched_end: 0,
             is_closed: false,
             active_workers: 0,
             is_reader_idle: false,
@@ -110,8 +113,13 @@ impl<J> SharedQueue<J> {
     }
 
     /// Returns true if a worker may take a job. It may not while more than `window` is in flight.
+    ///
+    /// A paused pool still runs the jobs that come before one that it has dispatched. The owner
+    /// pauses it because results are waiting, and they may be waiting for just those jobs.
     pub(super) fn can_dispatch(&self, window: usize) -> bool {
-        !self.is_closed && !self.is_held && !self.jobs.is_empty() && self.in_flight <= window
+        let is_due =
+            |&(number, _): &(SequenceNumber, _)| !self.is_held || number < self.dispatched_end;
+        !self.is_closed && self.jobs.front().is_some_and(is_due) && self.in_flight <= window
     }
 
     /// Moves jobs from the front of the queue, which must not be empty, to a worker's list.
@@ -141,7 +149,8 @@ impl<J> SharedQueue<J> {
                 }
             }
         }
-        for (_, ticket) in local.iter().skip(already_there) {
+        for (number, ticket) in local.iter().skip(already_there) {
+            self.dispatched_end = self.dispatched_end.max(number + ticket.span);
             self.weight -= ticket.weight();
             self.in_flight += ticket.load();
         }
@@ -205,6 +214,26 @@ impl<J, T> WorkerQueue<J, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_paused_queue_dispatches_a_job_that_was_handed_back_and_no_later_one() {
+        let ticket = |span| Ticket {
+            job: (),
+            nodes: 0,
+            span,
+            series: None,
+        };
+        let (mut queue, mut local) = (SharedQueue::default(), JobList::new());
+        queue.push(0, ticket(10));
+        queue.push(10, ticket(10));
+        queue.dispatch(1, &mut local);
+        queue.is_held = true;
+        assert!(!queue.can_dispatch(100));
+        queue.insert(9, ticket(1));
+        assert!(queue.can_dispatch(100));
+        queue.dispatch(4, &mut local);
+        assert!(!queue.can_dispatch(100));
+    }
 
     #[test]
     fn a_series_goes_to_one_worker_and_returns_in_order() {
