@@ -140,7 +140,8 @@ fn a_bare_reply_is_timed_as_an_exchange_and_compared_by_time_alone() {
     desk.with_p("t.lam -m exam --engine interp --runs 2 --csv r.csv")
         .exits(0)
         .prints("‖ marks")
-        .prints("exam takes the least time");
+        .prints("exam takes the least time")
+        .prints("times what exam takes");
     let p = rows(&desk.read("r.csv")).remove(1);
     assert!(p["time_ns"].parse::<u64>().unwrap() >= 10_000_000 && p["clock"] == "exchange");
     assert!(
@@ -160,6 +161,10 @@ fn a_bare_reply_is_timed_as_an_exchange_and_compared_by_time_alone() {
         .exits(0)
         .prints("\\Vert");
     desk.run("report r.csv --out page").ok();
+    assert!(
+        desk.read("page/index.html")
+            .contains("<b>p</b> is an external program")
+    );
     desk.run("plot r.csv --x param --y time --out t.svg").ok();
     assert!(desk.read("t.svg").contains("p, whole exchange"));
     desk.run("compare --exact r.csv r.csv").ok();
@@ -475,6 +480,20 @@ fn the_gate_judges_what_a_program_reports() {
     measure("new.csv", "beta=4 gc=1");
     desk.run("compare old.csv new.csv --time-threshold 25%")
         .refuses("`clock` differs");
+}
+
+#[test]
+fn the_gate_refuses_rounds_with_different_normal_forms_of_one_size() {
+    let desk = Desk::with_program("");
+    let [first, second] = ["000010", "0000110"].map(|bits| {
+        desk.write_program("strong", &format!("echo {bits}"))
+            .with_p("t.lam -m p --csv -")
+            .ok()
+    });
+    desk.write("old.csv", &first)
+        .write("new.csv", first + &second);
+    desk.run("compare old.csv new.csv")
+        .refuses("two rows with different figures");
 }
 
 #[test]

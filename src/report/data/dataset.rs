@@ -104,6 +104,8 @@ pub(crate) struct Dataset {
     failed_rows: IndexMap<Runner, u64>,
     /// The machines that are rule files.
     rule_files: FxHashSet<Runner>,
+    /// The machines that are external programs.
+    external_programs: FxHashSet<Runner>,
     /// The families under construction. `finish` moves them to `families`.
     family_builder: FamilyBuilder,
     /// The rows of `goibench predict`. They wait here until `finish`, because the runs that they
@@ -149,6 +151,9 @@ impl Dataset {
         }
         if !row.rules_hash.is_empty() && !self.rule_files.contains(&runner) {
             self.rule_files.insert(runner.clone());
+        }
+        if row.is_external() && !self.external_programs.contains(&runner) {
+            self.external_programs.insert(runner.clone());
         }
         let runs = self.runners.entry(runner);
         let machine = MachineId::new(runs.index());
@@ -343,11 +348,16 @@ impl Dataset {
             .sort_by(|one, _, other, _| rank(one).cmp(&rank(other)));
     }
 
+    pub(crate) fn is_external(&self, machine: MachineId) -> bool {
+        self.external_programs.contains(self.runner(machine))
+    }
+
     /// Returns the *base* machine, which is the denominator of the ratios in a report.
     ///
     /// `name` is the value of `--against`. It is looked up among the labels and then among the
     /// machines' names, and it is an error if neither has it. Without a `name`, the base is the KAM
-    /// or else the last machine, and is `None` if there are fewer than two machines.
+    /// or else the last machine, and is `None` if there are fewer than two machines. An external
+    /// program may report no steps or space, so it is the base only if all machines are external.
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
             let find =
@@ -360,7 +370,7 @@ impl Dataset {
                 "--against {name}: no chosen row is of that machine"
             )),
             None => Ok(named("kam")
-                .or(self.machines().last())
+                .or(self.machines().max_by_key(|&it| !self.is_external(it)))
                 .filter(|_| self.runners.len() > 1)),
         }
     }

@@ -78,7 +78,14 @@ impl Results {
                 row.term, row.machine
             ));
         }
+        // Earlier releases left some outputs empty.
+        let outputs_differ = known.status == Status::Ok
+            && row.status == Status::Ok
+            && !known.output.is_empty()
+            && !row.output.is_empty()
+            && known.output != row.output;
         if known.hash != row.hash
+            || outputs_differ
             || deterministic_figures(known)
                 .zip(deterministic_figures(&row))
                 .is_some_and(|(a, b)| a != b)

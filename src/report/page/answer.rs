@@ -48,12 +48,13 @@ const VERDICTS: [Outcome; 4] = [
 ];
 
 /// Returns the full name of a machine, for the line that explains the labels.
-fn long_name(runner: &Runner) -> String {
-    let (name, _) = settings::split_machine(&runner.machine);
-    Machine::title_of(name).map_or_else(
-        || format!("the machine of the rule file {name}"),
-        String::from,
-    )
+fn long_name(data: &Dataset, machine: MachineId) -> String {
+    let (name, _) = settings::split_machine(&data.runner(machine).machine);
+    match Machine::title_of(name) {
+        Some(title) => title.into(),
+        None if data.is_external(machine) => "an external program".into(),
+        None => format!("the machine of the rule file {name}"),
+    }
 }
 
 /// Formats machines as the value of a `data-` attribute: their indices, separated by spaces.
@@ -219,7 +220,7 @@ pub(super) fn section(data: &Dataset, history: &History) -> Markup {
     let whole = verdicts(&all);
     let names = html! { p.names {
         @for (machine, runner) in data.machines().zip(data.runners.keys()) {
-            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(runner))) ". " }
+            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(data, machine))) ". " }
         }
         a href="#glossary" { "All words and marks" }
     } };

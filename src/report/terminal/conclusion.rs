@@ -175,7 +175,9 @@ impl Conclusion {
     pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
         debug_assert_eq!(labels.len(), machines.len());
         let kam = machines.iter().position(|it| it.name() == "kam");
-        let base = MachineId::new(kam.unwrap_or(machines.len() - 1));
+        // This is the choice of `Dataset::base`.
+        let last_own = machines.iter().rposition(|it| it.as_external().is_none());
+        let base = MachineId::new(kam.or(last_own).unwrap_or(machines.len() - 1));
         let all: Vec<_> = (0..machines.len()).map(MachineId::new).collect();
         let contenders = match all.len() {
             ..=MAX_PAIRED => all.clone(),
