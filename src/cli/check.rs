@@ -272,12 +272,12 @@ pub(super) fn run(args: Args) -> Exit {
     let name = check.machine.name();
     let steps = match steps {
         0 if is_external => String::new(),
-        steps => format!(" {steps} steps,"),
+        steps => format!(" {},", counted(steps, "step")),
     };
-    let seed = check.seed;
+    let (seed, terms) = (check.seed, counted(terms, "term"));
     print(
         visible(&format!(
-            "No flaw found in {name}: {terms} terms,{steps} seed {seed}."
+            "No flaw found in {name}: {terms},{steps} seed {seed}."
         )) + "\n",
     )?;
     let unfinished = (unfinished > 0).then(|| {

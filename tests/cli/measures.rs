@@ -17,6 +17,34 @@ fn with(desk: &Desk, words: &str, measure: &str) -> Ran {
 }
 
 #[test]
+fn a_measure_of_approximate_steps_is_drawn_as_approximate() {
+    let desk = Desk::new();
+    desk.run("init corpus").ok();
+    desk.run("predict corpus/programs/sort.lam --approximate --max-steps 1e6 --csv p.csv")
+        .ok();
+    for (measure, is_approximate) in [("2 * steps", true), ("2 * cells", false)] {
+        with(&desk, "plot p.csv --x param --out p.svg --y", measure).ok();
+        assert_eq!(desk.read("p.svg").contains("approximate"), is_approximate);
+    }
+}
+
+#[test]
+fn a_later_row_that_failed_its_check_removes_the_figures_of_its_run() {
+    let desk = Desk::new();
+    let head = "term,machine,status,steps,check\n";
+    desk.write("a.csv", format!("{head}t,kam,ok,12345,\nu,kam,ok,1,\n"))
+        .write("b.csv", format!("{head}t,kam,ok,12345,failed\n"));
+    for (files, is_shown) in [("a.csv", true), ("a.csv b.csv", false)] {
+        let table = with(
+            &desk,
+            &format!("report {files} --format csv --measures"),
+            "steps + 1",
+        );
+        assert_eq!(table.out.contains("12346"), is_shown, "{}", table.err);
+    }
+}
+
+#[test]
 fn a_table_has_the_values_of_measures() {
     let desk = results();
     let cells = |flags: &str, measures| {

@@ -108,9 +108,16 @@ impl Dataset {
                 &self.vocabularies[self.runner(machines[side])],
             )
         })?;
+        let uses_rough_steps = measure.names().any(|name| {
+            let side = usize::from(name.side == Side::Other);
+            name.quantity == Quantity::Steps && observations[side].rough_steps.is_some()
+        });
         Some(Derived {
             number,
-            evidence: observations[0].evidence.min(observations[1].evidence),
+            evidence: match uses_rough_steps {
+                true => Evidence::Approximate,
+                false => observations[0].evidence.min(observations[1].evidence),
+            },
             timing: is_timed.then(|| observations[0].timing.or(observations[1].timing)),
         })
     }

@@ -23,9 +23,9 @@ use crate::run::{Method, Status};
 pub(crate) enum Evidence {
     /// A limit cut the run, so the figure covers only its start.
     LowerBound,
-    /// A predicted number of steps of which only the logarithm is known. Only
-    /// [`Observation::value`] returns this variant, because the peaks of the same observation count
-    /// as `Predicted`.
+    /// A predicted number of steps of which only the logarithm is known, or a measure
+    /// that uses one. A whole [`Observation`] never has this evidence, because its peaks count as
+    /// `Predicted`.
     Approximate,
     /// Computed for the whole run without running the machine.
     Predicted,

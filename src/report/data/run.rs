@@ -73,7 +73,7 @@ impl Work {
 /// missing.
 pub(crate) struct Run {
     pub(crate) work: Work,
-    /// The status of the first row that had figures, or of the last row if none had any.
+    /// The status of the first row whose figures are kept, or of the last row if none are.
     pub(crate) status: Status,
     /// Whether that same row failed its check.
     pub(crate) has_failed: bool,
@@ -101,10 +101,10 @@ impl Run {
 
     /// Merges a later row of the same run into this one. The later figures replace the earlier ones
     /// unless they say less: a cut run does not replace a finished one, nor an approximate
-    /// prediction an exact one.
+    /// prediction an exact one. A later row that failed its check removes the earlier figures.
     pub(super) fn update(&mut self, later: Self) {
         let has_no_figures = self.observations().next().is_none();
-        if has_no_figures {
+        if has_no_figures || later.has_failed {
             return *self = later;
         }
         if later.observations().next().is_some() {

@@ -25,7 +25,7 @@ use maud::{Markup, html};
 
 use crate::report::Dataset;
 use crate::report::comparison::{Contender, Cost, Group, MAX_PAIRED, Outcome, Standings, Sweeps};
-use crate::report::data::dataset::{MachineId, Runner};
+use crate::report::data::dataset::MachineId;
 use crate::report::data::settings;
 use crate::report::gate::history::History;
 use crate::report::text::escape::visible;
@@ -219,7 +219,7 @@ pub(super) fn section(data: &Dataset, history: &History) -> Markup {
     }
     let whole = verdicts(&all);
     let names = html! { p.names {
-        @for (machine, runner) in data.machines().zip(data.runners.keys()) {
+        @for machine in data.machines() {
             span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(data, machine))) ". " }
         }
         a href="#glossary" { "All words and marks" }
