@@ -256,6 +256,21 @@ fn a_name_that_starts_like_other_syntax_is_respelt() {
 }
 
 #[test]
+fn two_free_variables_never_become_one() {
+    refuses(
+        "scm",
+        &[
+            ("(f a->b a-to-b)", "rename one"),
+            ("(f a-to-b a->b)", "rename one"),
+        ],
+    );
+    reads(
+        "scm",
+        &[("(lambda (a-to-b) (a-to-b a->b))", r"\x.x a-to-b")],
+    );
+}
+
+#[test]
 fn parentheses_of_scheme_are_calls() {
     reads(
         "scm",

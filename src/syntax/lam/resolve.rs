@@ -201,6 +201,14 @@ impl Reader {
             return Err(lexer.error(pos, format!("Scheme's `{text}` is not read")));
         } else if lexer.is_constant(lexer.symbols.printed(name)) {
             return Ok(Ast::Name(name, pos));
+        } else if let Some(other) = (lexer.symbols.homographs(name))
+            .find(|it| self.mentions.contains_key(it) && !lexer.abbreviations.contains_key(it))
+        {
+            let (other, spelling) = (lexer.text(other), lexer.symbols.printed(name));
+            let cause = format!(
+                "the free variables `{other}` and `{text}` would both be printed as `{spelling}`; rename one"
+            );
+            return Err(lexer.error(pos, cause));
         } else if let Some(cause) = foreign_meaning(lexer, text, is_argument) {
             self.deferred_errors
                 .push(DeferredError::new(self, vec![name], None, pos, cause));

@@ -21,6 +21,8 @@ pub(super) struct Symbols {
     texts: IndexSet<Box<str>, FxBuildHasher>,
     /// Spellings for the names of other languages that the mixed notation could not read back.
     respellings: FxHashMap<Symbol, String>,
+    /// For each of those spellings, the names that have it.
+    respelt_names: FxHashMap<String, Vec<Symbol>>,
 }
 
 impl Symbols {
@@ -32,9 +34,23 @@ impl Symbols {
     /// Interns a name from another language, and records a new spelling if it needs one.
     pub(super) fn intern_foreign(&mut self, name: &str) -> Symbol {
         let symbol = self.intern(name);
-        self.respellings
-            .extend(respelling(name).map(|it| (symbol, it)));
+        if let Some(spelling) = respelling(name)
+            && self.respellings.insert(symbol, spelling.clone()).is_none()
+        {
+            self.respelt_names.entry(spelling).or_default().push(symbol);
+        }
         symbol
+    }
+
+    /// Returns the other names that get the same spelling as `name` in the expanded term.
+    pub(super) fn homographs(&self, name: Symbol) -> impl Iterator<Item = Symbol> {
+        let spelling = self.printed(name);
+        let respelt = self.respelt_names.get(spelling).into_iter().flatten();
+        let unchanged = self.texts.get_index_of(spelling).map(Symbol::new);
+        respelt
+            .copied()
+            .chain(unchanged)
+            .filter(move |&it| it != name)
     }
 
     /// Returns true if `text` has been interned, which shows that it has occurred in the input.
