@@ -10,7 +10,7 @@ use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
 
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 
 /// A type environment: for each variable, by its binder, the components of its tree type.
 pub(super) type Environment = BTreeMap<NodeId, Vec<TypeId>>;

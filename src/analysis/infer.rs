@@ -21,7 +21,7 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::derivation::{
-    Derivation, TypingJudgment, JudgmentId, TableRange, Type, TypeId, TypingRule, Weight,
+    Derivation, JudgmentId, TableRange, Type, TypeId, TypingJudgment, TypingRule, Weight,
 };
 use super::record::{ClosureId, KamRun, KamTransition};
 use crate::engine::{Budget, Chunks, Limit};

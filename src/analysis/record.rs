@@ -6,7 +6,7 @@
 use crate::engine::{Budget, Chunks, Limit, Run};
 use crate::engine::{Policy, Tiered};
 use crate::machine::environment::kam::Kam;
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The id of a closure. Closures are numbered in the order in which `sea` creates them.

@@ -98,7 +98,11 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<JudgmentText>>
     let mut ordered = Vec::new();
     let mut tasks = vec![(JudgmentId::ROOT, 0)];
     while let Some((id, depth)) = tasks.pop() {
-        ordered.extend(lines[id.index()].take().map(|line| JudgmentText { depth, ..line }));
+        ordered.extend(
+            lines[id.index()]
+                .take()
+                .map(|line| JudgmentText { depth, ..line }),
+        );
         tasks.extend(
             derivation
                 .premises(id)

@@ -22,7 +22,9 @@ use cranelift_entity::EntityRef;
 use super::derivation::{Derivation, JudgmentId, TableRange, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};
-use crate::engine::{Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, Stepped, StateView, view};
+use crate::engine::{
+    Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, StateView, Stepped, view,
+};
 use crate::machine::token::iam::IamRule::{self, *};
 use crate::term::NodeKind;
 

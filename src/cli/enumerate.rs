@@ -15,7 +15,7 @@ use rand_pcg::Pcg64;
 
 use super::{CommandResult, Verdict, print, values};
 use crate::results::shard::Shard;
-use crate::term::enumerate::{TermCounts, Lister, MAX_BITS};
+use crate::term::enumerate::{Lister, MAX_BITS, TermCounts};
 use crate::term::print::Notation;
 
 /// Print every closed term of a size, or random ones

@@ -189,7 +189,9 @@ impl Args {
                 Ok(normal) => {
                     return self.line_of_normal_form(name, entry, normal, options, verdict);
                 }
-                Err(EvalFault::Limit(limit)) => return Ok(ResultLine::without_result(limit.into())),
+                Err(EvalFault::Limit(limit)) => {
+                    return Ok(ResultLine::without_result(limit.into()));
+                }
                 Err(EvalFault::Endless) => EvalFault::Endless,
             };
         }
@@ -274,7 +276,9 @@ impl Args {
         let result = match (!is_strong).then(|| loaded.read_back(&outcome, options)) {
             None => loaded.result(&outcome, options),
             Some(Ok(term)) => Some(term),
-            Some(Err(ReadBackError::Cut(limit))) => return Ok(ResultLine::without_result(limit.into())),
+            Some(Err(ReadBackError::Cut(limit))) => {
+                return Ok(ResultLine::without_result(limit.into()));
+            }
             Some(Err(ReadBackError::TooLarge)) => {
                 console::warn(
                     "the result is too large to read back, or endless, as a cycle of closures is",

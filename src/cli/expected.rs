@@ -33,7 +33,11 @@ pub(super) fn check_run(
 
 /// Prints an error and returns [`Verdict::CheckFailed`] if `machine_result` is not the result that `entry`
 /// expects. `name` is the name of the term.
-pub(super) fn check_result(name: &str, entry: &TermEntry, machine_result: &MachineResult) -> Verdict {
+pub(super) fn check_result(
+    name: &str,
+    entry: &TermEntry,
+    machine_result: &MachineResult,
+) -> Verdict {
     let Some(cause) = machine_result.expectation_error(entry) else {
         return Verdict::Passed;
     };

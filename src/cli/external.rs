@@ -42,7 +42,10 @@ pub(super) struct Externals(Vec<Machine>);
 
 impl ExternalFlag {
     /// Starts each program. `timeout` is the value of `--timeout`, if that was given.
-    pub(super) fn start(self, timeout: Option<std::time::Duration>) -> Result<Externals, CommandFailure> {
+    pub(super) fn start(
+        self,
+        timeout: Option<std::time::Duration>,
+    ) -> Result<Externals, CommandFailure> {
         let default = Options::default();
         let options = Options {
             timeout: timeout.unwrap_or(default.timeout),

@@ -54,7 +54,12 @@ fn length(text: &str) -> Result<f64, String> {
 
 impl FigureFlags {
     /// Renders `chart` with these flags, and writes it to `path`, or for `None` to standard output.
-    pub(super) fn write(self, mut chart: Chart, format: FigureFormat, path: Option<&Path>) -> CommandResult {
+    pub(super) fn write(
+        self,
+        mut chart: Chart,
+        format: FigureFormat,
+        path: Option<&Path>,
+    ) -> CommandResult {
         let options = FigureOptions {
             width: self.width,
             height: self.height,

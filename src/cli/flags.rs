@@ -112,7 +112,11 @@ pub(super) struct MachineFlags {
 impl MachineFlags {
     /// Returns the options for running `machines` on `jobs` threads, and turns on the log of
     /// `--verbose`. Fails if `--engine jit` cannot be honoured.
-    pub(super) fn options(&self, machines: &[Machine], jobs: usize) -> Result<Options, CommandFailure> {
+    pub(super) fn options(
+        &self,
+        machines: &[Machine],
+        jobs: usize,
+    ) -> Result<Options, CommandFailure> {
         if self.verbose {
             log::set_max_level(log::LevelFilter::Debug);
         }

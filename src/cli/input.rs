@@ -11,11 +11,11 @@ use std::path::{Path, PathBuf};
 
 use super::values::{count, within};
 use super::{CommandFailure, console, stdout};
-use crate::corpus::{self, Corpus, TermFormat, NO_TERM, NamedTerm, TermSource, Terms};
+use crate::corpus::{self, Corpus, NO_TERM, NamedTerm, TermFormat, TermSource, Terms};
 use crate::syntax::TermEntry;
 use crate::syntax::lam::Dialect;
 use crate::syntax::outline::Outline;
-use crate::syntax::program::{IoOptions, Io, read_input};
+use crate::syntax::program::{Io, IoOptions, read_input};
 use crate::term::Term;
 
 /// The flags for the notation of terms. The skipped fields are not flags: a command sets them
@@ -63,7 +63,11 @@ impl SyntaxFlags {
     /// Returns an iterator over the terms of `sources`. With a `io_options`, each program is given its
     /// input and its *driver*, a term that forces its output. With `None`, programs are left as
     /// they are.
-    pub(super) fn read(&self, sources: Vec<TermSource>, io_options: Option<IoOptions>) -> Corpus<fn(String)> {
+    pub(super) fn read(
+        &self,
+        sources: Vec<TermSource>,
+        io_options: Option<IoOptions>,
+    ) -> Corpus<fn(String)> {
         Corpus::new(sources, self.dialect(), io_options, console::warn)
     }
 
@@ -175,7 +179,9 @@ impl TermFlags {
         let sources = match (&self.file, self.term.as_deref().unwrap_or_default()) {
             (Some(file), _) => self.syntax.find(std::slice::from_ref(file))?,
             (None, "-") => self.syntax.find(&["-".into()])?,
-            (None, text) if TermFormat::of(text.as_ref()).is_some() && Path::new(text).is_file() => {
+            (None, text)
+                if TermFormat::of(text.as_ref()).is_some() && Path::new(text).is_file() =>
+            {
                 self.syntax.find(&[text.into()])?
             }
             (None, text) => vec![TermSource::text(text, self.syntax.from)],

@@ -4,7 +4,7 @@
 //! a paper by a short name. A machine from a new paper needs a line for that name in [`SOURCES`].
 
 use super::{CommandResult, print};
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::text::table::{Table, TableFormat};
 use crate::run::{Machine, Strength};
 
 /// The note under the table, which explains its last column.

@@ -8,8 +8,8 @@
 use std::path::PathBuf;
 
 use super::stdout::Stdout;
-use super::{CommandResult, CommandFailure, Verdict, file_error};
-use crate::files::{OutputKind, Output, is_standard_output};
+use super::{CommandFailure, CommandResult, Verdict, file_error};
+use crate::files::{Output, OutputKind, is_standard_output};
 use crate::results::merge::Merge;
 use crate::results::{RowWriter, replace};
 

@@ -13,13 +13,13 @@ use std::io::{self, Write};
 
 use super::console::{self, PROGRESS};
 use super::stdout::{self, Stdout};
-use super::{CommandResult, CommandFailure, Verdict};
+use super::{CommandFailure, CommandResult, Verdict};
 use crate::harness::job_result::JobResult;
 use crate::harness::measure::MeasuredRow;
 use crate::harness::{Delivery, Rows, Study, StudyError, Task};
 use crate::report::data::settings;
-use crate::report::terminal::study_summary::{StudySummary, WorkerSummaries};
 use crate::report::terminal::live::LiveTable;
+use crate::report::terminal::study_summary::{StudySummary, WorkerSummaries};
 use crate::report::text::escape::visible;
 use crate::results::RowWriter;
 use crate::rules::intern;
@@ -118,7 +118,8 @@ impl<'a> StudyPrinter<'a> {
     /// fault.
     pub(super) fn show(mut self, rows: &mut Rows) -> CommandResult {
         // With `--resume`, the faults of the rows that the file already had still count.
-        rows.take_resumed_faults().for_each(|fault| self.report_fault(fault));
+        rows.take_resumed_faults()
+            .for_each(|fault| self.report_fault(fault));
         console::start_progress(self.files.len());
         let printed = self.print_rows(rows);
         PROGRESS.finish_and_clear();
@@ -127,9 +128,10 @@ impl<'a> StudyPrinter<'a> {
             self.lines += &table.end_group();
             self.lines += &match self.study.task {
                 Task::Predict => table.legend(),
-                _ => self
-                    .study_summary
-                    .render(table.legend(), self.study.csv.as_deref(), self.width),
+                _ => {
+                    self.study_summary
+                        .render(table.legend(), self.study.csv.as_deref(), self.width)
+                }
             };
         } else if self.row_count > 0 && matches!(self.study.delivery, Delivery::Summary(_)) {
             self.worker_summaries.add_to(&mut self.study_summary);

@@ -20,15 +20,15 @@ use super::figure::FigureFlags;
 use super::flags::MachineFlags;
 use super::input::TermFlags;
 use super::stdout::Stdout;
-use super::{CommandResult, CommandFailure, Verdict, console, file_error};
+use super::{CommandFailure, CommandResult, Verdict, console, file_error};
 use crate::explore::Grouping;
-use crate::explore::peak::{RecordedStates, GroupBy, SpaceProfile, profile_space};
-use crate::files::{self, OutputKind, Output};
+use crate::explore::peak::{GroupBy, RecordedStates, SpaceProfile, profile_space};
+use crate::files::{self, Output, OutputKind};
 use crate::report::plot::{FigureFormat, curves};
 use crate::report::terminal::{costs, space};
 use crate::run::{Machine, Options, Status, Unfinished};
 use crate::term::{NodeId, Term};
-use crate::watch::costs::{StepCosts, Nesting};
+use crate::watch::costs::{Nesting, StepCosts};
 use crate::watch::profile::{SpaceCurve, record};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -142,7 +142,10 @@ impl Profiler<'_> {
     }
 
     /// Calls `write` on the output, for any format but a plot. A file is replaced atomically.
-    fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), CommandFailure> {
+    fn write(
+        &self,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), CommandFailure> {
         match &self.out {
             Some(path) => Output::claim(path, OutputKind::Profile)
                 .and_then(|mut file| file.replace(|error| error, write))
@@ -194,7 +197,11 @@ impl Profiler<'_> {
             );
         }
         let is_csv = self.format.is_some() || self.recorded_states == RecordedStates::Curve;
-        self.check_output(if is_csv { OutputKind::Profile } else { OutputKind::Figure })?;
+        self.check_output(if is_csv {
+            OutputKind::Profile
+        } else {
+            OutputKind::Figure
+        })?;
         let curves = self.record_all(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
         let mut verdict = Verdict::Passed;
@@ -212,7 +219,11 @@ impl Profiler<'_> {
         let chart = chart.ok_or(NO_MACHINE.to_owned())?;
         let out = self.out.as_deref();
         self.figure
-            .write(chart, out.and_then(FigureFormat::of).unwrap_or(FigureFormat::Svg), out)
+            .write(
+                chart,
+                out.and_then(FigureFormat::of).unwrap_or(FigureFormat::Svg),
+                out,
+            )
             .map(|_| verdict)
     }
 
@@ -242,8 +253,9 @@ impl Profiler<'_> {
             self.recorded_states
         };
         self.check_output(plot.map_or(OutputKind::Profile, |_| OutputKind::Figure))?;
-        let profiles =
-            self.record_all(|machine| profile_space(machine, self.term, groups, recorded_states, &self.options))?;
+        let profiles = self.record_all(|machine| {
+            profile_space(machine, self.term, groups, recorded_states, &self.options)
+        })?;
         for SpaceProfile {
             machine, skipped, ..
         } in profiles.iter().filter(|it| it.skipped > 0)
@@ -266,7 +278,9 @@ impl Profiler<'_> {
                 .write(chart, format, self.out.as_deref())
                 .map(|_| verdict);
         }
-        let text = if self.format == Some(costs::ProfileFormat::Csv) || recorded_states == RecordedStates::Curve {
+        let text = if self.format == Some(costs::ProfileFormat::Csv)
+            || recorded_states == RecordedStates::Curve
+        {
             space::csv(group, &profiles)
         } else {
             profiles

@@ -17,13 +17,13 @@ use clap::ValueEnum;
 
 use super::rows::RowFlags;
 use super::values::MeasureList;
-use super::{CommandResult, CommandFailure, Verdict, console, file_error, print};
+use super::{CommandFailure, CommandResult, Verdict, console, file_error, print};
 use crate::files::{self, OutputKind};
 use crate::measure;
 use crate::report::gate::history::RowHistory;
 use crate::report::tables::pairs::MachinePairs;
-use crate::report::tables::{answer, growth, side_by_side, summary, tabular};
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::tables::{answer, growth, runs, side_by_side, tabular};
+use crate::report::text::table::{Table, TableFormat};
 use crate::report::text::units::Digits;
 use crate::report::{Dataset, Metric, page};
 

@@ -172,7 +172,13 @@ fn resume_hint(study: &Study, rows: &str) -> String {
 impl StudyFlags {
     /// Runs `study` on `terms`, which come from `paths`, and prints it. If a signal halts the
     /// study, this ends the process by that signal once the finished rows are stored.
-    fn run(self, study: Study, limits: &LimitFlags, paths: &[PathBuf], mut terms: Terms) -> CommandResult {
+    fn run(
+        self,
+        study: Study,
+        limits: &LimitFlags,
+        paths: &[PathBuf],
+        mut terms: Terms,
+    ) -> CommandResult {
         let prints_csv = self.csv.as_deref().is_some_and(is_standard_output);
         // The study fits the limit on memory to the computer itself, so it gets the original value.
         let max_memory = limits

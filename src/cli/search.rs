@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use super::console::{self, PROGRESS};
 use super::external::ExternalFlag;
 use super::flags::JobsFlag;
-use super::{CommandResult, CommandFailure, Verdict, file_error, print, values};
+use super::{CommandFailure, CommandResult, Verdict, file_error, print, values};
 use crate::explore::{Figure, Search, Searched, Separation};
 use crate::files::{self, OutputKind};
 use crate::measure::{Measure, Quantity};

@@ -252,7 +252,8 @@ pub(super) fn run(mut args: Args) -> CommandResult {
         Ok(Some(answer)) => {
             let needs_normal_form =
                 entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
-            let normal = needs_normal_form.then(|| NormalFormSummary::of(|out| run.approximant(out)));
+            let normal =
+                needs_normal_form.then(|| NormalFormSummary::of(|out| run.approximant(out)));
             let depth = args.machine.depth(&options);
             machine_result
                 .insert(MachineResult {

@@ -13,8 +13,8 @@ use std::sync::Arc;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
-use crate::syntax::lam::{self, Dialect, TextOrigin, Language};
-use crate::syntax::lines::{TextInput, Lines};
+use crate::syntax::lam::{self, Dialect, Language, TextOrigin};
+use crate::syntax::lines::{Lines, TextInput};
 use crate::syntax::turing;
 use crate::syntax::{Item, ReadError, blc};
 

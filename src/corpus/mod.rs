@@ -26,7 +26,7 @@ use std::sync::Arc;
 
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::IoOptions;
-use crate::syntax::{TermEntry, Item, ReadError};
+use crate::syntax::{Item, ReadError, TermEntry};
 
 /// A named term of a corpus, or the error that occurred in reading it.
 pub(crate) struct NamedTerm {

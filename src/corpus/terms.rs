@@ -3,10 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Corpus, StudyInput, NamedTerm, TermSource, find};
+use super::{Corpus, NamedTerm, StudyInput, TermSource, find};
 use crate::syntax::lam::Dialect;
-use crate::syntax::program::{IoOptions, Io};
-use crate::syntax::{TermEntry, ReadError};
+use crate::syntax::program::{Io, IoOptions};
+use crate::syntax::{ReadError, TermEntry};
 use crate::term::Term;
 
 /// The message for an input that turns out to be empty.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Count;
-use crate::term::{NodeKind, MAX_RESULT, NodeId, Term};
+use crate::term::{MAX_RESULT, NodeId, NodeKind, Term};
 
 /// The result of a run that finished. It prints as in the CSV's `result` column.
 #[derive(Clone, Debug, PartialEq, Eq)]

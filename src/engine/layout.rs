@@ -27,7 +27,7 @@ use cranelift_entity::EntityRef;
 
 use super::place::{Pc, Site};
 use super::storage::Parts;
-use crate::term::{NodeKind, NodeId, NodeRole, Term};
+use crate::term::{NodeId, NodeKind, NodeRole, Term};
 
 /// The word for the mark • on the tape.
 pub(crate) const DOT: u32 = 0;

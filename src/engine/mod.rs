@@ -48,22 +48,22 @@ pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
 pub(crate) use census::{Amount, Census, Naming, ObjectKey, START};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
-#[cfg(test)]
-pub(crate) use compile::MAX_COST;
 #[cfg(any(test, fuzzing))]
 pub(crate) use compile::EventCounts;
+#[cfg(test)]
+pub(crate) use compile::MAX_COST;
 pub(crate) use compile::{CompileEffort, MAX_TRACE, Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Packed};
-pub(crate) use place::{Pc, Site, PlaceRow};
+pub(crate) use place::{Pc, PlaceRow, Site};
 pub(crate) use program::ShortcutPolicy;
 pub(crate) use real::{
-    Buffer, Memory, SLACK, Transition, Watcher, BusyGuard, has_spare_core, replace_bottom,
+    Buffer, BusyGuard, Memory, SLACK, Transition, Watcher, has_spare_core, replace_bottom,
 };
 pub(crate) use stepper::{Stepped, Stepper};
-pub(crate) use storage::{HeapKind, Parts, Register, PoolTemplate};
+pub(crate) use storage::{HeapKind, Parts, PoolTemplate, Register};
 pub(crate) use view::StateView;
 pub(crate) use words::Words;
 
@@ -166,7 +166,12 @@ pub(crate) trait Run {
 
     /// Repeats the run that `first_run` describes `times` times, with as little overhead as possible
     /// between the repetitions. The caller must call [`Self::restart`] afterwards.
-    fn repeat(&mut self, times: u32, first_run: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(
+        &mut self,
+        times: u32,
+        first_run: FirstRun,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
         first_run.repeat(self, times, budget)
     }
 

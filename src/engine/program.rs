@@ -22,10 +22,10 @@ use goibench_jit::prefer_huge_pages;
 
 use super::chains::Chains;
 use super::layout::{LogLayout, Tag};
-use super::place::{PlaceOp, Pc, Route, Site, PlaceRow};
+use super::place::{Pc, PlaceOp, PlaceRow, Route, Site};
 use super::twins::Twins;
 use super::{Direction, HeapKind, Parts};
-use crate::term::{NodeKind, NodeId, NodeRole, Term};
+use crate::term::{NodeId, NodeKind, NodeRole, Term};
 
 /// How much of a run the caller needs to observe. The less it needs, the more steps can be skipped
 /// or shared.
@@ -93,7 +93,11 @@ impl Drop for PackedProgram<'_> {
 /// Decides whether a term gets shortcuts. `distance` returns the distance to a bound variable's
 /// entry, and [`PlaceOp::NO_ROUTE`] for any other node.
 #[inline(always)]
-fn needs_shortcuts(term: &Term, shortcut_policy: ShortcutPolicy, distance: impl Fn(NodeId) -> u32) -> bool {
+fn needs_shortcuts(
+    term: &Term,
+    shortcut_policy: ShortcutPolicy,
+    distance: impl Fn(NodeId) -> u32,
+) -> bool {
     // Adding one makes each variable count as at least 1, and wraps `NO_ROUTE` around to 0.
     let lengths = term.ids().map(|id| distance(id).wrapping_add(1));
     let (longest, total, variables) = lengths.fold((0, 0, 0), |(longest, total, count), length| {
@@ -131,7 +135,12 @@ fn shortest_targets(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec
 impl<'t> PackedProgram<'t> {
     // This is inlined so that `parts` is a constant, which removes most tests from the loop.
     #[inline(always)]
-    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, shortcut_policy: ShortcutPolicy) -> Self {
+    pub(super) fn new(
+        term: &'t Term,
+        parts: Parts,
+        detail: Detail,
+        shortcut_policy: ShortcutPolicy,
+    ) -> Self {
         // Returns the route to a bound variable's entry, as `[length, distance]`. A list has an
         // entry for each enclosing binder, and a history's log has one for each enclosing argument.
         let operands = |id: NodeId| {
@@ -220,7 +229,9 @@ impl<'t> PackedProgram<'t> {
                 parts.down(twins.of_argument(argument)),
                 select_unpredictable(binder != id, parts.up(binder), here),
             );
-            if term.has_substitutions() && binder != id && matches!(term[binder].kind, NodeKind::Sub(_))
+            if term.has_substitutions()
+                && binder != id
+                && matches!(term[binder].kind, NodeKind::Sub(_))
             {
                 (site, target) = (Site::SubstitutedVar, parts.down(term.argument(binder)));
             }

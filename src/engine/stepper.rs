@@ -10,7 +10,8 @@ use dashu_int::UBig;
 
 use super::figures::RuleCounts;
 use super::{
-    Answer, Budget, Census, Count, Figures, Limit, Naming, ObjectKey, Position, Rule, Run, StateView,
+    Answer, Budget, Census, Count, Figures, Limit, Naming, ObjectKey, Position, Rule, Run,
+    StateView,
 };
 use crate::term::{Shape, Term};
 

@@ -17,7 +17,7 @@ use goibench_jit::prefer_huge_pages;
 use rustc_hash::FxHashMap;
 
 use super::place::Route;
-use crate::term::{NodeKind, NodeId, NodeRole, Term};
+use crate::term::{NodeId, NodeKind, NodeRole, Term};
 
 /// The most nodes of a subterm that is compared. It is a little more than one encoded byte of
 /// input.
@@ -80,29 +80,28 @@ impl Twins {
         {
             let class = |id: NodeId| classes[id.index()].map(TwinClass::get);
             let binders_needed = |class: u32| members[class as usize].binders_needed;
-            let found =
-                match term[id].kind {
-                    // The shortcuts that lead to a distant entry depend on the variable's depth, so
-                    // its copies are not interchangeable.
-                    NodeKind::Var(binder) => route(id)
-                        .filter(|route| route.distance <= Route::NEAR)
-                        .map(|_| {
-                            let index = term.de_bruijn(id, binder);
-                            (key(0, index, 0), index + 1)
-                        }),
-                    NodeKind::Free(name) => Some((key(1, name.number(), 0), 0)),
-                    // The binder's name is part of the key, because a normal form shows it.
-                    NodeKind::Lam(name) => class(id.child()).map(|body| {
-                        (
-                            key(2, name.number(), body),
-                            binders_needed(body).saturating_sub(1),
-                        )
+            let found = match term[id].kind {
+                // The shortcuts that lead to a distant entry depend on the variable's depth, so
+                // its copies are not interchangeable.
+                NodeKind::Var(binder) => route(id)
+                    .filter(|route| route.distance <= Route::NEAR)
+                    .map(|_| {
+                        let index = term.de_bruijn(id, binder);
+                        (key(0, index, 0), index + 1)
                     }),
-                    NodeKind::App(_) => class(id.child())
-                        .zip(class(term.argument(id)))
-                        .map(|(t, u)| (key(3, t, u), binders_needed(t).max(binders_needed(u)))),
-                    NodeKind::Sub(_) => None,
-                };
+                NodeKind::Free(name) => Some((key(1, name.number(), 0), 0)),
+                // The binder's name is part of the key, because a normal form shows it.
+                NodeKind::Lam(name) => class(id.child()).map(|body| {
+                    (
+                        key(2, name.number(), body),
+                        binders_needed(body).saturating_sub(1),
+                    )
+                }),
+                NodeKind::App(_) => class(id.child())
+                    .zip(class(term.argument(id)))
+                    .map(|(t, u)| (key(3, t, u), binders_needed(t).max(binders_needed(u)))),
+                NodeKind::Sub(_) => None,
+            };
             let Some((key, binders_needed)) = found else {
                 continue;
             };
@@ -116,7 +115,9 @@ impl Twins {
                 members.len() as u32 - 1
             });
             classes[id.index()] = TwinClass::new(class);
-            if matches!(term.role(id), NodeRole::Argument(_)) && (binders_needed == 0 || !only_closed) {
+            if matches!(term.role(id), NodeRole::Argument(_))
+                && (binders_needed == 0 || !only_closed)
+            {
                 let members = &mut members[class as usize];
                 (members.count, members.first) = (members.count + 1, id);
             }

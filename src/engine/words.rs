@@ -16,7 +16,7 @@
 //!   not check, so they are visible only to the engine, for use by [`super::parts`].
 
 use super::chains::Chains;
-use super::place::{PlaceOp, Pc, Site};
+use super::place::{Pc, PlaceOp, Site};
 use super::storage::{Field, Parts, Register};
 
 /// A state that supports all the operations.

@@ -213,7 +213,8 @@ impl<'t> Catalogue<'t> {
         match object.form {
             ObjectForm::Data(_) => true,
             ObjectForm::Function(node) => {
-                self.source.size(node) <= MAX_SMALL_NODES && !object.values.contains(&SymbolicValue::Itself)
+                self.source.size(node) <= MAX_SMALL_NODES
+                    && !object.values.contains(&SymbolicValue::Itself)
             }
             ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::LookUp(_) => false,
         }
@@ -252,7 +253,10 @@ impl<'t> Catalogue<'t> {
 
     /// Chooses the version of the code for `object`. Returns its header, and the values that must
     /// be stored as its fields.
-    pub(super) fn header(&mut self, object: &Object) -> Result<(Header, Vec<SymbolicValue>), Limit> {
+    pub(super) fn header(
+        &mut self,
+        object: &Object,
+    ) -> Result<(Header, Vec<SymbolicValue>), Limit> {
         let common = self.common(object);
         let (mut code, mut fields) = split(object, &known(object));
         if !self.headers.contains_key(&code) {
@@ -338,7 +342,11 @@ impl<'t> Catalogue<'t> {
 
     /// Adds a [`SiteMeaning::Unwrapper`] site for the wrapper at `node`.
     pub(super) fn unwrapper(&mut self, node: NodeId) -> Result<SiteId, Limit> {
-        self.add(Site::new(Question::Head, 0, 0), SiteMeaning::Unwrapper(node), 0)
+        self.add(
+            Site::new(Question::Head, 0, 0),
+            SiteMeaning::Unwrapper(node),
+            0,
+        )
     }
 
     /// Returns the site of `state`, adding `site` for it if it is new. Returns `None` if it is new
@@ -374,7 +382,8 @@ impl<'t> Catalogue<'t> {
 /// site serves all data of a shape.
 fn known(object: &Object) -> Vec<Option<SymbolicValue>> {
     let is_known = |value: &SymbolicValue| {
-        matches!(value, SymbolicValue::Constant(_) | SymbolicValue::Itself) && !matches!(object.form, ObjectForm::Data(_))
+        matches!(value, SymbolicValue::Constant(_) | SymbolicValue::Itself)
+            && !matches!(object.form, ObjectForm::Data(_))
     };
     object
         .values

@@ -42,9 +42,9 @@ mod source;
 mod specialise;
 
 pub(crate) use native::CompilePolicy;
-pub(crate) use readback::{ReadbackEvent, Readback};
+pub(crate) use readback::{Readback, ReadbackEvent};
 
-use catalogue::{Catalogue, ObjectForm, SiteMeaning, Object, SymbolicValue};
+use catalogue::{Catalogue, Object, ObjectForm, SiteMeaning, SymbolicValue};
 use code::Question;
 use heap::Heap;
 use input::ProgramInput;

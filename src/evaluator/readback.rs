@@ -16,7 +16,7 @@
 
 use super::catalogue::{ObjectForm, SiteMeaning};
 use super::memory::{Address, Header};
-use super::{Evaluator, EvalFault, Settings, Yield};
+use super::{EvalFault, Evaluator, Settings, Yield};
 use crate::engine::Budget;
 use crate::syntax::program::{Io, ListPart};
 use crate::term::{NodeId, Shape, Term};
@@ -49,7 +49,11 @@ pub(crate) struct Readback<'t> {
 impl<'t> Readback<'t> {
     /// Starts to normalise `term`, or with `io` the term applied to the input. Without `io`, each
     /// binder keeps its name, and no event is a [`ListPart`].
-    pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, EvalFault> {
+    pub(crate) fn new(
+        term: &'t Term,
+        io: Option<Io>,
+        settings: Settings,
+    ) -> Result<Self, EvalFault> {
         let mut evaluator = Evaluator::new(term, settings, io.is_none())?;
         let program = evaluator.program()?;
         match io {
@@ -120,7 +124,9 @@ impl<'t> Readback<'t> {
     fn open(&mut self, value: Address, depth: u32) -> Result<ReadbackEvent<'t>, EvalFault> {
         let header = self.evaluator.memory.header(value);
         let Some(part) = self.evaluator.input.recognise(value, header) else {
-            return self.open_node(value, header, depth).map(ReadbackEvent::Node);
+            return self
+                .open_node(value, header, depth)
+                .map(ReadbackEvent::Node);
         };
         if part == ListPart::Cons {
             self.defer_fields(value, depth.wrapping_add(1));
@@ -150,7 +156,9 @@ impl<'t> Readback<'t> {
                 ObjectForm::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
                 ObjectForm::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
             },
-            SiteMeaning::State(_) | SiteMeaning::Unwrapper(_) => unreachable!("no object has such a site"),
+            SiteMeaning::State(_) | SiteMeaning::Unwrapper(_) => {
+                unreachable!("no object has such a site")
+            }
             SiteMeaning::Fixed if header == Header::APPLIED => {
                 self.defer_fields(value, depth);
                 return Ok(Shape::App);

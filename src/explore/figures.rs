@@ -12,7 +12,7 @@
 use super::Refusal;
 use crate::analysis::Forecast;
 use crate::engine::Count;
-use crate::measure::{Measure, Number, Quantity, MachineSide};
+use crate::measure::{MachineSide, Measure, Number, Quantity};
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 

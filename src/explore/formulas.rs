@@ -18,7 +18,7 @@ use crate::analysis::formula::{Formula, MAX_LENGTH};
 use crate::analysis::growth::{Growth, growth};
 use crate::corpus::{Corpus, TermSource, find};
 use crate::harness::host;
-use crate::measure::{Measure, FigureName, Number, Quantity, MachineSide};
+use crate::measure::{FigureName, MachineSide, Measure, Number, Quantity};
 use crate::run::{Machine, Options, Status};
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::IoOptions;
@@ -179,8 +179,12 @@ impl Formulas {
                         memory: Some(self.options.max_memory / TERM_MEMORY_DIVISOR),
                         ..dialect.clone()
                     };
-                    let mut all =
-                        Corpus::new(vec![source.clone()], dialect, Some(IoOptions::default()), drop);
+                    let mut all = Corpus::new(
+                        vec![source.clone()],
+                        dialect,
+                        Some(IoOptions::default()),
+                        drop,
+                    );
                     let found = all.find(|it| it.family.as_ref().is_some_and(|it| it.0 == wanted));
                     Some(found?.entry.ok()?.term)
                 });

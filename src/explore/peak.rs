@@ -90,7 +90,14 @@ impl Machine {
         grouping: Grouping,
         options: &Options,
     ) -> Result<Peak, Unfinished> {
-        Ok(profile_space(self, term, GroupBy::Plain(grouping), RecordedStates::Peak, options)?.peak)
+        Ok(profile_space(
+            self,
+            term,
+            GroupBy::Plain(grouping),
+            RecordedStates::Peak,
+            options,
+        )?
+        .peak)
     }
 }
 
@@ -221,7 +228,11 @@ impl CurveRecorder<'_> {
 
     /// Drives the replay, and records the states that `recorded_states` asks for. Returns the index of the
     /// peak in the curve.
-    fn record_run(&mut self, replay: &mut Replay, recorded_states: RecordedStates) -> Result<usize, Limit> {
+    fn record_run(
+        &mut self,
+        replay: &mut Replay,
+        recorded_states: RecordedStates,
+    ) -> Result<usize, Limit> {
         let length = u128::from(replay.length());
         let stop = |sample| (length * u128::from(sample) / u128::from(SAMPLES)) as u64;
         let mut stops = match recorded_states {

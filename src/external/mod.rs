@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use group::kill_all_before_exit;
 pub(crate) use process::{ExchangeFailure, ExchangeLimits};
-pub(crate) use protocol::{Evaluation, NormalForm, ReplyPairs, Reply};
+pub(crate) use protocol::{Evaluation, NormalForm, Reply, ReplyPairs};
 
 use process::Process;
 

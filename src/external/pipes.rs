@@ -136,7 +136,11 @@ mod threaded {
         events: Receiver<PipeEvent>,
     }
 
-    fn forward(mut stream: impl Read, events: &SyncSender<PipeEvent>, event: fn(Vec<u8>) -> PipeEvent) {
+    fn forward(
+        mut stream: impl Read,
+        events: &SyncSender<PipeEvent>,
+        event: fn(Vec<u8>) -> PipeEvent,
+    ) {
         let mut buffer = vec![0; READ_BYTES];
         while let Ok(length @ 1..) = stream.read(&mut buffer)
             && events.send(event(buffer[..length].into())).is_ok()
@@ -144,7 +148,9 @@ mod threaded {
     }
 
     impl Pipes {
-        pub(in crate::external) fn new((mut input, output, errors): ChildStreams) -> io::Result<Self> {
+        pub(in crate::external) fn new(
+            (mut input, output, errors): ChildStreams,
+        ) -> io::Result<Self> {
             let (requests, to_write) = channel::<Vec<u8>>();
             let (of_output, events) = sync_channel(QUEUED_READS);
             let of_errors = of_output.clone();

@@ -90,7 +90,11 @@ impl Process {
 
     /// Sends `request`, and returns the next line of the output. After a failure, the process is not
     /// in step.
-    pub(super) fn exchange(&mut self, request: &[u8], limits: ExchangeLimits) -> Result<Vec<u8>, ExchangeFailure> {
+    pub(super) fn exchange(
+        &mut self,
+        request: &[u8],
+        limits: ExchangeLimits,
+    ) -> Result<Vec<u8>, ExchangeFailure> {
         let deadline = Budget::new(limits.time, limits.memory).deadline();
         let start = Instant::now();
         self.exchange = [start; 2];

@@ -17,7 +17,7 @@ use cranelift_entity::EntityRef;
 
 use crate::engine::Answer;
 use crate::run::{Exchange, LoadedMachine, Machine, Options, Outcome};
-use crate::syntax::{TermEntry, Expected};
+use crate::syntax::{Expected, TermEntry};
 use crate::term::{Digest, NodeId, Shape, Term};
 
 /// A summary of a normal form `\x1 … xn. h a1 … am`, which is enough to check any machine's result.
@@ -71,7 +71,11 @@ impl NormalFormSummary {
 
     /// Summarises the normal form that a run has found. Returns `None` if it found none, or if the
     /// normal form is too large to build or to read within the limit on memory.
-    pub(crate) fn of_run(loaded: &LoadedMachine, outcome: &Outcome, options: &Options) -> Option<Self> {
+    pub(crate) fn of_run(
+        loaded: &LoadedMachine,
+        outcome: &Outcome,
+        options: &Options,
+    ) -> Option<Self> {
         outcome
             .answer
             .as_ref()
@@ -99,7 +103,11 @@ impl NormalFormSummary {
         let arguments = (self.arguments + depth).checked_sub(self.abstractions);
         match (&*machine_result.comparable_answer(), &self.head) {
             (Answer::Normal(size), _) => {
-                *size == self.size && machine_result.normal.as_ref().is_none_or(|normal| normal == self)
+                *size == self.size
+                    && machine_result
+                        .normal
+                        .as_ref()
+                        .is_none_or(|normal| normal == self)
             }
             (Answer::Abstraction, _) => self.abstractions > depth,
             // An abstraction that is closed and normal is the whole normal form.
@@ -226,7 +234,10 @@ impl MachineResult<'_> {
 ///
 /// If two machines disagree, both are blamed, unless one of them contradicts the expected result.
 /// Each machine gets a message for only the first earlier machine that it disagrees with.
-pub(crate) fn mismatches<'m>(entry: &TermEntry, machine_results: &[MachineResult<'m>]) -> Mismatches<'m> {
+pub(crate) fn mismatches<'m>(
+    entry: &TermEntry,
+    machine_results: &[MachineResult<'m>],
+) -> Mismatches<'m> {
     let mut all = Mismatches::default();
     for machine_result in machine_results {
         if let Some(message) = machine_result.expectation_error(entry) {
@@ -266,8 +277,8 @@ mod tests {
 
     fn machine_result(answer: &str, depth: u32, normal: Option<&str>) -> MachineResult<'static> {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
-        let normal =
-            normal.map(|term| NormalFormSummary::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
+        let normal = normal
+            .map(|term| NormalFormSummary::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
         MachineResult {
             machine: &IAM,
             depth,

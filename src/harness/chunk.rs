@@ -73,15 +73,17 @@ impl JobRunner {
         let machines = study.machines.len() as u64;
         let mut state = ChunkRun::new(self, chunk, label);
         let is_skipped = (study.is_abandoned)() && !could_fail(&state.entry, &study.machines);
-        let (mut parser, mut block, mut block_start) = (Parser::default(), RowBlock::default(), first);
+        let (mut parser, mut block, mut block_start) =
+            (Parser::default(), RowBlock::default(), first);
         let shared_suffix = self
             .writes_lines()
             .then(|| state.rows[0].row.shared_suffix());
         let end_block = |block: &mut RowBlock, number, outbox: &mut Outbox<_, _>| {
             if block.rows > 0 {
-                outbox
-                    .results
-                    .push((number, (chunk.file, JobResult::Block(std::mem::take(block)))));
+                outbox.results.push((
+                    number,
+                    (chunk.file, JobResult::Block(std::mem::take(block))),
+                ));
             }
         };
         for (index, line) in (0..).zip(chunk.lines.iter()) {
@@ -206,6 +208,7 @@ impl<'a> ChunkRun<'a> {
                     .extend(measured.machine_result(&runner.study.machines[machine_index]));
             }
         }
-        self.machine_results.len() < 2 || mismatches(entry, &self.machine_results).messages.is_empty()
+        self.machine_results.len() < 2
+            || mismatches(entry, &self.machine_results).messages.is_empty()
     }
 }

@@ -24,7 +24,10 @@ fn time_ns(outcome: &Outcome) -> u64 {
 
 /// Returns the word for what differs between the first run and a later one, or `None` if they
 /// agree.
-fn difference(first: (&Outcome, &Option<NormalFormSummary>), later: &Exchange) -> Option<&'static str> {
+fn difference(
+    first: (&Outcome, &Option<NormalFormSummary>),
+    later: &Exchange,
+) -> Option<&'static str> {
     let ((ours, normal), theirs) = (first, &later.outcome);
     let is_same_count = |count| theirs.counts.contains(count);
     if ours.answer != theirs.answer || *normal != NormalFormSummary::of_exchange(later) {

@@ -19,7 +19,7 @@ use super::error::StudyError;
 use super::output::ProgramOutput;
 use super::queue::{JobSeries, Ticket};
 use super::study::{Study, Task};
-use crate::corpus::{Chunk, StudyInput, NamedTerm};
+use crate::corpus::{Chunk, NamedTerm, StudyInput};
 use crate::engine::Answer;
 use crate::results::Row;
 use crate::results::shard::{Shard, ShardLabel};
@@ -118,7 +118,10 @@ pub(super) struct StudyJobs {
 }
 
 impl StudyJobs {
-    pub(super) fn new(inputs: impl Iterator<Item = StudyInput> + Send + 'static, study: &Study) -> Self {
+    pub(super) fn new(
+        inputs: impl Iterator<Item = StudyInput> + Send + 'static,
+        study: &Study,
+    ) -> Self {
         Self {
             inputs: Box::new(terms_of_shard(inputs.fuse(), study.shard)),
             rows: Box::new(std::iter::empty()),

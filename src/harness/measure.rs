@@ -19,7 +19,7 @@ use crate::engine::{Answer, Count};
 use crate::results::order::RowRank;
 use crate::results::{Row, Warmth};
 use crate::run::{Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 
 /// A run of this length is not repeated for timing if it was cut short by a longer timeout, or by
 /// default if its machine cannot be compiled.

@@ -31,11 +31,11 @@ mod reorder;
 mod resume;
 mod rows;
 mod runner;
-pub(crate) mod term_filter;
 mod start;
 mod stopping;
 mod store;
 mod study;
+pub(crate) mod term_filter;
 mod timing;
 mod writer;
 

@@ -17,7 +17,7 @@ use std::convert::Infallible;
 
 use xxhash_rust::xxh64::Xxh64;
 
-use crate::run::{Engine, Machine, Options, Status, OutputStop, ProgramStreams, evaluate, exec};
+use crate::run::{Engine, Machine, Options, OutputStop, ProgramStreams, Status, evaluate, exec};
 use crate::syntax::program::Program;
 
 /// The limit on steps is multiplied by this. `rknl` repeats no work, so it needs at most about this
@@ -122,7 +122,8 @@ impl<'a> OutputSink<'a> {
         if matches!(stop, OutputStop::Wrong(_)) {
             self.hasher.update(NO_LIST);
         }
-        let hash = matches!(stop, OutputStop::Done | OutputStop::Wrong(_)).then(|| self.hasher.digest());
+        let hash =
+            matches!(stop, OutputStop::Done | OutputStop::Wrong(_)).then(|| self.hasher.digest());
         ProgramOutput {
             hash,
             fault: self.checker.and_then(|checker| checker.finish(stop)),

@@ -30,7 +30,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::queue::{SequenceNumber, SharedQueue, Ticket, WorkerQueue};
-use crate::engine::{Halt, BusyGuard};
+use crate::engine::{BusyGuard, Halt};
 
 /// The approximate number of results that may wait in memory at each stage: in the pool, and in
 /// each of the caller's buffers.
@@ -319,7 +319,7 @@ impl<J: Send + 'static, T: Send + 'static> WorkerPool<J, T> {
     }
 
     /// Pauses or resumes the dispatch of jobs, so that the caller can bound its buffers. Jobs that
-    /// a worker has already taken still run.
+    /// a worker has already taken still run, and so do all jobs before them.
     pub(crate) fn set_paused(&self, is_paused: bool) {
         lock(&self.shared.queue).is_paused = is_paused;
     }

@@ -13,7 +13,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::job_result::{RowBlock, JobResult};
+use super::job_result::{JobResult, RowBlock};
 use super::parallel::WINDOW;
 use super::queue::SequenceNumber;
 use crate::results::{RowReader, RowWriter};
@@ -83,7 +83,9 @@ impl ReorderBuffer {
                 BufferEntry::SpooledRows(range) => {
                     let rows = RowReader::new(Cursor::new(self.read(range)?), "the waiting rows");
                     for row in rows.map_err(io::Error::other)? {
-                        all.push(JobResult::Row(Box::new(row.map_err(io::Error::other)?.into())));
+                        all.push(JobResult::Row(Box::new(
+                            row.map_err(io::Error::other)?.into(),
+                        )));
                     }
                 }
             }

@@ -13,14 +13,14 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use super::job_result::JobResult;
 use super::error::StudyError;
 use super::job::Job;
+use super::job_result::JobResult;
 use super::measure::MeasuredRow;
 use super::parallel::{MAX_POLL_INTERVAL, Outbox, WorkerPool, join, lock, spawn};
 use super::runner::JobRunner;
-use super::term_filter::{SkippedTerms, TermFilter};
 use super::store::RowStore;
+use super::term_filter::{SkippedTerms, TermFilter};
 use super::writer::{Progress, WriterThread};
 use crate::engine::Halt;
 use crate::results::Row;

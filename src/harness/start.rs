@@ -9,15 +9,15 @@
 
 use super::error::StudyError;
 use super::host;
-use super::job::{Job, StudyJobs, RowJob};
+use super::job::{Job, RowJob, StudyJobs};
 use super::resume::KeptRows;
 use super::rows::Rows;
 use super::runner::JobRunner;
-use super::term_filter::TermFilter;
 use super::store::RowStore;
 use super::study::Study;
+use super::term_filter::TermFilter;
 use crate::corpus::{TermFormat, Terms};
-use crate::files::{OutputKind, Output};
+use crate::files::{Output, OutputKind};
 use crate::results::order::RowRank;
 use crate::run::Machine;
 
@@ -62,7 +62,10 @@ impl Study {
             _ => {}
         }
         let term_filter = TermFilter::default();
-        let mut terms = term_filter.clone().apply(inputs, self.machines.clone()).peekable();
+        let mut terms = term_filter
+            .clone()
+            .apply(inputs, self.machines.clone())
+            .peekable();
         terms.peek().ok_or_else(|| term_filter.why_no_term())?;
         let mut jobs = StudyJobs::new(terms, self);
         let mut kept_rows = 0;

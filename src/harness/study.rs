@@ -132,8 +132,9 @@ impl Study {
     /// Returns the limit on memory if the user has chosen one. The default is fitted to the
     /// computer, so it is not part of the flags.
     pub(super) fn stated_memory(&self) -> Option<u64> {
-        Some(self.options.max_memory)
-            .filter(|&limit| self.has_explicit_memory_limit || limit != Options::default().max_memory)
+        Some(self.options.max_memory).filter(|&limit| {
+            self.has_explicit_memory_limit || limit != Options::default().max_memory
+        })
     }
 
     /// Returns the `flags` column, without the flags that say how the terms are read.

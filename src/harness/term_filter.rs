@@ -12,7 +12,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::parallel::lock;
-use crate::corpus::{StudyInput, NO_TERM, NamedTerm};
+use crate::corpus::{NO_TERM, NamedTerm, StudyInput};
 use crate::run::Machine;
 
 /// The terms that were skipped. It prints as a note for the user.

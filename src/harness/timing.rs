@@ -27,7 +27,12 @@ pub(super) fn nanoseconds(time: Duration) -> u64 {
 }
 
 /// Returns the total time of `count` consecutive runs, or `None` if one reaches a limit or fails.
-fn time_batch(loaded: &mut LoadedMachine, options: &Options, first_run: FirstRun, count: u32) -> Option<Duration> {
+fn time_batch(
+    loaded: &mut LoadedMachine,
+    options: &Options,
+    first_run: FirstRun,
+    count: u32,
+) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
     let start = Instant::now();
@@ -76,7 +81,9 @@ pub(super) fn time_warm_runs(
         if time_batch(loaded, options, first_run, 1).is_none() {
             return;
         }
-        while time_batch(loaded, options, first_run, count).is_some_and(|time| time < MIN_BATCH_TIME) {
+        while time_batch(loaded, options, first_run, count)
+            .is_some_and(|time| time < MIN_BATCH_TIME)
+        {
             count *= 2;
         }
     }

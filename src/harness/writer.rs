@@ -13,8 +13,8 @@
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::sync::{Arc, Mutex};
 
-use super::job_result::JobResult;
 use super::job::Job;
+use super::job_result::JobResult;
 use super::measure::MeasuredRow;
 use super::parallel::{WorkerPool, lock};
 use super::reorder::ReorderBuffer;

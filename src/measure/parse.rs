@@ -13,7 +13,7 @@
 use dashu_int::UBig;
 use dashu_ratio::RBig;
 
-use super::{Expression, FigureName, Operator, Quantity, Relation, MachineSide};
+use super::{Expression, FigureName, MachineSide, Operator, Quantity, Relation};
 
 /// The maximum number of operands. It bounds the recursion of the parser and of the evaluation.
 const MAX_OPERANDS: usize = 200;

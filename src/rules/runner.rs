@@ -14,7 +14,7 @@ use std::time::Duration;
 use cranelift_entity::EntityRef;
 
 use super::RuleFile;
-use super::check::typed::{StopKind, SortId};
+use super::check::typed::{SortId, StopKind};
 use super::code::layout::Address;
 use super::code::op::Register;
 use super::compile::Native;
@@ -22,8 +22,8 @@ use super::run::RunEnd;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::tiers::{TieredEngine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Census, Compilation, Direction, CompileEffort, Figures, HOLE, Limit, Naming,
-    Policy, Position, Run, ReadBackError, StateView,
+    Answer, Backend, Budget, Census, Compilation, CompileEffort, Direction, Figures, HOLE, Limit,
+    Naming, Policy, Position, ReadBackError, Run, StateView,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -386,7 +386,9 @@ impl Run for RuleRunner<'_> {
                     .reader()
                     .unfold(root as Address, SortId::TERM, out)
             }
-            Some(RunEnd::Stopped(StopKind::Value, [number, _])) => out(Shape::Free(&number.to_string())),
+            Some(RunEnd::Stopped(StopKind::Value, [number, _])) => {
+                out(Shape::Free(&number.to_string()))
+            }
             _ if interpreter.rules.is_strong() => out(Shape::Free(HOLE)),
             _ => {}
         }
@@ -424,7 +426,10 @@ impl Run for RuleRunner<'_> {
     }
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
-        Some(listing(self.tiers.plan_whole_run(&self.engine, budget), |_| None))
+        Some(listing(
+            self.tiers.plan_whole_run(&self.engine, budget),
+            |_| None,
+        ))
     }
 
     fn effort(&mut self) -> CompileEffort {

@@ -15,7 +15,7 @@ use super::decoder::{OutputDecoder, OutputEnd};
 use super::exec::{FLUSH_INTERVAL, OutputStop};
 use super::options::{Engine, Options, own_memory};
 use crate::engine::{Backend, Limit, has_spare_core};
-use crate::evaluator::{CompilePolicy, ReadbackEvent, EvalFault, Readback, Settings};
+use crate::evaluator::{CompilePolicy, EvalFault, Readback, ReadbackEvent, Settings};
 use crate::syntax::program::Io;
 use crate::term::{Builder, MAX_RESULT, Term};
 

@@ -11,7 +11,9 @@ use std::time::Duration;
 use super::options::Options;
 use super::outcome::{Clock, Method, NO_SUBSTITUTIONS, Outcome, Reported, Status, Unfinished};
 use crate::engine::{Answer, Limit};
-use crate::external::{ExchangeFailure, Lease, ExchangeLimits, NormalForm, ReplyPairs, ExternalProgram, Reply};
+use crate::external::{
+    ExchangeFailure, ExchangeLimits, ExternalProgram, Lease, NormalForm, Reply, ReplyPairs,
+};
 use crate::rules::intern;
 use crate::term::print::Notation;
 use crate::term::{Builder, MAX_RESULT, Term};
@@ -113,7 +115,12 @@ impl External {
 
 /// Returns the outcome of an exchange that took `duration`, and whose reply has the figures
 /// `pairs`.
-fn outcome(status: Status, answer: Option<Answer>, pairs: ReplyPairs, duration: Duration) -> Outcome {
+fn outcome(
+    status: Status,
+    answer: Option<Answer>,
+    pairs: ReplyPairs,
+    duration: Duration,
+) -> Outcome {
     let counts = pairs.counts.iter();
     Outcome {
         status,

@@ -69,7 +69,8 @@ impl Machine {
         } else if words.is_empty() {
             return Err(error("the command is empty"));
         }
-        let program = ExternalProgram::start(words, limits(options)).map_err(|cause| error(&cause))?;
+        let program =
+            ExternalProgram::start(words, limits(options)).map_err(|cause| error(&cause))?;
         let strength = match program.evaluation {
             Evaluation::Strong => Strength::Strong,
             Evaluation::Weak => Strength::Weak,

@@ -45,7 +45,7 @@ pub(crate) use registry::Strength;
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Forecast};
-use crate::engine::{Answer, Budget, Figures, Limit, Run, ReadBackError};
+use crate::engine::{Answer, Budget, Figures, Limit, ReadBackError, Run};
 use crate::term::{Builder, MAX_RESULT, Term};
 use outcome::{NO_CONSTANT, NO_SUBSTITUTIONS};
 
@@ -238,7 +238,11 @@ impl LoadedMachine<'_> {
     }
 
     /// Builds the term that the final state of a weak environment machine represents.
-    pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, ReadBackError> {
+    pub(crate) fn read_back(
+        &self,
+        outcome: &Outcome,
+        options: &Options,
+    ) -> Result<Term, ReadBackError> {
         let room = options
             .room_for_results()
             .saturating_sub(outcome.peak_bytes)

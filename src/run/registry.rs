@@ -19,7 +19,8 @@ use super::options::{Engine, Options, Purpose};
 use super::outcome::Unfinished;
 use crate::analysis::{Derivation, Model, Tiam};
 use crate::engine::{
-    Detail, HeapKind, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered, has_spare_core,
+    Detail, HeapKind, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered,
+    has_spare_core,
 };
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};

@@ -13,10 +13,10 @@ use std::path::Path;
 
 use cranelift_entity::EntityRef;
 
-use super::lines::{TextInput, Lines, is_fence, uncommented, undecodable};
+use super::lines::{Lines, TextInput, is_fence, uncommented, undecodable};
 use super::plain::{LineNotation, PlainLines};
 use super::program::read_input;
-use super::{TermEntry, Item, Items, ReadError, single_term};
+use super::{Item, Items, ReadError, TermEntry, single_term};
 use crate::term::{Builder, MAX_NODES, NameId, Term, TooLarge};
 
 /// Builds one term from bits that arrive one at a time.

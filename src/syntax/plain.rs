@@ -312,7 +312,8 @@ mod tests {
 
     #[test]
     fn only_a_whole_closed_term_is_plain() {
-        let is_plain = |line: &str| Parser::default().is_plain(LineNotation::Named, line.as_bytes());
+        let is_plain =
+            |line: &str| Parser::default().is_plain(LineNotation::Named, line.as_bytes());
         assert!(
             [r"\x0.x0 (\f x'.f x0)", r"(λx.x) λy.y"]
                 .into_iter()

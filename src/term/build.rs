@@ -19,7 +19,7 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 
-use super::graph::{NodeKind, NameId, Node, NodeId, Shape, Term};
+use super::graph::{NameId, Node, NodeId, NodeKind, Shape, Term};
 
 /// The maximum number of nodes in a term. Each takes 24 bytes.
 pub(crate) const MAX_NODES: usize = 1 << 26;

@@ -11,7 +11,7 @@
 
 use xxhash_rust::xxh64::{Xxh64, xxh64};
 
-use super::graph::{NodeKind, NodeId, Shape, Term};
+use super::graph::{NodeId, NodeKind, Shape, Term};
 
 impl Term {
     /// Returns a hash that ignores the names of bound variables, and is the same in every release.

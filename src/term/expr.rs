@@ -9,7 +9,7 @@ use std::collections::LinkedList;
 
 use rustc_hash::FxHashMap;
 
-use super::{Builder, NodeKind, MAX_NODES, Shape, Subterm, Term, TooLarge};
+use super::{Builder, MAX_NODES, NodeKind, Shape, Subterm, Term, TooLarge};
 
 /// A term under construction, in which variables are names. [`Expr::build`] makes it a [`Term`].
 ///

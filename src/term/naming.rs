@@ -10,7 +10,7 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
 use super::graph::NameId;
-use super::{NodeKind, NodeId, Term};
+use super::{NodeId, NodeKind, Term};
 
 impl Term {
     /// Returns the label of a binder or a variable, or `@` for an application.

@@ -14,7 +14,7 @@ use std::fmt;
 
 use rustc_hash::FxHashSet;
 
-use super::{NodeKind, NodeId, NodeRole, Term};
+use super::{NodeId, NodeKind, NodeRole, Term};
 
 /// The maximum length of a printed term, in bytes.
 const MAX_PRINTED: usize = 256 << 20;

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::{NodeKind, NodeId, Term};
+use super::{NodeId, NodeKind, Term};
 
 /// A node of a [`Term`], together with the subterm below it.
 ///

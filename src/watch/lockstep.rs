@@ -3,10 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::corpus::{StudyInput, NamedTerm, Terms};
+use crate::corpus::{NamedTerm, StudyInput, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::harness::StudyError;
-use crate::harness::parallel::{WorkerPool, WINDOW};
+use crate::harness::parallel::{WINDOW, WorkerPool};
 use crate::harness::queue::Ticket;
 use crate::harness::term_filter::{SkippedTerms, TermFilter};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
@@ -85,7 +85,11 @@ impl Transition {
 
 /// Runs both machines on `term` until they differ, finish or reach a limit. A stuck machine counts
 /// as a difference, even if both are stuck.
-pub(crate) fn run_in_lockstep(machines: &[Machine; 2], term: &Term, options: &Options) -> LockstepResult {
+pub(crate) fn run_in_lockstep(
+    machines: &[Machine; 2],
+    term: &Term,
+    options: &Options,
+) -> LockstepResult {
     // Each machine gets half of the memory.
     let options = &Options {
         max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,

@@ -155,7 +155,7 @@ fn agree(machine: u8, case: Case) {
 /// It gives the number of terms or rows that it has checked.
 pub fn readers_hold(bytes: &[u8]) -> usize {
     use crate::corpus::TermFormat;
-    use crate::syntax::lam::{Dialect, TextOrigin, Reader};
+    use crate::syntax::lam::{Dialect, Reader, TextOrigin};
     use crate::syntax::lines::Lines;
     use crate::syntax::single_term;
     use crate::term::print::Notation;

@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 
 use crate::engine::Answer;
 use crate::harness::measure::MeasuredRow;
-use crate::report::comparison::{CostKind, TermGroup, MAX_PAIRED, PairOutcome, Tally};
+use crate::report::comparison::{CostKind, MAX_PAIRED, PairOutcome, Tally, TermGroup};
 use crate::report::data::dataset::{Dataset, MachineId};
 use crate::report::data::observation::Metric;
 use crate::report::plot::charts::{self, DatasetView};
@@ -181,7 +181,9 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
             );
             outcomes.insert(expected.outcome());
             // The winner of all wins against each machine alone, or cannot be compared with it.
-            let leader = TermGroup::all(&many).standings().leader(cost, &many.labels());
+            let leader = TermGroup::all(&many)
+                .standings()
+                .leader(cost, &many.labels());
             if let Some(leader) = leader.filter(|it| it.verdict() == PairOutcome::Wins) {
                 let winner = &many.config(leader.machine).machine[..];
                 for &other in names.iter().filter(|&&it| it != winner) {
@@ -233,7 +235,8 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
 
 fn terminal(names: &[&str], results: &BTreeMap<&str, Vec<Row>>) -> String {
     let machines: Vec<Machine> = names.iter().map(|name| name.parse().unwrap()).collect();
-    let mut study_summary = StudySummary::new(names.iter().map(|&it| it.into()).collect(), &machines);
+    let mut study_summary =
+        StudySummary::new(names.iter().map(|&it| it.into()).collect(), &machines);
     for (term, _) in results["kam"].iter().enumerate() {
         let rows = names
             .iter()

@@ -2,8 +2,8 @@
 
 use crate::engine::parts::{Closures, Moves, Token};
 use crate::engine::{
-    Answer, Backend, Detail, HeapKind, Memory, Packed, Parts, Policy, Run, Site, Tiered, StateView, Words,
-    rules,
+    Answer, Backend, Detail, HeapKind, Memory, Packed, Parts, Policy, Run, Site, StateView, Tiered,
+    Words, rules,
 };
 
 rules!(OnlyRule { Only "only" });

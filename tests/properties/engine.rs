@@ -9,8 +9,8 @@ use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure, unjudged};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
-    Backend, Budget, Detail, FirstRun, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run,
-    Tiered, EventCounts,
+    Backend, Budget, Detail, EventCounts, FirstRun, Limit, MAX_COST, MAX_TRACE, Packed, Policy,
+    Register, Run, Tiered,
 };
 use crate::machine::environment::kam::Kam;
 use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};

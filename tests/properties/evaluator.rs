@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 
 use super::theorems::{budget, config, options, terms};
 use crate::engine::Backend;
-use crate::evaluator::{CompilePolicy, ReadbackEvent, Readback, Settings};
+use crate::evaluator::{CompilePolicy, Readback, ReadbackEvent, Settings};
 use crate::syntax::program::Io;
 use crate::term::Builder;
 use crate::{Machine, Term};

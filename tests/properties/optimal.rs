@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::evaluator::programs;
 use super::theorems::{config, options, terms};
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 use crate::{Machine, Outcome, Status, Term};
 
 fn betas(outcome: &Outcome) -> u64 {

@@ -9,7 +9,7 @@ use super::agreement::{engines_agree, readers_hold};
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
 use crate::engine::{Budget, Direction, Run};
-use crate::term::{Builder, NodeKind, NodeId, Shape};
+use crate::term::{Builder, NodeId, NodeKind, Shape};
 use crate::watch::lockstep::run_in_lockstep;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term};
 

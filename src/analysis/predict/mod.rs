@@ -17,7 +17,7 @@ use crate::machine::strong::exam::ExamRule;
 use crate::machine::token::{iam::IamRule, jam::JamRule};
 use crate::term::{NodeId, Term};
 use need::evaluate;
-use number::{Approximate, TransitionCount, Int};
+use number::{Approximate, Int, TransitionCount};
 use span::{ExamSpan, IamSpan, JamSpan, KamSpan, Uncounted};
 
 /// A predicted count. It is approximate only if that was asked for, and it does not fit in 64 bits.

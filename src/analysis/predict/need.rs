@@ -27,7 +27,7 @@ use std::mem::{replace, take};
 use super::number::take_usage;
 use super::span::Span;
 use crate::engine::{Answer, Budget, Chunks, Limit};
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// A list of cells, as the index of its first cell. Cell 0 is a dummy that stands for the empty

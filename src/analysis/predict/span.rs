@@ -24,7 +24,7 @@
 //!   `N`, are approximate.
 //! - The formulas are tested against the machines, but not proved.
 
-use super::number::{TransitionCount, Int};
+use super::number::{Int, TransitionCount};
 
 /// The cost of some consecutive steps. In all methods, `x` is the number of bits in a pointer.
 pub(super) trait Span: Clone + Default {

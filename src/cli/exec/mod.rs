@@ -19,11 +19,13 @@ use streams::{InputPath, LazyStreams, ProgramOutput};
 
 use super::flags::{LimitFlags, MachineFlags};
 use super::input::{ProgramFlags, SEVERAL_TERMS, SyntaxFlags};
-use super::{CommandResult, CommandFailure, Verdict, console, values};
+use super::{CommandFailure, CommandResult, Verdict, console, values};
 use crate::corpus::{NO_TERM, NamedTerm};
 use crate::harness::host;
-use crate::run::{Machine, Options, Purpose, Status, OutputStop, Strength, evaluate, reservable_limit};
-use crate::syntax::program::{IoOptions, Io};
+use crate::run::{
+    Machine, Options, OutputStop, Purpose, Status, Strength, evaluate, reservable_limit,
+};
+use crate::syntax::program::{Io, IoOptions};
 use crate::term::Term;
 
 /// Run a program on standard input, and write its output as it comes

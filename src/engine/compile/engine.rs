@@ -8,10 +8,10 @@
 //! - Compiled code only counts how often each trace is taken, so the figures and the event counts are
 //!   out of date until [`TieredEngine::tally`] is called.
 
+use super::cost_model::{CostModel, EventCounts};
 use super::effort::CompileEffort;
 use super::plan::Plan;
 use super::tracer::Tracer;
-use super::cost_model::{CostModel, EventCounts};
 use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::Watcher;
 use crate::engine::{Budget, Limit};

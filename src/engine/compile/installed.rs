@@ -150,7 +150,11 @@ pub(crate) fn warn(cause: &Error) {
 type Compiled<C> = Result<(Code, EmittedBatch<C>), Error>;
 
 /// Compiles a batch, unless it has a load ahead of its guard. This may run on another thread.
-fn compile_batch<C>(mut emitted: EmittedBatch<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
+fn compile_batch<C>(
+    mut emitted: EmittedBatch<C>,
+    backend: Backend,
+    deadline: &Deadline,
+) -> Compiled<C> {
     #[cfg(test)]
     emitted
         .unguarded

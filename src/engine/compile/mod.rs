@@ -29,6 +29,7 @@
 //! - Compiled code checks no bounds. It may make only accesses that are valid in every state that
 //!   passes its guards.
 
+pub(crate) mod cost_model;
 mod effort;
 pub(crate) mod emit;
 mod engine;
@@ -44,8 +45,9 @@ mod schedule;
 pub(crate) mod symbolic;
 pub(crate) mod tiers;
 pub(crate) mod tracer;
-pub(crate) mod cost_model;
 
+#[cfg(any(test, fuzzing))]
+pub(crate) use cost_model::EventCounts;
 pub(crate) use effort::CompileEffort;
 pub(crate) use installed::Backend;
 pub(crate) use packed::Tiered;
@@ -53,5 +55,3 @@ pub(crate) use policy::Policy;
 #[cfg(test)]
 pub(crate) use tracer::MAX_COST;
 pub(crate) use tracer::MAX_TRACE;
-#[cfg(any(test, fuzzing))]
-pub(crate) use cost_model::EventCounts;

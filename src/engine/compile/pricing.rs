@@ -11,10 +11,10 @@
 //! An *entry* is a place that gets a tree. All times are modelled; see [`super::cost_model`]. The
 //! constants here affect only speed, and the steps at which a run is compiled.
 
+use super::cost_model::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
 use super::engine::TieredEngine;
 use super::plan::{Plan, Thresholds};
 use super::profile::{Profile, reached};
-use super::cost_model::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
 
 /// The number of IR instructions in a typical base of a tree.
 const ENTRY_SIZE: u64 = 40;
@@ -91,7 +91,11 @@ impl RunProjection {
 
     /// Fits `plan` to the `recent` samples. Returns true if the trees that are then due should be
     /// compiled.
-    pub(super) fn review<E: TieredEngine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
+    pub(super) fn review<E: TieredEngine>(
+        self,
+        plan: &mut Plan<E::Tracer>,
+        recent: &Profile,
+    ) -> bool {
         let thresholds = Thresholds {
             entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
             guess: self

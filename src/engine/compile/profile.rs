@@ -71,7 +71,10 @@ impl Profile {
 
 /// Returns the places that the interpreter has reached and that are worth compiling, hottest first.
 /// The coldest are left out as long as their total heat is at most `allowed_exits`.
-pub(super) fn reached(place_rows: &[PlaceRow], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
+pub(super) fn reached(
+    place_rows: &[PlaceRow],
+    mut allowed_exits: u64,
+) -> impl Iterator<Item = Pc> + use<> {
     /// Code for a place with less heat than this would miss the cache each time it runs.
     const MIN_HEAT: u16 = 16;
     /// The code for this many places fits in the cache, so `MIN_HEAT` applies only beyond it.

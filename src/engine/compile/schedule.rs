@@ -15,10 +15,10 @@
 //!
 //! The schedule depends only on counts, never on the real clock.
 
+use super::cost_model::{CostModel, EventCounts, MS};
 use super::policy::Tuning;
 use super::profile::{Profile, Sample};
 use super::tracer::MAX_COST;
-use super::cost_model::{CostModel, MS, EventCounts};
 
 /// After an hour of modelled time the code is no longer reviewed. That is long before the clock
 /// could overflow.

@@ -26,13 +26,13 @@ use cranelift_entity::EntityRef;
 
 pub(crate) use super::engine::TieredEngine;
 
+use super::cost_model::{EventCounts, MS};
 use super::effort::timed;
 use super::plan::Plan;
 use super::policy::Policy;
 use super::pricing::{RunProjection, plan_timed_runs};
 use super::schedule::{Clocks, ReviewReason, Schedule};
 use super::tracer::MAX_COST;
-use super::cost_model::{MS, EventCounts};
 use crate::engine::place::Pc;
 use crate::engine::real::{Profiling, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};

@@ -20,7 +20,7 @@
 
 use super::frame::FrameLayout;
 use super::runtime::Runtime;
-use super::symbolic::{Commit, SymExprs, Facts, Guard};
+use super::symbolic::{Commit, Facts, Guard, SymExprs};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, PlaceRow};
 
@@ -61,7 +61,12 @@ pub(crate) trait Tracer {
     ///
     /// Returns `None` if the trace's place is unknown, no rule fires, or the transition cannot be
     /// compiled. The trace may then be half updated, and must be discarded.
-    fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut SymExprs) -> Option<u8>;
+    fn step(
+        &self,
+        trace: &mut Self::Trace,
+        script: &mut Script,
+        exprs: &mut SymExprs,
+    ) -> Option<u8>;
     /// Returns the writes that turn the real state into that of `trace`, and its tally.
     fn commit(&self, trace: &Self::Trace, exprs: &mut SymExprs) -> (Commit, Self::Tally);
 }

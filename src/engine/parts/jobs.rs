@@ -23,11 +23,11 @@
 //! - Names are indices into the output, so draining never discards any of it.
 //! - A list of arguments has only one reference, that of its job.
 
-use super::closures::{Closure, ClosureReader, Closures, EntryRef, ClosureWords};
+use super::closures::{Closure, ClosureReader, ClosureWords, Closures, EntryRef};
 use super::is_zero;
 use super::normal_form::{BOUND, FREE, Preorder};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, PoolTemplate, Register, WAITING};
 use crate::engine::words::ConstantOp;
 use crate::engine::{HOLE, Memory, view};
 use crate::term::Shape;

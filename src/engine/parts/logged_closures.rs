@@ -15,7 +15,7 @@
 //! So these operations never hold or release a reference, and must not be mixed with those of
 //! [`Closures`] that do.
 
-use super::closures::{Closure, ClosureReader, Closures, EntryRef, ClosureWords};
+use super::closures::{Closure, ClosureReader, ClosureWords, Closures, EntryRef};
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, Register};
 use crate::engine::words::Words;

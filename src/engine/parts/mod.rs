@@ -20,7 +20,7 @@ mod shared_form;
 mod token;
 
 pub(crate) use boring_token::{BoringToken, Mark, show_boring_token};
-pub(crate) use closures::{ClosureReader, Closures, ClosureWords};
+pub(crate) use closures::{ClosureReader, ClosureWords, Closures};
 pub(crate) use history::{History, HistoryReader};
 pub(crate) use jobs::{JobReader, Jobs, drain_jobs};
 pub(crate) use logged_closures::{LoggedClosureReader, LoggedClosures};
@@ -125,5 +125,8 @@ fn take_chain<M: Words + ?Sized>(m: &mut M, code: M::Word) -> [M::Word; 2] {
     let chains = m.chains();
     let hops = m.compute(code, ConstantOp::Shr, chains.shift.into());
     m.hop(hops);
-    [m.compute(code, ConstantOp::And, (chains.one_hop - 1).into()), hops]
+    [
+        m.compute(code, ConstantOp::And, (chains.one_hop - 1).into()),
+        hops,
+    ]
 }

@@ -9,7 +9,7 @@ use crate::engine::layout::{BOTTOM, DIAMOND, DOT, Tag};
 use crate::engine::program::PackedProgram;
 use crate::engine::words::Words;
 use crate::engine::{Census, Chunks, Memory, ObjectKey, view};
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 
 /// A logged position that a rule has in hand. It must be put on the tape or the log, or restored.
 #[must_use]

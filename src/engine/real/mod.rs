@@ -51,8 +51,8 @@ use std::rc::Rc;
 use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
 use super::place::Pc;
-use super::program::{Detail, ShortcutPolicy, PackedProgram};
-use super::storage::{Field, HeapKind, JOB, Parts, Register, PoolTemplate, WAITING};
+use super::program::{Detail, PackedProgram, ShortcutPolicy};
+use super::storage::{Field, HeapKind, JOB, Parts, PoolTemplate, Register, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
 pub(crate) use buffer::{Buffer, SLACK};
@@ -247,8 +247,11 @@ impl<'t> Memory<'t> {
         let mut written = parts.allowance().written * steps;
         if let Some(template) = parts.pool {
             self.rewind_queue();
-            self.draws
-                .reserve(if template == PoolTemplate::Set { steps } else { 0 });
+            self.draws.reserve(if template == PoolTemplate::Set {
+                steps
+            } else {
+                0
+            });
             // Any entry may be an argument, which becomes a job with a word of output for its hole.
             let jobs = self.heap.used() / self.heap.record_words() + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);

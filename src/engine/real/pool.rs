@@ -16,7 +16,7 @@ use rand_pcg::Pcg64;
 use super::buffer::record;
 use super::lists::{ENTRY, NIL};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, PoolTemplate, Register, WAITING};
 
 /// A buffer of random numbers. They are drawn in advance, so that compiled code only reads them.
 #[derive(Clone, Default)]

@@ -29,7 +29,7 @@
 use super::Memory;
 use super::buffer::record;
 use crate::engine::layout::{DOT, Tag};
-use crate::engine::place::{PlaceOp, Pc, Site};
+use crate::engine::place::{Pc, PlaceOp, Site};
 use crate::engine::program::PackedProgram;
 use crate::engine::storage::Register;
 

@@ -20,7 +20,7 @@
 
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Operand::Const, Width};
 
-use super::trace::{LazyWord, NativeTrace, NativeParameters};
+use super::trace::{LazyWord, NativeParameters, NativeTrace};
 use crate::evaluator::code::{Branch, GeneratedCode, OTHER, Question};
 use crate::evaluator::memory::{ControlWord, Header, Memory, Regions, SLACK, SiteId, frame};
 

@@ -22,7 +22,7 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::{LANDMARK, is_landmark};
-use crate::term::{NodeKind, NodeId, NodeRole, Term};
+use crate::term::{NodeId, NodeKind, NodeRole, Term};
 
 /// A subterm is *crowded* if it has more free variables than this.
 pub(super) const CROWDED_ABOVE: usize = 64;
@@ -76,9 +76,11 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
                 counts[node.index()] += 1;
                 counts[common_ancestor.index()] -= 1;
             }
-            NodeKind::Var(_) | NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
-                ancestors.push(node)
-            }
+            NodeKind::Var(_)
+            | NodeKind::Free(_)
+            | NodeKind::Lam(_)
+            | NodeKind::App(_)
+            | NodeKind::Sub(_) => ancestors.push(node),
         }
     }
     for node in term.ids().rev().filter(|&node| node != NodeId::ROOT) {
@@ -213,7 +215,7 @@ impl Cells {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (size_of_val(&self.innermost[..]) + self.cells.capacity() * size_of::<(NodeId, CellPosition)>())
-            as u64
+        (size_of_val(&self.innermost[..])
+            + self.cells.capacity() * size_of::<(NodeId, CellPosition)>()) as u64
     }
 }

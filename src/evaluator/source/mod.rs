@@ -22,7 +22,7 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use crate::term::{NodeKind, NameId, NodeId, Term};
+use crate::term::{NameId, NodeId, NodeKind, Term};
 pub(super) use cells::Route;
 use cells::{CROWDED_ABOVE, CellPosition, Cells};
 
@@ -400,8 +400,14 @@ impl<'t> SourceInfo<'t> {
         let (applications, head) = self.spine(body);
         // This is `Some(None)` for a variable that is bound outside the abstraction.
         let parameter_index = |node_within: NodeId| match self.term[node_within].kind {
-            NodeKind::Var(binder) if self.cell(binder).is_none() => Some(binder.0.checked_sub(node.0)),
-            NodeKind::Var(_) | NodeKind::Free(_) | NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => None,
+            NodeKind::Var(binder) if self.cell(binder).is_none() => {
+                Some(binder.0.checked_sub(node.0))
+            }
+            NodeKind::Var(_)
+            | NodeKind::Free(_)
+            | NodeKind::Lam(_)
+            | NodeKind::App(_)
+            | NodeKind::Sub(_) => None,
         };
         let fits = body.0 - node.0 > 1 && head != body && parameter_index(head) == Some(None);
         fits.then(|| {

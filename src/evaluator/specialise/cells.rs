@@ -6,7 +6,7 @@
 //! becomes a thunk, which `look_up.rs` evaluates at run time.
 
 use super::Specialiser;
-use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue};
+use crate::evaluator::catalogue::{Object, ObjectForm, SymbolicValue};
 use crate::evaluator::look_up::{CELL, NEXT, VALUE, look_up};
 use crate::evaluator::source::Route;
 use crate::term::NodeId;
@@ -39,11 +39,21 @@ impl Specialiser<'_, '_> {
         for from in (to..=from).rev().take(MAX_PASSED as usize) {
             match cell {
                 SymbolicValue::Constant(address) => {
-                    return SymbolicValue::Constant(look_up(self.memory, address, Route { from, to }));
+                    return SymbolicValue::Constant(look_up(
+                        self.memory,
+                        address,
+                        Route { from, to },
+                    ));
                 }
-                SymbolicValue::Virtual(id) if from == to => return self[id].object.values[VALUE as usize],
+                SymbolicValue::Virtual(id) if from == to => {
+                    return self[id].object.values[VALUE as usize];
+                }
                 SymbolicValue::Virtual(id) => cell = self[id].object.values[NEXT as usize],
-                SymbolicValue::Slot(_) | SymbolicValue::Head | SymbolicValue::Field(_) | SymbolicValue::New(_) | SymbolicValue::Itself => {
+                SymbolicValue::Slot(_)
+                | SymbolicValue::Head
+                | SymbolicValue::Field(_)
+                | SymbolicValue::New(_)
+                | SymbolicValue::Itself => {
                     break;
                 }
             }

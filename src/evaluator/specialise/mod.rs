@@ -25,7 +25,7 @@ mod wrapper;
 
 use rustc_hash::FxHashMap;
 
-use super::catalogue::{Catalogue, ObjectForm, SiteMeaning, Object, SymbolicValue, VirtualId};
+use super::catalogue::{Catalogue, Object, ObjectForm, SiteMeaning, SymbolicValue, VirtualId};
 use super::code::{OTHER, Question, Word};
 use super::memory::{Header, Memory, SiteId};
 use crate::engine::{Budget, Chunks, Limit};
@@ -207,9 +207,11 @@ impl Specialiser<'_, '_> {
             | Question::Input
             | Question::Neutral => unreachable!("such a site has no branches"),
         };
-        current
-            .arguments
-            .extend((1..=taken as i32).rev().map(|depth| SymbolicValue::Slot(-depth)));
+        current.arguments.extend(
+            (1..=taken as i32)
+                .rev()
+                .map(|depth| SymbolicValue::Slot(-depth)),
+        );
         // The site's own thunk or function is always entered, whatever its size.
         if question == Question::Thunk || taken > 0 {
             self.step(&mut current)?;
@@ -261,7 +263,9 @@ impl Specialiser<'_, '_> {
                     Some(known) => known,
                     None => return value,
                 },
-                SymbolicValue::Constant(thunk) if self.memory.header(thunk) == Header::INDIRECTION => {
+                SymbolicValue::Constant(thunk)
+                    if self.memory.header(thunk) == Header::INDIRECTION =>
+                {
                     let target = self.memory.skip_indirections(thunk);
                     let is_final = self.memory.regions.constants.contains(&target)
                         && !self.memory.header(target).is_thunk();
@@ -290,7 +294,10 @@ impl Specialiser<'_, '_> {
             SymbolicValue::Constant(address) => {
                 Some(self.memory.header(address)).filter(|it| !it.is_thunk())?
             }
-            SymbolicValue::Slot(_) | SymbolicValue::Field(_) | SymbolicValue::New(_) | SymbolicValue::Itself => return None,
+            SymbolicValue::Slot(_)
+            | SymbolicValue::Field(_)
+            | SymbolicValue::New(_)
+            | SymbolicValue::Itself => return None,
         };
         let SiteMeaning::Object(code) = self.catalogue.meaning(header.site()) else {
             return None;

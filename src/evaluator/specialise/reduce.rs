@@ -18,9 +18,9 @@
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue, VirtualId};
+use crate::evaluator::catalogue::{Object, ObjectForm, SymbolicValue, VirtualId};
 use crate::evaluator::source::DataShape;
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 
 /// Data that is nested more than `MAX_NESTING` deep in the term becomes a thunk, unless it has at
 /// most `FEW_NODES` nodes.
@@ -74,7 +74,9 @@ impl Specialiser<'_, '_> {
                     None => self.closure(ObjectForm::Function(node), node),
                 }
             }
-            NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => self.closure(ObjectForm::Thunk(node), node),
+            NodeKind::Lam(_) | NodeKind::App(_) | NodeKind::Sub(_) => {
+                self.closure(ObjectForm::Thunk(node), node)
+            }
         })
     }
 
@@ -120,7 +122,11 @@ impl Specialiser<'_, '_> {
 
     /// Walks from `node` down to its head, and returns the head's value. On the way, applications
     /// push onto `arguments` and abstractions pop from it.
-    fn descend(&mut self, mut node: NodeId, arguments: &mut Vec<SymbolicValue>) -> Result<SymbolicValue, Limit> {
+    fn descend(
+        &mut self,
+        mut node: NodeId,
+        arguments: &mut Vec<SymbolicValue>,
+    ) -> Result<SymbolicValue, Limit> {
         let term = self.catalogue.source.term;
         loop {
             match term[node].kind {
@@ -221,13 +227,16 @@ impl Specialiser<'_, '_> {
             let may_enter = match object.form {
                 ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) => self.is_used_once(current),
                 ObjectForm::LookUp(_) => false,
-                ObjectForm::Function(_) | ObjectForm::Data(_) if current.arguments.is_empty() => false,
+                ObjectForm::Function(_) | ObjectForm::Data(_) if current.arguments.is_empty() => {
+                    false
+                }
                 ObjectForm::Data(_) => true,
                 ObjectForm::Function(node) => {
                     // Inline a small function, a partial application or a function's only use.
                     self.catalogue.is_small(&object)
                         || current.arguments.len() < self.catalogue.source.arity(node) as usize
-                        || !object.values.contains(&SymbolicValue::Itself) && self.is_used_once(current)
+                        || !object.values.contains(&SymbolicValue::Itself)
+                            && self.is_used_once(current)
                 }
             };
             match current.head {

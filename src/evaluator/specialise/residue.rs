@@ -24,7 +24,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicState, SymbolicValue, VirtualId};
+use crate::evaluator::catalogue::{Object, ObjectForm, SymbolicState, SymbolicValue, VirtualId};
 use crate::evaluator::code::{Base, Branch, BranchId, Question, Site, Word};
 use crate::evaluator::memory::{Header, SLACK, STACK_PER_WORD, SiteId, frame};
 
@@ -200,15 +200,19 @@ impl Specialiser<'_, '_> {
         while let Some(&id) = seen.get_index(at) {
             let is_wanted = match self[id].object.form {
                 ObjectForm::LookUp(_) => false,
-                ObjectForm::Function(_) | ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::Data(_)
+                ObjectForm::Function(_)
+                | ObjectForm::Thunk(_)
+                | ObjectForm::Wrapper(_)
+                | ObjectForm::Data(_)
                     if self[id].materialised.is_some() || kept.len() == MAX_VIRTUAL =>
                 {
                     false
                 }
                 ObjectForm::Function(_) | ObjectForm::Thunk(_) if at < direct => true,
-                ObjectForm::Function(_) | ObjectForm::Thunk(_) | ObjectForm::Wrapper(_) | ObjectForm::Data(_) => {
-                    detail == SiteDetail::All && !self.is_closed(id)
-                }
+                ObjectForm::Function(_)
+                | ObjectForm::Thunk(_)
+                | ObjectForm::Wrapper(_)
+                | ObjectForm::Data(_) => detail == SiteDetail::All && !self.is_closed(id),
             };
             if is_wanted {
                 kept.insert(id);
@@ -372,9 +376,11 @@ impl Specialiser<'_, '_> {
             _ if known.is_none() => None,
             SymbolicValue::Constant(address) => Some(self.memory.header(address)),
             SymbolicValue::New(start) => Some(Header(self.words[start as usize].offset)),
-            SymbolicValue::Slot(_) | SymbolicValue::Head | SymbolicValue::Field(_) | SymbolicValue::Virtual(_) | SymbolicValue::Itself => {
-                self.header
-            }
+            SymbolicValue::Slot(_)
+            | SymbolicValue::Head
+            | SymbolicValue::Field(_)
+            | SymbolicValue::Virtual(_)
+            | SymbolicValue::Itself => self.header,
         };
         // If the head is known to be a value, skip the dispatch of `ENTER`.
         let site = match header.filter(|header| !header.is_thunk()) {

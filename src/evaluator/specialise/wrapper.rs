@@ -18,7 +18,7 @@
 use super::Specialiser;
 use super::residue::NextSite;
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{ObjectForm, Object, SymbolicValue};
+use crate::evaluator::catalogue::{Object, ObjectForm, SymbolicValue};
 use crate::evaluator::memory::SiteId;
 use crate::evaluator::source::DataShape;
 use crate::term::NodeId;
@@ -43,7 +43,11 @@ impl Specialiser<'_, '_> {
     }
 
     /// Specialises a wrapper's thunk, which continues at a new unwrapper with `variable` as head.
-    pub(super) fn enter_wrapper(&mut self, node: NodeId, variable: SymbolicValue) -> Result<NextSite, Limit> {
+    pub(super) fn enter_wrapper(
+        &mut self,
+        node: NodeId,
+        variable: SymbolicValue,
+    ) -> Result<NextSite, Limit> {
         Ok(NextSite {
             site: self.catalogue.unwrapper(node)?,
             head: variable,

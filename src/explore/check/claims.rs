@@ -16,7 +16,7 @@
 use super::Check;
 use crate::explore::Refusal;
 use crate::explore::figures::{FinishedRun, check_names};
-use crate::measure::{Claim, FigureName, Number, Quantity, MachineSide};
+use crate::measure::{Claim, FigureName, MachineSide, Number, Quantity};
 use crate::rules::RuleFile;
 use crate::rules::claims::{Audit, AuditEffort};
 use crate::term::Term;

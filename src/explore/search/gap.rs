@@ -27,7 +27,7 @@ use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
 use crate::explore::TimeBudget;
 use crate::explore::figures::RunFigures;
-use crate::measure::{Measure, FigureName, Number, Quantity, MachineSide};
+use crate::measure::{FigureName, MachineSide, Measure, Number, Quantity};
 use crate::run::{Machine, Options, Status};
 use crate::term::Term;
 
@@ -316,7 +316,12 @@ impl GapTester<'_> {
     }
 
     /// Returns both figures of the member `n`, or `None` if either is not known.
-    fn measure_member(&self, family: &CandidateFamily, n: u64, max_steps: u64) -> Option<MeasuredMember> {
+    fn measure_member(
+        &self,
+        family: &CandidateFamily,
+        n: u64,
+        max_steps: u64,
+    ) -> Option<MeasuredMember> {
         let term = family.member(n);
         // The second machine runs first, because it is expected to be the cheaper. A term that
         // never ends then costs only that run.
@@ -332,7 +337,12 @@ impl GapTester<'_> {
     }
 
     /// Measures the members from 1 to `last`, and stops at the first that is cut.
-    fn measure_members(&self, family: &CandidateFamily, last: u64, max_steps: u64) -> Vec<MeasuredMember> {
+    fn measure_members(
+        &self,
+        family: &CandidateFamily,
+        last: u64,
+        max_steps: u64,
+    ) -> Vec<MeasuredMember> {
         (1..=last)
             .map_while(|n| self.measure_member(family, n, max_steps))
             .collect()
@@ -361,7 +371,8 @@ impl GapTester<'_> {
         let terms = &mut Default::default();
         // On most families the first figure does not grow, and the second machine need not run.
         let grows = |&[_, a1, a2]: &[f64; 3]| a2 > a1;
-        let Some([a0, a1, a2]) = self.screened(MachineSide::Own, family, terms).filter(grows) else {
+        let Some([a0, a1, a2]) = self.screened(MachineSide::Own, family, terms).filter(grows)
+        else {
             return false;
         };
         let Some([b0, b1, b2]) = self.screened(MachineSide::Other, family, terms) else {

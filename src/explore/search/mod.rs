@@ -388,7 +388,12 @@ impl Search {
     }
 
     /// Returns the text for [`Separation::file`].
-    fn file(&self, orders: [Order; 2], family: &CandidateFamily, members: &[MeasuredMember]) -> String {
+    fn file(
+        &self,
+        orders: [Order; 2],
+        family: &CandidateFamily,
+        members: &[MeasuredMember],
+    ) -> String {
         let quick = members
             .iter()
             .take_while(|member| member.is_quick())

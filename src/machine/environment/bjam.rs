@@ -8,7 +8,9 @@
 use super::kam::Kam;
 use super::kam::KamRule::{self, *};
 use crate::engine::parts::{Closures, LoggedClosureReader, LoggedClosures, Moves};
-use crate::engine::{Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words};
+use crate::engine::{
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words,
+};
 
 pub(crate) struct Bjam;
 

@@ -17,7 +17,7 @@
 
 use crate::engine::{Budget, Census, Chunks, Limit, ObjectKey, Rule, view};
 use crate::machine::environment::kam::KamRule;
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The index of a node in the store. It also stands for the code that starts there.
@@ -146,7 +146,8 @@ impl<'t> GlobalEnvironment<'t> {
         let size = self.extent(value).len() as u32;
         let copy = self.store.len() as u32;
         budget.spend(size.into())?;
-        budget.check_memory(self.bytes() + u64::from(size) * size_of::<(NodeId, Binding)>() as u64)?;
+        budget
+            .check_memory(self.bytes() + u64::from(size) * size_of::<(NodeId, Binding)>() as u64)?;
         for from in value.0..value.0 + size {
             self.store.push(match self.store[from as usize] {
                 (node, Binding::Binder(inside)) if inside >= value => {

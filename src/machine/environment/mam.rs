@@ -5,7 +5,8 @@
 //! the bindings, and all nodes copied so far. `global.rs` has the environment and the copying.
 
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, Stepped, StateView, view,
+    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, StateView,
+    Stepped, view,
 };
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::machine::environment::kam::KamRule::{self, *};

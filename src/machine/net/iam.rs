@@ -16,7 +16,7 @@ use super::{DirectedEdge, Net, Side};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{self, SharedLists};
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, Stepped, StateView, rules, view,
+    Answer, Budget, Census, Chunks, Limit, ObjectKey, Position, StateView, Stepped, rules, view,
 };
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });

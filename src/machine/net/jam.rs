@@ -19,7 +19,9 @@ use super::stack::Stack;
 use super::{DirectedEdge, LinkId, Net};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{Link as Closure, SharedLists};
-use crate::engine::{Answer, Budget, Census, Limit, ObjectKey, Position, Stepped, StateView, rules, view};
+use crate::engine::{
+    Answer, Budget, Census, Limit, ObjectKey, Position, StateView, Stepped, rules, view,
+};
 
 rules!(JumpRule {
     Ax "ax", Cut "cut", Par "par", Tensor "tensor", Setjump "setjump", Contr "contr", Pai "pai", Pax "pax",

@@ -27,7 +27,7 @@ pub(crate) use jam::NetJam;
 use std::ops::{Index, Range};
 
 use crate::engine::{Answer, Chunks, Direction, Position, StateView};
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
 /// The translation of terms into nets. Each is defined by its equation for the type `O` of terms.
@@ -256,7 +256,10 @@ impl Net<'_> {
     /// variable's axiom by the output.
     fn position(&self, place: DirectedEdge) -> Position {
         let link = self.nearest_link(place);
-        let is_variable = matches!(self.term[link.node].kind, NodeKind::Var(_) | NodeKind::Free(_));
+        let is_variable = matches!(
+            self.term[link.node].kind,
+            NodeKind::Var(_) | NodeKind::Free(_)
+        );
         let asks = link.kind == LinkKind::Axiom
             && is_variable
             && place == DirectedEdge::new(link.conclusions[0], Direction::Up);

@@ -11,7 +11,7 @@ use cranelift_entity::EntityRef;
 use super::LinkKind::{self, *};
 use super::{Edge, EdgeId, Link, LinkId, Net, Translation};
 use crate::engine::{Budget, Limit};
-use crate::term::{NodeKind, NameId, NodeId, Term};
+use crate::term::{NameId, NodeId, NodeKind, Term};
 
 /// A variable, identified by its binder or its name.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Optimal;
-use super::graph::{Atom, AgentKind, PortSlot};
+use super::graph::{AgentKind, Atom, PortSlot};
 use crate::term::dot::quoted;
 
 /// Writes the graph of `state`. A dot marks a principal port, and 1 or 2 an auxiliary port. The
@@ -41,7 +41,10 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
             id.0,
             quoted(&state.label(agent))
         )?;
-        for &slot in [PortSlot::Principal].iter().chain(agent.kind.auxiliary_ports()) {
+        for &slot in [PortSlot::Principal]
+            .iter()
+            .chain(agent.kind.auxiliary_ports())
+        {
             let tail = mark("tail", slot);
             match agent.end(slot).port() {
                 // Each wire is written only once, from the end with the smaller number.

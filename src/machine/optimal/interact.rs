@@ -14,7 +14,7 @@
 use std::hint::select_unpredictable;
 
 use super::OptimalRule;
-use super::graph::{Agent, AgentId, WireEnd, Graph, AgentKind, Port, PortSlot};
+use super::graph::{Agent, AgentId, AgentKind, Graph, Port, PortSlot, WireEnd};
 use crate::engine::Limit;
 
 /// Adds two levels or offsets. An overflow is reported as running out of memory.
@@ -125,7 +125,12 @@ impl Graph {
         passed: AgentId,
     ) -> Result<(), Limit> {
         const AUXILIARY: [PortSlot; 2] = [PortSlot::First, PortSlot::Second];
-        let auxiliary_ports = |id: AgentId| [self[id].end(PortSlot::First), self[id].end(PortSlot::Second)];
+        let auxiliary_ports = |id: AgentId| {
+            [
+                self[id].end(PortSlot::First),
+                self[id].end(PortSlot::Second),
+            ]
+        };
         let (moved, copied) = (auxiliary_ports(sharer), auxiliary_ports(passed));
         // Once a sharer has passed an abstraction, its copies on the body and on the variable are
         // partners, so neither is safe.

@@ -25,11 +25,11 @@ mod graph;
 mod interact;
 mod translate;
 
-use graph::{Agent, AgentId, Atom, WireEnd, Graph, AgentKind, PortSlot};
+use graph::{Agent, AgentId, AgentKind, Atom, Graph, PortSlot, WireEnd};
 
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, ObjectKey, Position, Stepped, StateView, rules,
-    view,
+    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, ObjectKey, Position, StateView,
+    Stepped, rules, view,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -134,7 +134,8 @@ impl<'t> Optimal<'t> {
         };
         let Agent { kind, origin, .. } = self.graph[id];
         if kind == AgentKind::Abstraction {
-            self.graph.rewire(WireEnd::bound(depth), id, PortSlot::Second);
+            self.graph
+                .rewire(WireEnd::bound(depth), id, PortSlot::Second);
             self.jobs.push(ReadbackJob {
                 root,
                 depth: depth + 1,
@@ -155,7 +156,8 @@ impl<'t> Optimal<'t> {
                 ReadbackJob { root, depth },
             ]);
         }
-        self.graph.rewire(root.at(PortSlot::Principal), id, PortSlot::First);
+        self.graph
+            .rewire(root.at(PortSlot::Principal), id, PortSlot::First);
         self.graph.remove(id);
         self.output.push(OutputNode::Copy(origin));
         Ok(OptimalRule::Read)
@@ -205,7 +207,8 @@ impl Stepped for Optimal<'_> {
             && port.slot() != PortSlot::Principal
         {
             if self.graph.merge(upper, port)? {
-                self.path.pop_if(|_| self.graph[upper].kind == AgentKind::Unused);
+                self.path
+                    .pop_if(|_| self.graph[upper].kind == AgentKind::Unused);
                 return Ok(OptimalRule::Merge);
             }
             upper = port.agent();
@@ -231,8 +234,8 @@ impl Stepped for Optimal<'_> {
     }
 
     fn bytes(&self) -> u64 {
-        let stacks =
-            self.jobs.capacity() * size_of::<ReadbackJob>() + self.path.capacity() * size_of::<AgentId>();
+        let stacks = self.jobs.capacity() * size_of::<ReadbackJob>()
+            + self.path.capacity() * size_of::<AgentId>();
         self.graph.bytes() + self.output.bytes() + stacks as u64
     }
 

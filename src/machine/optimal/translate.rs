@@ -8,7 +8,7 @@
 
 use cranelift_entity::EntityRef;
 
-use super::graph::{Agent, AgentId, WireEnd, Graph, AgentKind, PortSlot};
+use super::graph::{Agent, AgentId, AgentKind, Graph, PortSlot, WireEnd};
 use crate::engine::{Budget, Limit};
 use crate::term::{self, NodeId, Term};
 

@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::graph::{Graph, Id, Node};
-use crate::engine::{Answer, Budget, Limit, Position, Stepped, StateView, rules};
+use crate::engine::{Answer, Budget, Limit, Position, StateView, Stepped, rules};
 use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });

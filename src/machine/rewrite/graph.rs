@@ -18,7 +18,7 @@ use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Budget, Chunks, Limit};
-use crate::term::{NodeKind, NodeId, Shape, Term};
+use crate::term::{NodeId, NodeKind, Shape, Term};
 
 /// The index of a node in the arena.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -25,7 +25,7 @@ use std::collections::BinaryHeap;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, StateView, rules};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, StateView, Stepped, rules};
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::term::{NodeKind, Shape, Term};
 use LheRule::*;

@@ -12,11 +12,11 @@
 //! `pools.rs` has the other orders of jobs.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, ClosureWords, Moves, Preorder, PreorderReader, drain_preorder,
+    ClosureReader, ClosureWords, Closures, Moves, Preorder, PreorderReader, drain_preorder,
 };
 use crate::engine::{
-    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Pc, Register, Rule, START, Site, StateView,
-    Words, rules, view,
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Pc, Register, Rule, START, Site,
+    StateView, Words, rules, view,
 };
 use crate::term::Shape;
 use ExamRule::*;

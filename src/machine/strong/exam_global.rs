@@ -8,8 +8,8 @@
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, START, Stepped, StateView,
-    view,
+    Answer, Budget, Census, Chunks, Direction, Limit, ObjectKey, Position, Rule, START, StateView,
+    Stepped, view,
 };
 use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::term::{NodeKind, Shape, Term};

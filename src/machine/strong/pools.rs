@@ -10,7 +10,7 @@ use super::exam::ExamRule::{self, *};
 use super::exam::{Exam, census};
 use crate::engine::parts::{ClosureReader, Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
 use crate::engine::{
-    Answer, Census, HeapKind, Memory, Packed, Parts, Site, PoolTemplate, StateView, Words, view,
+    Answer, Census, HeapKind, Memory, Packed, Parts, PoolTemplate, Site, StateView, Words, view,
 };
 use crate::term::Shape;
 

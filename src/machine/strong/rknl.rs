@@ -24,7 +24,7 @@
 //! The stack holds *frames*: the closure of a pending argument, or one of the four tags below.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, ClosureWords, Moves, SharedForm, Unfolding, finish_shared_drain,
+    ClosureReader, ClosureWords, Closures, Moves, SharedForm, Unfolding, finish_shared_drain,
     shared_answer, shared_digest, shared_nodes_emitted,
 };
 use crate::engine::{

@@ -9,7 +9,8 @@ use super::iam::IamRule::{self, *};
 use crate::engine::parts::Mark::{Circle, Dot};
 use crate::engine::parts::{BoringToken, Moves, TokenReader, show_boring_token};
 use crate::engine::{
-    Answer, Census, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words,
+    Answer, Census, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView,
+    Words,
 };
 
 pub(crate) struct Biam;

@@ -9,10 +9,10 @@
 
 use crate::engine::parts::{Moves, Token, TokenReader};
 use crate::engine::{
-    Answer, Census, DOT, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site, StateView, Words,
-    rules,
+    Answer, Census, DOT, Direction, HeapKind, Memory, ObjectKey, Packed, Parts, Rule, Site,
+    StateView, Words, rules,
 };
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 use IamRule::*;
 
 rules!(IamRule {

@@ -21,8 +21,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, Census, Count, DOT, Detail, ShortcutPolicy, Figures, Limit, Memory, Naming, ObjectKey,
-    Packed, Position, Rule, Run, StateView, replace_bottom, view,
+    Answer, Budget, Census, Count, DOT, Detail, Figures, Limit, Memory, Naming, ObjectKey, Packed,
+    Position, Rule, Run, ShortcutPolicy, StateView, replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -80,7 +80,13 @@ fn bytes(token: &Memory) -> u64 {
 
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState, ShortcutPolicy::Memory);
+        let token = Memory::new(
+            term,
+            Iam::PARTS,
+            0,
+            Detail::EveryState,
+            ShortcutPolicy::Memory,
+        );
         let ((approximant, hole), (room, pending, pending_bytes, asked, peak_bytes, drained)) =
             (Approximant::new(), Default::default());
         Self {

@@ -7,8 +7,8 @@
 
 use crate::engine::parts::{History, HistoryReader, Moves};
 use crate::engine::{
-    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Register, Rule, Site, StateView, Words, rules,
-    view,
+    Answer, Census, HeapKind, Memory, ObjectKey, Packed, Parts, Register, Rule, Site, StateView,
+    Words, rules, view,
 };
 use crate::term::NodeId;
 use JamRule::*;

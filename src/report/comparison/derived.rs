@@ -10,7 +10,7 @@
 //! limit cut are lower bounds, but an arbitrary expression over lower bounds is no bound at all.
 
 use super::runs::{Exclusion, compare};
-use crate::measure::{Measure, FigureName, Quantity, MachineSide};
+use crate::measure::{FigureName, MachineSide, Measure, Quantity};
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
 use crate::report::data::details::Vocabulary;
 use crate::report::data::observation::{Derived, Evidence, Metric, Observation};
@@ -108,9 +108,16 @@ impl Dataset {
                 &self.vocabularies[self.config(machines[side])],
             )
         })?;
+        let uses_approximate_steps = measure.names().any(|name| {
+            let side = usize::from(name.side == MachineSide::Other);
+            name.quantity == Quantity::Steps && observations[side].approximate_log_steps.is_some()
+        });
         Some(Derived {
             number,
-            evidence: observations[0].evidence.min(observations[1].evidence),
+            evidence: match uses_approximate_steps {
+                true => Evidence::Approximate,
+                false => observations[0].evidence.min(observations[1].evidence),
+            },
             timing: is_timed.then(|| observations[0].timing.or(observations[1].timing)),
         })
     }

@@ -13,7 +13,7 @@
 use std::cmp::Ordering;
 
 use crate::engine::Count;
-use crate::report::data::observation::{Evidence, Metric, LogValue};
+use crate::report::data::observation::{Evidence, LogValue, Metric};
 use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::run::Status;

@@ -14,7 +14,7 @@
 
 use std::cmp::Ordering;
 
-use super::runs::{RatioBound, Ratio, Exclusion, TIME_NOISE, compare};
+use super::runs::{Exclusion, Ratio, RatioBound, TIME_NOISE, compare};
 use crate::report::data::observation::{Evidence, Metric};
 use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;

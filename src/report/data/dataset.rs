@@ -104,6 +104,8 @@ pub(crate) struct Dataset {
     failed_rows: IndexMap<MachineConfig, u64>,
     /// The machines that are rule files.
     rule_files: FxHashSet<MachineConfig>,
+    /// The machines that are external programs.
+    external_programs: FxHashSet<MachineConfig>,
     /// The families under construction. `finish` moves them to `families`.
     family_builder: FamilyBuilder,
     /// The rows of `goibench predict`. They wait here until `finish`, because the runs that they
@@ -132,7 +134,10 @@ impl Dataset {
         let (mut run, is_predicted) = (RunRecord::of(&row), row.is_predicted());
         let config = MachineConfig::of(&row);
         if self.keeps_details {
-            let (details, entry) = (RowDetails::of(&row), self.vocabularies.entry(config.clone()));
+            let (details, entry) = (
+                RowDetails::of(&row),
+                self.vocabularies.entry(config.clone()),
+            );
             entry
                 .or_insert_with(|| Vocabulary::new(&row.machine))
                 .add(&details);
@@ -149,6 +154,9 @@ impl Dataset {
         }
         if !row.rules_hash.is_empty() && !self.rule_files.contains(&config) {
             self.rule_files.insert(config.clone());
+        }
+        if row.is_external() && !self.external_programs.contains(&config) {
+            self.external_programs.insert(config.clone());
         }
         let runs = self.configs.entry(config);
         let machine = MachineId::new(runs.index());
@@ -313,7 +321,10 @@ impl Dataset {
     /// Returns the folder in each term's name, indexed by [`TermId`]. It is empty for a name
     /// without a `/`.
     pub(crate) fn folders(&self) -> Vec<&str> {
-        let names = self.terms.iter().map(|(name, _)| TermName::of(name).folder());
+        let names = self
+            .terms
+            .iter()
+            .map(|(name, _)| TermName::of(name).folder());
         let mut folders: Vec<_> = names.collect();
         // A predicted term that joined a measured family may be named by another path. All members
         // therefore take the folder of the member that was added first.
@@ -343,15 +354,21 @@ impl Dataset {
             .sort_by(|one, _, other, _| rank(one).cmp(&rank(other)));
     }
 
+    pub(crate) fn is_external(&self, machine: MachineId) -> bool {
+        self.external_programs.contains(self.config(machine))
+    }
+
     /// Returns the *base* machine, which is the denominator of the ratios in a report.
     ///
     /// `name` is the value of `--against`. It is looked up among the labels and then among the
     /// machines' names, and it is an error if neither has it. Without a `name`, the base is the KAM
-    /// or else the last machine, and is `None` if there are fewer than two machines.
+    /// or else the last machine, and is `None` if there are fewer than two machines. An external
+    /// program may report no steps or space, so it is the base only if all machines are external.
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
-            let find =
-                |predicate: &dyn Fn(&MachineConfig) -> bool| self.configs.keys().position(predicate);
+            let find = |predicate: &dyn Fn(&MachineConfig) -> bool| {
+                self.configs.keys().position(predicate)
+            };
             let index = find(&|it| it.label() == name).or_else(|| find(&|it| it.machine == name));
             index.map(MachineId::new)
         };
@@ -360,7 +377,7 @@ impl Dataset {
                 "--against {name}: no chosen row is of that machine"
             )),
             None => Ok(named("kam")
-                .or(self.machines().last())
+                .or(self.machines().max_by_key(|&it| !self.is_external(it)))
                 .filter(|_| self.configs.len() > 1)),
         }
     }

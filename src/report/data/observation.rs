@@ -23,9 +23,9 @@ use crate::run::{Method, Status};
 pub(crate) enum Evidence {
     /// A limit cut the run, so the figure covers only its start.
     LowerBound,
-    /// A predicted number of steps of which only the logarithm is known. Only
-    /// [`Observation::value`] returns this variant, because the peaks of the same observation count
-    /// as `Predicted`.
+    /// A predicted number of steps of which only the logarithm is known, or a measure
+    /// that uses one. A whole [`Observation`] never has this evidence, because its peaks count as
+    /// `Predicted`.
     Approximate,
     /// Computed for the whole run without running the machine.
     Predicted,
@@ -153,7 +153,9 @@ impl Observation {
     /// run's machine.
     pub(crate) fn number(&self, quantity: &Quantity, vocabulary: &Vocabulary) -> Option<Number> {
         match Metric::of(quantity) {
-            Some(Metric::Steps) if let Some(log) = self.approximate_log_steps => Number::predicted(log),
+            Some(Metric::Steps) if let Some(log) = self.approximate_log_steps => {
+                Number::predicted(log)
+            }
             Some(Metric::Time) if self.timing.is_folded => None,
             Some(metric) => self.get(metric).map(Number::from),
             None => self

@@ -165,7 +165,11 @@ impl PairJudge<'_> {
         } = *self.gate;
         let changes_before = self.comparison.changes.len();
         self.compare_counters();
-        if old.approximate_log_steps().or(new.approximate_log_steps()).is_some() {
+        if old
+            .approximate_log_steps()
+            .or(new.approximate_log_steps())
+            .is_some()
+        {
             let log = |row: &Row| row.steps.as_ref().map(Count::log10).or(row.steps_log10);
             self.compare_logarithms("steps", log(old), log(new));
         } else {

@@ -13,7 +13,7 @@ use super::comparison::{Comparison, Severity, TimeChange};
 use super::matching::{RunRows, matched};
 use crate::report::data::dataset::MachineConfig;
 use crate::report::text::sentences::counted;
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::text::table::{Table, TableFormat};
 use crate::report::text::{escape, units};
 use crate::results::Row;
 use crate::run::Status;

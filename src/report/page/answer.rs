@@ -24,8 +24,10 @@
 use maud::{Markup, html};
 
 use crate::report::Dataset;
-use crate::report::comparison::{Contender, CostKind, TermGroup, MAX_PAIRED, PairOutcome, Standings, FolderWins};
-use crate::report::data::dataset::{MachineId, MachineConfig};
+use crate::report::comparison::{
+    Contender, CostKind, FolderWins, MAX_PAIRED, PairOutcome, Standings, TermGroup,
+};
+use crate::report::data::dataset::MachineId;
 use crate::report::data::settings;
 use crate::report::gate::history::RowHistory;
 use crate::report::text::escape::visible;
@@ -48,12 +50,13 @@ const VERDICTS: [PairOutcome; 4] = [
 ];
 
 /// Returns the full name of a machine, for the line that explains the labels.
-fn long_name(config: &MachineConfig) -> String {
-    let (name, _) = settings::split_machine(&config.machine);
-    Machine::title_of(name).map_or_else(
-        || format!("the machine of the rule file {name}"),
-        String::from,
-    )
+fn long_name(data: &Dataset, machine: MachineId) -> String {
+    let (name, _) = settings::split_machine(&data.config(machine).machine);
+    match Machine::title_of(name) {
+        Some(title) => title.into(),
+        None if data.is_external(machine) => "an external program".into(),
+        None => format!("the machine of the rule file {name}"),
+    }
 }
 
 /// Formats machines as the value of a `data-` attribute: their indices, separated by spaces.
@@ -87,7 +90,12 @@ impl Verdicts<'_> {
 
     /// Returns the sentence that states `verdict` of `contender`. A part that applies only to some
     /// choices of machines is a `span` that carries its condition.
-    fn headline(&self, contender: &Contender, verdict: PairOutcome, scope: &HeadlineContext) -> Markup {
+    fn headline(
+        &self,
+        contender: &Contender,
+        verdict: PairOutcome,
+        scope: &HeadlineContext,
+    ) -> Markup {
         html! { @for (condition, text) in sentences::headline(contender, verdict, scope, self.labels) {
             @let is_hidden = !condition.holds_of_all_machines();
             @match condition {
@@ -103,7 +111,12 @@ impl Verdicts<'_> {
     /// out visible.
     ///
     /// With `folder_wins`, the headlines also say whether the contender wins in every folder.
-    fn block(&self, contender: &Contender, is_leader: bool, folder_wins: Option<&FolderWins>) -> Markup {
+    fn block(
+        &self,
+        contender: &Contender,
+        is_leader: bool,
+        folder_wins: Option<&FolderWins>,
+    ) -> Markup {
         let scope = HeadlineContext {
             absent: self.absent(),
             exceptions: folder_wins.and_then(|it| it.exceptions(contender)),
@@ -218,8 +231,8 @@ pub(super) fn section(data: &Dataset, history: &RowHistory) -> Markup {
     }
     let whole = verdicts(&all);
     let names = html! { p.names {
-        @for (machine, config) in data.machines().zip(data.configs.keys()) {
-            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(config))) ". " }
+        @for machine in data.machines() {
+            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(data, machine))) ". " }
         }
         a href="#glossary" { "All words and marks" }
     } };

@@ -168,14 +168,20 @@ impl<'a> PagePlots<'a> {
         row(COSTS.map(|cost| {
             let measures = [cost, Metric::Space];
             let title = format!("Space and {} against {label}", cost.name());
-            let chart = charts::trade_off(&DatasetView::of(self.data), measures, base).titled(title);
+            let chart =
+                charts::trade_off(&DatasetView::of(self.data), measures, base).titled(title);
             let mut flags = axis_flags(measures);
             flags.push(format!("--against={label}"));
             let stem = match is_default {
                 true => format!("trade-off-{}", cost.name()),
                 false => format!("trade-off-{}-{}", cost.name(), slug(&label)),
             };
-            self.figure(stem, chart, is_default.then_some(FigureOptions::WIDE), Some(flags))
+            self.figure(
+                stem,
+                chart,
+                is_default.then_some(FigureOptions::WIDE),
+                Some(flags),
+            )
         }))
     }
 
@@ -206,7 +212,12 @@ impl<'a> PagePlots<'a> {
             let title = format!("Space against {}", cost.name());
             let chart = charts::absolute(&DatasetView::of(self.data), measures).titled(title);
             let stem = format!("space-{}", cost.name());
-            self.figure(stem, chart, Some(FigureOptions::WIDE), Some(axis_flags(measures)))
+            self.figure(
+                stem,
+                chart,
+                Some(FigureOptions::WIDE),
+                Some(axis_flags(measures)),
+            )
         }))
     }
 

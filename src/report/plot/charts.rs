@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 
 use super::{Chart, ChartKind, DataPoint, Omission, Series, Unit};
-use crate::report::comparison::{self, RatioBound, Ratio, Exclusion, Revision};
-use crate::report::data::dataset::{Dataset, MachineId, MachineConfig, TermId};
-use crate::report::data::observation::{Evidence, Metric, Observation, LogValue};
+use crate::report::comparison::{self, Exclusion, Ratio, RatioBound, Revision};
+use crate::report::data::dataset::{Dataset, MachineConfig, MachineId, TermId};
+use crate::report::data::observation::{Evidence, LogValue, Metric, Observation};
 use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
 use crate::report::text::units::{self, Digits};
@@ -130,7 +130,12 @@ impl Chart<'_> {
     /// Adds a configuration's points, in one series for each timing, and counts the errors among `points`
     /// as omissions. `not_run` is the number of further terms to count as omitted because they were
     /// not run.
-    fn add(&mut self, config: &MachineConfig, points: impl Iterator<Item = PointResult>, not_run: usize) {
+    fn add(
+        &mut self,
+        config: &MachineConfig,
+        points: impl Iterator<Item = PointResult>,
+        not_run: usize,
+    ) {
         let mut series = BTreeMap::<_, Vec<_>>::new();
         let mut omitted = BTreeMap::from([(Exclusion::NotRun, not_run)]);
         for result in points {
@@ -218,7 +223,10 @@ pub(crate) fn absolute<'a>(view: &DatasetView<'a>, measures: [Metric; 2]) -> Cha
 ///
 /// A ratio that is only a bound is refused, because a cut run would seem to save the steps or space
 /// that it had not yet used.
-fn coordinate(runs: [&RunRecord; 2], measure: Metric) -> Result<(LogValue, Evidence, Timing), Exclusion> {
+fn coordinate(
+    runs: [&RunRecord; 2],
+    measure: Metric,
+) -> Result<(LogValue, Evidence, Timing), Exclusion> {
     if measure.is_property_of_term() {
         let given = runs[0]
             .observations()
@@ -231,14 +239,20 @@ fn coordinate(runs: [&RunRecord; 2], measure: Metric) -> Result<(LogValue, Evide
         ));
     }
     match comparison::compare(runs, measure)? {
-        ratio if ratio.bound == RatioBound::Exact => Ok((ratio.value, ratio.evidence, ratio.timing)),
+        ratio if ratio.bound == RatioBound::Exact => {
+            Ok((ratio.value, ratio.evidence, ratio.timing))
+        }
         _ => Err(Exclusion::Cut),
     }
 }
 
 /// Plots each machine's `measures` as ratios to those of `base` on the same term. `base` itself has
 /// no series.
-pub(crate) fn trade_off<'a>(view: &DatasetView<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
+pub(crate) fn trade_off<'a>(
+    view: &DatasetView<'a>,
+    measures: [Metric; 2],
+    base: MachineId,
+) -> Chart<'a> {
     let data = view.data;
     let axis = |it: Metric| match it.is_property_of_term() {
         true => data.axis(it),

@@ -56,7 +56,10 @@ const MAX_LAYERS: usize = 8;
 
 /// Returns a stacked chart of one run on the term called `name`, with a layer for each group that
 /// the profile's snapshots divide the space into. The group with the largest peak is at the bottom.
-pub(crate) fn layers(name: &str, SpaceProfile { machine, curve, .. }: &SpaceProfile) -> Chart<'static> {
+pub(crate) fn layers(
+    name: &str,
+    SpaceProfile { machine, curve, .. }: &SpaceProfile,
+) -> Chart<'static> {
     // The peak space of each group.
     let mut largest = IndexMap::<&str, &Count>::new();
     for share in curve.iter().flat_map(|it| &it.shares) {

@@ -9,7 +9,7 @@
 //! Positions are in points, with y growing downwards. The page's script places its own labels, in
 //! `page/labels.js` and `page/draw.js`.
 
-use super::scene::{Anchor, PlacedPoint, PlotFrame, TextRole, Scene, Text};
+use super::scene::{Anchor, PlacedPoint, PlotFrame, Scene, Text, TextRole};
 use super::{Chart, font, legend, overlap};
 use crate::report::data::dataset::Dataset;
 use crate::report::data::names::TermName;

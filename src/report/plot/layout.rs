@@ -11,7 +11,9 @@
 use rustc_hash::FxHashSet;
 
 use super::axis::{Axis, extent};
-use super::scene::{Anchor, PlacedPoint, PlotFrame, Polyline, TextRole, Scene, SeriesGeometry, Text};
+use super::scene::{
+    Anchor, PlacedPoint, PlotFrame, Polyline, Scene, SeriesGeometry, Text, TextRole,
+};
 use super::style::SeriesStyle;
 use super::{Chart, ChartKind, DataPoint, FigureOptions, Scale, Unit, font, legend};
 use crate::report::data::observation::Evidence;
@@ -43,7 +45,12 @@ impl MarkerLimit {
 }
 
 /// Builds the axis with the index `which`, to fit all points and error bars of the chart.
-fn axis(chart: &Chart, options: FigureOptions, which: usize, max_ticks: f64) -> Result<Axis, String> {
+fn axis(
+    chart: &Chart,
+    options: FigureOptions,
+    which: usize,
+    max_ticks: f64,
+) -> Result<Axis, String> {
     let values = || {
         chart
             .series
@@ -172,8 +179,9 @@ fn series_geometry(
 ) -> SeriesGeometry {
     let mut lines = Vec::<Polyline>::new();
     if kind.is_curve() {
-        let corner =
-            |pair: &[PlacedPoint]| (kind == ChartKind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
+        let corner = |pair: &[PlacedPoint]| {
+            (kind == ChartKind::Profile).then_some([pair[0].at[0], pair[1].at[1]])
+        };
         let stairs = marks
             .windows(2)
             .flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
@@ -249,7 +257,11 @@ fn fill_layers(geometries: &mut [SeriesGeometry], frame: &PlotFrame) {
 
 /// Lays out `chart`. The error is a message for the user: the figure is too small for its labels
 /// and legend, or a value is too large for a linear axis.
-pub(super) fn place(chart: &Chart, options: FigureOptions, limit: MarkerLimit) -> Result<Scene, String> {
+pub(super) fn place(
+    chart: &Chart,
+    options: FigureOptions,
+    limit: MarkerLimit,
+) -> Result<Scene, String> {
     let (size, leading) = (options.font_size, 1.5 * options.font_size);
     let drawn: FxHashSet<_> = chart
         .series

@@ -5,7 +5,7 @@
 //! of lines decides the height of the frame: [`break_into_lines`] runs before the frame is known,
 //! and [`place_lines`] after.
 
-use super::scene::{Anchor, LegendEntry, TextRole, SeriesGeometry, Text};
+use super::scene::{Anchor, LegendEntry, SeriesGeometry, Text, TextRole};
 use super::style::SeriesStyle;
 use super::{Chart, FigureOptions, font};
 use crate::report::data::observation::Evidence;

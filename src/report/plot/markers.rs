@@ -136,7 +136,8 @@ impl PaletteEntry {
     /// Both passes go by that position, then by name and depth, so that the order of the rows does
     /// not decide the colours.
     pub(super) fn assign(configs: &[&MachineConfig]) -> Vec<Self> {
-        let built_in = |it: &&MachineConfig| Machine::all().position(|own| own.name() == it.machine);
+        let built_in =
+            |it: &&MachineConfig| Machine::all().position(|own| own.name() == it.machine);
         let numbers: Vec<_> = configs.iter().map(built_in).collect();
         let number = |index: usize| numbers[index];
         let mut order: Vec<_> = (0..configs.len()).collect();

@@ -50,7 +50,7 @@ pub(crate) use axis::Scale;
 pub(super) use axis::Unit;
 
 use super::comparison::Exclusion;
-use super::data::dataset::{Dataset, MachineId, MachineConfig, TermId};
+use super::data::dataset::{Dataset, MachineConfig, MachineId, TermId};
 use super::data::observation::{Evidence, LogValue};
 use super::data::timing::Timing;
 use super::text::sentences::counted;
@@ -259,7 +259,11 @@ impl<'a> Chart<'a> {
     }
 
     /// Lays the chart out, and adds the annotations inside its frame.
-    fn annotated(&self, options: FigureOptions, limit: MarkerLimit) -> Result<scene::Scene, String> {
+    fn annotated(
+        &self,
+        options: FigureOptions,
+        limit: MarkerLimit,
+    ) -> Result<scene::Scene, String> {
         let mut scene = layout::place(self, options, limit)?;
         labels::annotate(self, &mut scene);
         Ok(scene)
@@ -275,7 +279,11 @@ impl<'a> Chart<'a> {
 
     /// Returns the contents of a file in `format`. The error is a message for the user: the chart
     /// cannot be laid out at this size or scale, or cannot be converted to PDF or PNG.
-    pub(crate) fn render(&self, format: FigureFormat, options: FigureOptions) -> Result<Vec<u8>, String> {
+    pub(crate) fn render(
+        &self,
+        format: FigureFormat,
+        options: FigureOptions,
+    ) -> Result<Vec<u8>, String> {
         match format {
             FigureFormat::Svg => self.svg(options).map(String::into_bytes),
             #[cfg(feature = "figures")]

@@ -14,7 +14,7 @@ use std::fmt::Write;
 use indexmap::IndexSet;
 
 use super::axis::{Axis, Scale};
-use super::scene::{Anchor, PlotFrame, Polyline, TextRole, Scene, SeriesGeometry, Text};
+use super::scene::{Anchor, PlotFrame, Polyline, Scene, SeriesGeometry, Text, TextRole};
 use super::style::{Fill, SeriesStyle};
 use super::{Chart, ChartKind, font, legend};
 use crate::report::data::observation::Evidence;

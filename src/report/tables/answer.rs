@@ -6,7 +6,7 @@
 //! machine, with its ratio to the leader and the numbers of terms on which it takes less and more.
 //! `cli/report.rs` drops some columns by their headings, so change a heading in both places.
 
-use crate::report::comparison::{Contender, CostKind, TermGroup, PairOutcome};
+use crate::report::comparison::{Contender, CostKind, PairOutcome, TermGroup};
 use crate::report::data::dataset::Dataset;
 use crate::report::data::timing::Timing;
 use crate::report::text::sentences;

@@ -18,11 +18,11 @@
 //! | `tabular.rs` | Any `Table` as LaTeX |
 
 pub(crate) mod answer;
+pub(crate) mod distributions;
 pub(crate) mod formulas;
 pub(crate) mod growth;
 pub(crate) mod pairs;
 pub(crate) mod rules;
-pub(crate) mod side_by_side;
-pub(crate) mod distributions;
 pub(crate) mod runs;
+pub(crate) mod side_by_side;
 pub(crate) mod tabular;

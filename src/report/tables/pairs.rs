@@ -6,7 +6,7 @@
 //! Both tables are built from the same matchups, so that they are computed only once. The page
 //! finds a row's machines by the headings "machine" and "against".
 
-use crate::report::comparison::{CostKind, TermGroup, MAX_PAIRED, Matchup};
+use crate::report::comparison::{CostKind, MAX_PAIRED, Matchup, TermGroup};
 use crate::report::data::dataset::{Dataset, MachineId};
 use crate::report::data::timing::Timing;
 use crate::report::text::sentences;

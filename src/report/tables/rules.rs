@@ -11,8 +11,8 @@
 
 use crate::report::text::escape::latex;
 use crate::rules::syntax::{
-    ArithmeticOperator, Case, Claims, Clause, ComparisonOperator, File, PhraseForm, Name, Operator, Phrase, Relation,
-    Precedence,
+    ArithmeticOperator, Case, Claims, Clause, ComparisonOperator, File, Name, Operator, Phrase,
+    PhraseForm, Precedence, Relation,
 };
 
 /// The maximum number of rules or other items in one `array`. An `array` cannot break across pages,
@@ -104,11 +104,12 @@ impl LatexPrinter<'_> {
     /// and not a call, so the name is set in italics.
     fn is_list(&self, name: &str) -> bool {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
-        let mut lists = self
-            .file
-            .declarations
-            .iter()
-            .filter(|it| matches!(it.alternatives[0].form, PhraseForm::List(_) | PhraseForm::Store(_)));
+        let mut lists = self.file.declarations.iter().filter(|it| {
+            matches!(
+                it.alternatives[0].form,
+                PhraseForm::List(_) | PhraseForm::Store(_)
+            )
+        });
         lists.any(|list| {
             list.names
                 .iter()
@@ -156,7 +157,9 @@ impl LatexPrinter<'_> {
             PhraseForm::Call(name, parts) if self.is_list(name) => {
                 format!("{}({})", metavariable(name), self.phrases(parts, ", "))
             }
-            PhraseForm::Call(name, parts) => format!("{}({})", upright(name), self.phrases(parts, ", ")),
+            PhraseForm::Call(name, parts) => {
+                format!("{}({})", upright(name), self.phrases(parts, ", "))
+            }
             PhraseForm::Apply(t, u) => {
                 format!(
                     "{}\\,{}",
@@ -172,7 +175,9 @@ impl LatexPrinter<'_> {
             PhraseForm::Focus(inner) => {
                 format!("\\langle {}\\rangle ", self.phrase(inner, Precedence::List))
             }
-            PhraseForm::Read(location) => format!("{{!}}{}", self.phrase(location, Precedence::Atom)),
+            PhraseForm::Read(location) => {
+                format!("{{!}}{}", self.phrase(location, Precedence::Atom))
+            }
             PhraseForm::Binary(operator, left, right) => {
                 let sign = match operator {
                     Operator::Cons => r"\cdot",
@@ -188,7 +193,7 @@ impl LatexPrinter<'_> {
                 )
             }
         };
-        if phrase.form.tightness() < least {
+        if phrase.form.precedence() < least {
             format!("({text})")
         } else {
             text

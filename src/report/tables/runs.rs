@@ -186,11 +186,16 @@ fn runs_table(data: &Dataset, digits: Digits, max_digits: f64) -> Table {
             .as_ref()
             .map(ToString::to_string)
             .unwrap_or_default();
-        [row.term.clone(), MachineConfig::of(row).label(), status, result]
-            .into_iter()
-            .chain(figures)
-            .chain(counters)
-            .collect()
+        [
+            row.term.clone(),
+            MachineConfig::of(row).label(),
+            status,
+            result,
+        ]
+        .into_iter()
+        .chain(figures)
+        .chain(counters)
+        .collect()
     });
     let mut header = vec![
         "term",

@@ -125,8 +125,9 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
 /// Returns the table. The given measures come first, and the others follow in the order of
 /// `measures`.
 pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Table {
-    let (given, measured): (Vec<Metric>, Vec<Metric>) =
-        measures.iter().partition(|measure| measure.is_property_of_term());
+    let (given, measured): (Vec<Metric>, Vec<Metric>) = measures
+        .iter()
+        .partition(|measure| measure.is_property_of_term());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
     let families = family_names(data);
     for (family, term) in data.ordered() {

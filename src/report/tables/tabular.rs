@@ -162,15 +162,18 @@ impl<'a> ColumnLayout<'a> {
             self.shown.clone().map(weight).sum(),
             self.shown.clone().map(own).sum(),
         ];
-        let kind = |column: usize| match (self.wraps[column], column < self.table.first_figure_column) {
-            (true, _) if self.table.is_long() => proportional_column(weight(column) / total, fixed - COLUMN_GAP),
-            (true, _) => format!(
-                "p{{{:.1}em}}",
-                (weight(column) / total * (LINE_WIDTH - fixed)).max(5.0)
-            ),
-            (false, true) => "l".into(),
-            (false, false) => "r".into(),
-        };
+        let kind =
+            |column: usize| match (self.wraps[column], column < self.table.first_figure_column) {
+                (true, _) if self.table.is_long() => {
+                    proportional_column(weight(column) / total, fixed - COLUMN_GAP)
+                }
+                (true, _) => format!(
+                    "p{{{:.1}em}}",
+                    (weight(column) / total * (LINE_WIDTH - fixed)).max(5.0)
+                ),
+                (false, true) => "l".into(),
+                (false, false) => "r".into(),
+            };
         format!(
             "@{{}}{}@{{}}",
             self.shown.clone().map(kind).collect::<String>()

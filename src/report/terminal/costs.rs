@@ -13,10 +13,10 @@
 use std::io::{self, Write};
 
 use crate::report::text::escape::visible;
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::text::table::{Table, TableFormat};
 use crate::results::text_line;
 use crate::run::Status;
-use crate::watch::costs::{Charge, StepCosts, Nesting};
+use crate::watch::costs::{Charge, Nesting, StepCosts};
 
 /// The maximum size of the folded stacks, in bytes. No viewer opens a larger file.
 const MAX_FOLDED_BYTES: u64 = 64 << 20;
@@ -118,7 +118,11 @@ fn folded(nesting: &Nesting, costs: &StepCosts, out: &mut dyn Write) -> io::Resu
 
 /// Returns an error message if the folded stacks of `runs` would exceed [`MAX_FOLDED_BYTES`]. The
 /// other formats always pass.
-pub(crate) fn check(nesting: &Nesting, runs: &[StepCosts], format: ProfileFormat) -> Result<(), String> {
+pub(crate) fn check(
+    nesting: &Nesting,
+    runs: &[StepCosts],
+    format: ProfileFormat,
+) -> Result<(), String> {
     if format == ProfileFormat::Folded
         && runs
             .iter()

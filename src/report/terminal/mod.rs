@@ -14,11 +14,11 @@
 //! The callers in `src/cli/` own the output streams. These files only return strings, or write to a
 //! stream that they are given.
 
-pub(crate) mod study_summary;
 pub(crate) mod costs;
 pub(crate) mod derivation;
-pub(crate) mod space;
 pub(crate) mod live;
 pub(crate) mod separations;
+pub(crate) mod space;
+pub(crate) mod study_summary;
 pub(crate) mod trace;
 mod worst;

@@ -10,7 +10,7 @@
 
 use crate::explore::{Member, Search, Searched, Separation};
 use crate::report::text::escape::visible;
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::text::table::{Table, TableFormat};
 use crate::report::text::units;
 use crate::results::text_line;
 

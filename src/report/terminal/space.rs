@@ -11,14 +11,17 @@
 
 use crate::explore::Share;
 use crate::explore::peak::{Snapshot, SpaceProfile};
-use crate::report::text::table::{TableFormat, Table};
+use crate::report::text::table::{Table, TableFormat};
 use crate::results::text_line;
 use crate::run::Status;
 use crate::watch::profile::SpaceCurve;
 
 /// Returns the breakdown of a run's peak as a plain table. `group` is the heading of the first
 /// column, and says what the objects are grouped by, such as `part`.
-pub(crate) fn table(group: &'static str, SpaceProfile { machine, peak, .. }: &SpaceProfile) -> String {
+pub(crate) fn table(
+    group: &'static str,
+    SpaceProfile { machine, peak, .. }: &SpaceProfile,
+) -> String {
     let row = |share: &Share| {
         // The division is done on logarithms, because a count may be too large for an `f64`.
         let fraction = if share.space.0.is_zero() {
@@ -44,7 +47,8 @@ pub(crate) fn table(group: &'static str, SpaceProfile { machine, peak, .. }: &Sp
         peak.space, peak.step
     );
     let rows = peak.shares.iter().map(row).collect();
-    Table::new(&title, &[group, "cells", "marks", "bits", "share"], 1, rows).render(TableFormat::Plain)
+    Table::new(&title, &[group, "cells", "marks", "bits", "share"], 1, rows)
+        .render(TableFormat::Plain)
 }
 
 /// Returns CSV with a line for each group in each surveyed state. `group` is the heading of the

@@ -21,7 +21,7 @@ use indexmap::IndexMap;
 use super::worst::{self, WorstCases};
 use crate::harness::Summariser;
 use crate::harness::measure::MeasuredRow;
-use crate::report::comparison::{CostKind, MAX_PAIRED, Matchup, Standings, FolderWins, Tally};
+use crate::report::comparison::{CostKind, FolderWins, MAX_PAIRED, Matchup, Standings, Tally};
 use crate::report::data::dataset::MachineId;
 use crate::report::data::names::TermName;
 use crate::report::data::run::RunRecord;
@@ -175,7 +175,9 @@ impl StudySummary {
     pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
         debug_assert_eq!(labels.len(), machines.len());
         let kam = machines.iter().position(|it| it.name() == "kam");
-        let base = MachineId::new(kam.unwrap_or(machines.len() - 1));
+        // This is the choice of `Dataset::base`.
+        let last_own = machines.iter().rposition(|it| it.as_external().is_none());
+        let base = MachineId::new(kam.or(last_own).unwrap_or(machines.len() - 1));
         let all: Vec<_> = (0..machines.len()).map(MachineId::new).collect();
         let contenders = match all.len() {
             ..=MAX_PAIRED => all.clone(),
@@ -411,7 +413,8 @@ impl StudySummary {
     ) -> String {
         let paragraph = |text: &str| fit::paragraph(&escape::visible(text.trim_end()), width);
         let labels = self.labels.iter().map(String::as_str);
-        let mut cost_distributions = distributions::table(labels.zip(&self.cost_distributions), Digits::Short);
+        let mut cost_distributions =
+            distributions::table(labels.zip(&self.cost_distributions), Digits::Short);
         // The distributions get the lines that are left after one row of ratios for each machine,
         // two headers and an empty line.
         cost_distributions

@@ -12,7 +12,9 @@
 //! therefore a list of fragments, each with the [`DisplayCondition`] under which it is shown.
 
 use super::units::{self, Digits};
-use crate::report::comparison::{RatioBound, Contender, CostKind, Mean, PairOutcome, Saving, Tally};
+use crate::report::comparison::{
+    Contender, CostKind, Mean, PairOutcome, RatioBound, Saving, Tally,
+};
 use crate::report::data::dataset::MachineId;
 
 /// The maximum number of tied machines that a headline names, including the contender.
@@ -99,7 +101,11 @@ pub(crate) fn bounds_legend(tallies: impl IntoIterator<Item = Tally>) -> String 
     let means = tallies.into_iter().filter_map(|tally| tally.mean());
     let bounds: Vec<_> = means.map(|mean| mean.bound).collect();
     let mut legend = String::new();
-    if bounds.iter().flatten().any(|&bound| bound != RatioBound::Exact) {
+    if bounds
+        .iter()
+        .flatten()
+        .any(|&bound| bound != RatioBound::Exact)
+    {
         legend += " ≥ and ≤ mark a bound, in which a cut run counts by what it took until then.";
     }
     if bounds.contains(&None) {
@@ -251,7 +257,9 @@ pub(crate) fn headline(
             parts.push((AnyOf(others), " and others".into()));
             parts.push((Always, format!(" tie for the {least} {noun}")));
         }
-        PairOutcome::Splits => return vec![(Always, format!("There is no clear winner in {noun}."))],
+        PairOutcome::Splits => {
+            return vec![(Always, format!("There is no clear winner in {noun}."))];
+        }
         PairOutcome::NotCompared | PairOutcome::Loses => {
             return vec![(Always, format!("There is no winner in {noun}."))];
         }

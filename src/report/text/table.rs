@@ -156,7 +156,8 @@ impl Table {
                 .join(between)
         };
         let aligned = |left: &str, right: &str| {
-            left.repeat(self.first_figure_column) + &right.repeat(header.len() - self.first_figure_column)
+            left.repeat(self.first_figure_column)
+                + &right.repeat(header.len() - self.first_figure_column)
         };
         match style {
             TableFormat::Plain => {

@@ -9,10 +9,11 @@
 //! - The rules are in the order that [`TypedMachine::claims`](super::typed::TypedMachine::claims) documents.
 
 use super::typed::{
-    Action, Case, StopKind, TypedExpr, FunctionId, Operation, Pattern, Rule, PatternShape, SortId, Variable,
+    Action, Case, FunctionId, Operation, Pattern, PatternShape, Rule, SortId, StopKind, TypedExpr,
+    Variable,
 };
 use super::{CheckedFile, Checker, code, suggestion};
-use crate::measure::{Quantity, MachineSide};
+use crate::measure::{MachineSide, Quantity};
 use crate::rules::is_beta;
 use crate::rules::read::syntax::{self, Claims, File, Name};
 use cranelift_entity::EntityRef;

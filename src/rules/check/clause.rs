@@ -9,11 +9,11 @@ use cranelift_entity::EntityRef;
 use super::code::OCCURS;
 use super::scope::Scope;
 use super::typed::{
-    Clause, ComparisonOperator, Condition, CounterId, TypedExpr, FunctionId, SortKind, Operation, Pattern, PatternShape,
-    SortId,
+    Clause, ComparisonOperator, Condition, CounterId, FunctionId, Operation, Pattern, PatternShape,
+    SortId, SortKind, TypedExpr,
 };
 use super::{CheckedFile, suggestion};
-use crate::rules::read::syntax::{self, PhraseForm, Phrase, Relation};
+use crate::rules::read::syntax::{self, Phrase, PhraseForm, Relation};
 
 impl Scope<'_> {
     /// Checks two expressions, each against its sort.

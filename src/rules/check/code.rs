@@ -21,8 +21,8 @@ use cranelift_entity::EntityRef;
 
 use super::CheckedFile;
 use super::sorts::Sorts;
-use super::typed::{CodeConstructors, SortKind, SortId};
-use crate::rules::read::syntax::{File, PhraseForm, Phrase, SourcePos};
+use super::typed::{CodeConstructors, SortId, SortKind};
+use crate::rules::read::syntax::{File, Phrase, PhraseForm, SourcePos};
 use crate::rules::read::{Fault, parse_prelude};
 
 /// The name of the function that implements `occurs` on code.

@@ -6,15 +6,17 @@
 use cranelift_entity::EntityRef;
 
 use super::sorts::{PendingSort, Sorts};
-use super::typed::{ConstantId, SortKind, SortId};
+use super::typed::{ConstantId, SortId, SortKind};
 use super::{CheckedFile, suggestion};
-use crate::rules::read::syntax::{PhraseForm, Phrase};
+use crate::rules::read::syntax::{Phrase, PhraseForm};
 use crate::term::numeral;
 
 /// Returns the name in a phrase `"name"`. Fails if the phrase is not the valid name of a constant.
 fn name(phrase: &Phrase) -> CheckedFile<&str> {
     let cause = match &phrase.form {
-        PhraseForm::Quoted(name) if numeral(name).is_some() => "a numeral is written with no quotes",
+        PhraseForm::Quoted(name) if numeral(name).is_some() => {
+            "a numeral is written with no quotes"
+        }
         PhraseForm::Quoted(name) if name.is_empty() || name.contains(char::is_whitespace) => {
             "a constant is the name of a free variable, which is not empty and has no space"
         }
@@ -41,7 +43,9 @@ impl Sorts {
             let quoted = match sorts.iter().find(|it| Some(it.sort) == sort) {
                 Some(definition) => definition.alternatives,
                 None if sort == Some(SortId::NUMBER) => &[],
-                None if matches!(phrase.form, PhraseForm::Quoted(_)) => std::slice::from_ref(phrase),
+                None if matches!(phrase.form, PhraseForm::Quoted(_)) => {
+                    std::slice::from_ref(phrase)
+                }
                 None => {
                     return Err(phrase.pos.fault(format!(
                         "`{phrase}` is no constant; list a name in quotes, a sort of such names, \

@@ -18,8 +18,8 @@ use indexmap::IndexMap;
 
 use super::scope::Scope;
 use super::typed::{
-    Case, Clause, ComparisonOperator, Condition, TypedExpr, Function, FunctionId, Operation, Pattern, PatternShape,
-    SortId,
+    Case, Clause, ComparisonOperator, Condition, Function, FunctionId, Operation, Pattern,
+    PatternShape, SortId, TypedExpr,
 };
 use super::{CheckedFile, Checker, stores};
 use crate::rules::read::syntax;

@@ -23,8 +23,10 @@ use super::CheckedFile;
 use super::code::{SUBSTITUTE, unsupported_on_code};
 use super::infer::Callee;
 use super::scope::{Scope, plural};
-use super::typed::{CodeField, ConstructorId, StopKind, TypedExpr, FunctionId, SortKind, Operation, SortId};
-use crate::rules::read::syntax::{PhraseForm, Operator, Phrase};
+use super::typed::{
+    CodeField, ConstructorId, FunctionId, Operation, SortId, SortKind, StopKind, TypedExpr,
+};
+use crate::rules::read::syntax::{Operator, Phrase, PhraseForm};
 
 /// Describes a phrase by its syntax alone, for the message about a wrong sort.
 pub(super) fn describe_form(phrase: &Phrase) -> &'static str {
@@ -33,7 +35,10 @@ pub(super) fn describe_form(phrase: &Phrase) -> &'static str {
         PhraseForm::Quoted(_) => "a constant",
         PhraseForm::Store(_) | PhraseForm::Update(_) => "a store",
         PhraseForm::Tuple(_) => "a tuple",
-        PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_) | PhraseForm::Substitute(_) => "a term",
+        PhraseForm::Apply(..)
+        | PhraseForm::Lambda(..)
+        | PhraseForm::Focus(_)
+        | PhraseForm::Substitute(_) => "a term",
         PhraseForm::List(_) | PhraseForm::Binary(..) => "a list",
         PhraseForm::Call(name, _) if name == "new" => "a location",
         PhraseForm::Call(name, _) if name == "take" || name == "drop" => "a list",
@@ -41,7 +46,12 @@ pub(super) fn describe_form(phrase: &Phrase) -> &'static str {
     }
 }
 
-fn new_expr(phrase: &Phrase, operation: Operation, arguments: Vec<TypedExpr>, sort: SortId) -> TypedExpr {
+fn new_expr(
+    phrase: &Phrase,
+    operation: Operation,
+    arguments: Vec<TypedExpr>,
+    sort: SortId,
+) -> TypedExpr {
     TypedExpr {
         operation,
         arguments,
@@ -109,7 +119,11 @@ impl Scope<'_> {
     }
 
     /// Checks the parts of `phrase` as expressions of these sorts.
-    pub(super) fn arguments(&mut self, phrase: &Phrase, sorts: &[SortId]) -> CheckedFile<Vec<TypedExpr>> {
+    pub(super) fn arguments(
+        &mut self,
+        phrase: &Phrase,
+        sorts: &[SortId],
+    ) -> CheckedFile<Vec<TypedExpr>> {
         let parts = phrase.form.parts();
         if let (PhraseForm::Call(name, _), true) = (&phrase.form, parts.len() != sorts.len()) {
             let (given, count) = (plural(parts.len(), "argument"), sorts.len());
@@ -384,9 +398,14 @@ impl Scope<'_> {
             (PhraseForm::Wildcard, _) => Err(phrase
                 .pos
                 .fault("`_` has no value; bind a metavariable, and name it here")),
-            (PhraseForm::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => Ok(
-                new_expr(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER),
-            ),
+            (PhraseForm::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => {
+                Ok(new_expr(
+                    phrase,
+                    Operation::Number(value),
+                    Vec::new(),
+                    SortId::NUMBER,
+                ))
+            }
             (PhraseForm::Name(name), _) => match self.bare_constructor(name) {
                 Some(constructor) => self.construct(phrase, constructor, wanted),
                 None => self.metavariable(phrase, name),
@@ -425,13 +444,16 @@ impl Scope<'_> {
             (PhraseForm::Apply(..), SortKind::Term) if self.sorts.has_code() => {
                 self.apply_operation(phrase, Operation::Apply, &[wanted; 2], wanted)
             }
-            (PhraseForm::Lambda(..), SortKind::Term) if self.sorts.has_code() => self.apply_operation(
-                phrase,
-                Operation::Abstract,
-                &[SortId::VARIABLE, wanted],
-                wanted,
-            ),
-            (PhraseForm::Quoted(_), SortKind::Term | SortKind::Variable) if self.sorts.has_code() => {
+            (PhraseForm::Lambda(..), SortKind::Term) if self.sorts.has_code() => self
+                .apply_operation(
+                    phrase,
+                    Operation::Abstract,
+                    &[SortId::VARIABLE, wanted],
+                    wanted,
+                ),
+            (PhraseForm::Quoted(_), SortKind::Term | SortKind::Variable)
+                if self.sorts.has_code() =>
+            {
                 Ok(new_expr(
                     phrase,
                     Operation::Constant(self.sorts.constant(phrase)?),
@@ -475,7 +497,8 @@ impl Scope<'_> {
             (PhraseForm::Binary(Operator::Append, ..), SortKind::List) => {
                 self.apply_operation(phrase, Operation::Append, &[wanted; 2], wanted)
             }
-            (PhraseForm::Tuple(_), SortKind::Tuple) | (PhraseForm::Binary(Operator::Cons, ..), SortKind::List) => {
+            (PhraseForm::Tuple(_), SortKind::Tuple)
+            | (PhraseForm::Binary(Operator::Cons, ..), SortKind::List) => {
                 self.construct(phrase, grammar.entry(wanted), wanted)
             }
             (PhraseForm::List(entries), SortKind::List) => {

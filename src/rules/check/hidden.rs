@@ -26,7 +26,8 @@ use std::rc::Rc;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::typed::{
-    Action, Case, Clause, Condition, TypedExpr, Grammar, TypedMachine, Operation, Pattern, PatternShape, Side,
+    Action, Case, Clause, Condition, Grammar, Operation, Pattern, PatternShape, Side, TypedExpr,
+    TypedMachine,
 };
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, File};
@@ -49,7 +50,11 @@ enum PatternTree {
     },
 }
 
-fn constructor(tag: usize, span: usize, fields: impl IntoIterator<Item = PatternTree>) -> PatternTree {
+fn constructor(
+    tag: usize,
+    span: usize,
+    fields: impl IntoIterator<Item = PatternTree>,
+) -> PatternTree {
     PatternTree::Constructor {
         tag: tag as i64,
         span,
@@ -75,7 +80,10 @@ fn constant(tag: u64, fields: impl IntoIterator<Item = PatternTree>) -> PatternT
 fn intersect(first: PatternTree, second: PatternTree) -> PatternTree {
     match (first, second) {
         (PatternTree::Any, tree) | (tree, PatternTree::Any) => tree,
-        (PatternTree::Constructor { tag, span, fields }, PatternTree::Constructor { fields: others, .. }) => {
+        (
+            PatternTree::Constructor { tag, span, fields },
+            PatternTree::Constructor { fields: others, .. },
+        ) => {
             let fields = fields
                 .iter()
                 .zip(&*others)
@@ -114,8 +122,12 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> PatternTree {
         // A set of constants is one constructor, so it hides the same set but not its members.
         PatternShape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
         PatternShape::Numeral(number) => constant(0, [tree(grammar, number)]),
-        PatternShape::Application(parts) => node(constructor(1, 3, trees(&parts[..])), PatternTree::Any),
-        PatternShape::Abstraction(parts) => node(constructor(2, 3, trees(&parts[..])), PatternTree::Any),
+        PatternShape::Application(parts) => {
+            node(constructor(1, 3, trees(&parts[..])), PatternTree::Any)
+        }
+        PatternShape::Abstraction(parts) => {
+            node(constructor(2, 3, trees(&parts[..])), PatternTree::Any)
+        }
         PatternShape::Within(side, parent) => {
             // The side implies the kind of the parent, so only the parent's other part and its own
             // side are kept.
@@ -147,7 +159,11 @@ impl UsefulnessSearch<'_> {
     /// Specialises `row` to the values whose next component has the constructor `choice`, given as
     /// its tag and arity: the next tree is replaced by its fields. Returns `None` if the row
     /// matches no such value. If `choice` is `None`, it stands for a constructor that no row names.
-    fn specialised(&mut self, row: &PatternRow, choice: Option<(i64, usize)>) -> Option<PatternRow> {
+    fn specialised(
+        &mut self,
+        row: &PatternRow,
+        choice: Option<(i64, usize)>,
+    ) -> Option<PatternRow> {
         let (next, rest) = row.split_last()?;
         self.work += 1;
         let fields = match (next, choice) {
@@ -197,7 +213,11 @@ impl UsefulnessSearch<'_> {
     }
 
     fn always_matches(&mut self, pattern: &Pattern) -> bool {
-        self.covers(&[vec![tree(self.grammar, pattern)]], &vec![PatternTree::Any], 0)
+        self.covers(
+            &[vec![tree(self.grammar, pattern)]],
+            &vec![PatternTree::Any],
+            0,
+        )
     }
 
     /// Returns true if `case` is certain to fit whenever its patterns match.

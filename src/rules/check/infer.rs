@@ -17,8 +17,8 @@ use cranelift_entity::EntityRef;
 
 use super::CheckedFile;
 use super::scope::{BUILT_IN_FUNCTIONS, Scope};
-use super::typed::{ConstructorId, FunctionId, SortKind, SortId};
-use crate::rules::read::syntax::{PhraseForm, Operator, Phrase};
+use super::typed::{ConstructorId, FunctionId, SortId, SortKind};
+use crate::rules::read::syntax::{Operator, Phrase, PhraseForm};
 
 /// What the name in `name(…)` refers to.
 #[derive(Clone, Copy)]
@@ -101,7 +101,9 @@ impl Scope<'_> {
                 .copied()
                 .filter(|_| grammar.stores.len() == 1),
             PhraseForm::Update(_) => parts[0],
-            PhraseForm::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
+            PhraseForm::Name(name) if self.sorts.parameters.contains_key(name) => {
+                Some(SortId::NUMBER)
+            }
             PhraseForm::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => Some(grammar[constructor].sort),
                 None => self
@@ -109,7 +111,9 @@ impl Scope<'_> {
                     .of_metavariable(name)
                     .or((name == "fresh").then_some(SortId::NAME)),
             },
-            PhraseForm::Number(_) | PhraseForm::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
+            PhraseForm::Number(_) | PhraseForm::Binary(Operator::Arithmetic(_), ..) => {
+                Some(SortId::NUMBER)
+            }
             PhraseForm::Apply(..)
             | PhraseForm::Lambda(..)
             | PhraseForm::Focus(_)

@@ -44,10 +44,10 @@ use std::collections::BTreeSet;
 use indexmap::{IndexMap, IndexSet};
 
 use super::read::Fault;
-use super::read::syntax::{self, File, PhraseForm, Name, Phrase};
+use super::read::syntax::{self, File, Name, Phrase, PhraseForm};
 use scope::{Disjunctions, Scope, plural};
 use sorts::Sorts;
-use typed::{Action, Case, SpaceCost, StopKind, TypedExpr, Function, TypedMachine, Rule, SortId};
+use typed::{Action, Case, Function, Rule, SortId, SpaceCost, StopKind, TypedExpr, TypedMachine};
 
 type CheckedFile<T> = Result<T, Fault>;
 
@@ -161,7 +161,9 @@ impl Checker {
             return Err(pos.fault(format!("there is no function `{text}`; {fix}")));
         };
         let parts = case.left.form.parts();
-        if !matches!(case.left.form, PhraseForm::Call(..)) || parts.len() != function.parameters.len() {
+        if !matches!(case.left.form, PhraseForm::Call(..))
+            || parts.len() != function.parameters.len()
+        {
             let count = plural(function.parameters.len(), "pattern");
             return Err(pos.fault(format!(
                 "an equation of `{text}` must have {count}, one for each sort that it is declared \

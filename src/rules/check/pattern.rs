@@ -19,8 +19,8 @@
 use super::CheckedFile;
 use super::code::unsupported_on_code;
 use super::scope::Scope;
-use super::typed::{ConstructorId, SortKind, Pattern, PatternShape, Side, SortId};
-use crate::rules::read::syntax::{PhraseForm, Operator, Phrase};
+use super::typed::{ConstructorId, Pattern, PatternShape, Side, SortId, SortKind};
+use crate::rules::read::syntax::{Operator, Phrase, PhraseForm};
 
 fn wildcard() -> Pattern {
     Pattern::unwritten(PatternShape::All(Vec::new()))
@@ -74,10 +74,12 @@ impl Scope<'_> {
             (PhraseForm::Quoted(_), SortKind::Constant) => {
                 PatternShape::Constant(vec![self.sorts.member(phrase, sort)?])
             }
-            (PhraseForm::Quoted(_), SortKind::Term | SortKind::Variable) => {
-                self.occurrence(phrase, PatternShape::Constant(vec![self.sorts.constant(phrase)?]))
-            }
-            (PhraseForm::Tuple(_), SortKind::Tuple) | (PhraseForm::Binary(Operator::Cons, ..), SortKind::List) => {
+            (PhraseForm::Quoted(_), SortKind::Term | SortKind::Variable) => self.occurrence(
+                phrase,
+                PatternShape::Constant(vec![self.sorts.constant(phrase)?]),
+            ),
+            (PhraseForm::Tuple(_), SortKind::Tuple)
+            | (PhraseForm::Binary(Operator::Cons, ..), SortKind::List) => {
                 self.record(phrase, grammar.entry(sort), sort)?
             }
             (PhraseForm::List(entries), SortKind::List) => {
@@ -97,16 +99,24 @@ impl Scope<'_> {
             (PhraseForm::Store(_) | PhraseForm::Update(_) | PhraseForm::Substitute(_), _) => {
                 return Err(not_a_pattern(phrase));
             }
-            (PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_), SortKind::Term) => {
+            (
+                PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_),
+                SortKind::Term,
+            ) => {
                 return self.term_pattern(phrase, wildcard());
             }
-            (PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_), SortKind::Variable) => {
-                PatternShape::All(vec![
-                    new_pattern(phrase, PatternShape::Occurrence),
-                    self.term_pattern(phrase, wildcard())?,
-                ])
-            }
-            (PhraseForm::Read(_) | PhraseForm::Binary(Operator::Append | Operator::Arithmetic(_), ..), _) => {
+            (
+                PhraseForm::Apply(..) | PhraseForm::Lambda(..) | PhraseForm::Focus(_),
+                SortKind::Variable,
+            ) => PatternShape::All(vec![
+                new_pattern(phrase, PatternShape::Occurrence),
+                self.term_pattern(phrase, wildcard())?,
+            ]),
+            (
+                PhraseForm::Read(_)
+                | PhraseForm::Binary(Operator::Append | Operator::Arithmetic(_), ..),
+                _,
+            ) => {
                 return Err(not_a_pattern(phrase));
             }
             _ => {
@@ -133,7 +143,10 @@ impl Scope<'_> {
             .into_iter()
             .zip(sorts)
             .map(|(part, &sort)| self.pattern(part, sort));
-        Ok(PatternShape::Record(constructor, fields.collect::<CheckedFile<_>>()?))
+        Ok(PatternShape::Record(
+            constructor,
+            fields.collect::<CheckedFile<_>>()?,
+        ))
     }
 
     /// Returns a shape for an occurrence that also matches `shape`, and binds the node to the text
@@ -151,7 +164,10 @@ impl Scope<'_> {
                  add the line `constants number`"
             )));
         }
-        Ok(self.occurrence(phrase, PatternShape::Numeral(new_pattern(phrase, number).into())))
+        Ok(self.occurrence(
+            phrase,
+            PatternShape::Numeral(new_pattern(phrase, number).into()),
+        ))
     }
 
     /// Returns a shape that binds a node to a new variable, which expressions find by the text of
@@ -180,9 +196,10 @@ impl Scope<'_> {
             (SortId::NUMBER, SortId::TERM | SortId::VARIABLE) => {
                 self.numeral(phrase, PatternShape::Bind(variable))?
             }
-            (SortId::TERM | SortId::VARIABLE, _) if self.sorts.is_node_sort(sort) => {
-                all(phrase, [PatternShape::Occurrence, PatternShape::Bind(variable)])
-            }
+            (SortId::TERM | SortId::VARIABLE, _) if self.sorts.is_node_sort(sort) => all(
+                phrase,
+                [PatternShape::Occurrence, PatternShape::Bind(variable)],
+            ),
             _ if self.sorts.is_node_sort(own) && self.sorts.is_node_sort(sort) => {
                 let constant = PatternShape::Constant(self.sorts.members[&own].clone());
                 let shape = all(phrase, [constant, PatternShape::Bind(variable)]);
@@ -270,9 +287,10 @@ impl Scope<'_> {
         ]);
         let node = new_pattern(phrase, node);
         match inner {
-            Some((side, inner)) => {
-                self.term_pattern(inner, new_pattern(phrase, PatternShape::Within(side, node.into())))
-            }
+            Some((side, inner)) => self.term_pattern(
+                inner,
+                new_pattern(phrase, PatternShape::Within(side, node.into())),
+            ),
             None => Ok(node),
         }
     }

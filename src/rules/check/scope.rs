@@ -20,10 +20,10 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::sorts::Sorts;
-use super::typed::{ConstructorId, Function, SortKind, SortId, Variable};
+use super::typed::{ConstructorId, Function, SortId, SortKind, Variable};
 use super::{CheckedFile, suggestion};
 use crate::rules::read::Fault;
-use crate::rules::read::syntax::{PhraseForm, Phrase, SourcePos};
+use crate::rules::read::syntax::{Phrase, PhraseForm, SourcePos};
 
 /// The names of the built-in functions, which `Scope::built_in` checks.
 pub(super) const BUILT_IN_FUNCTIONS: [&str; 12] = [

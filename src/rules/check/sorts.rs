@@ -20,10 +20,12 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::code::is_prelude_name;
 use super::typed::{
-    ConstantId, Constants, Constructor, ConstructorId, SpaceCost, Grammar, SortKind, Sort, SortId,
+    ConstantId, Constants, Constructor, ConstructorId, Grammar, Sort, SortId, SortKind, SpaceCost,
 };
 use super::{CheckedFile, suggestion};
-use crate::rules::read::syntax::{Declaration, File, PhraseForm, Name, Parameter, Phrase, SourcePos};
+use crate::rules::read::syntax::{
+    Declaration, File, Name, Parameter, Phrase, PhraseForm, SourcePos,
+};
 
 const MAX_SORTS: usize = 1000;
 const MAX_COUNTERS: usize = 256;
@@ -343,7 +345,10 @@ impl Sorts {
                         .pos
                         .fault(format!("there is no sort `{name}`; {fix}"))
                 }),
-            PhraseForm::Tuple(_) | PhraseForm::List(_) | PhraseForm::Store(_) | PhraseForm::Apply(..) => {
+            PhraseForm::Tuple(_)
+            | PhraseForm::List(_)
+            | PhraseForm::Store(_)
+            | PhraseForm::Apply(..) => {
                 let sort = self.add_sort(&phrase.to_string(), phrase.pos)?;
                 self.define(sort, std::slice::from_ref(phrase))
                     .map(|()| sort)
@@ -380,7 +385,11 @@ impl Sorts {
 
     /// Adds `cost` to the constructors that a name after `cells` or `marks` stands for. Returns
     /// false if there are none, as for a sort of numbers.
-    pub(super) fn charge(&mut self, Name { pos, text }: &Name, cost: SpaceCost) -> CheckedFile<bool> {
+    pub(super) fn charge(
+        &mut self,
+        Name { pos, text }: &Name,
+        cost: SpaceCost,
+    ) -> CheckedFile<bool> {
         let is_declared = self.metavariables.contains_key(text);
         let constructor = self.constructors.get(text).filter(|_| !is_declared);
         let charged = match (constructor, self.of_metavariable(text)) {
@@ -453,7 +462,9 @@ impl Sorts {
         let content = || &self.grammar[self.grammar.content(sort)].name;
         let definition = match kind {
             _ if sort == SortId::NORMAL => return "a normal form".into(),
-            SortKind::Term | SortKind::Variable | SortKind::Number | SortKind::Name => return format!("a {name}"),
+            SortKind::Term | SortKind::Variable | SortKind::Number | SortKind::Name => {
+                return format!("a {name}");
+            }
             SortKind::Store | SortKind::Entry => return format!("a store of the sort `{name}`"),
             SortKind::List => format!("[{}]", content()),
             SortKind::Location => format!("ref {}", content()),

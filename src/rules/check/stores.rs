@@ -21,7 +21,8 @@ use rustc_hash::FxHashMap;
 use super::CheckedFile;
 use super::sorts::Sorts;
 use super::typed::{
-    Case, Clause, Condition, TypedExpr, Grammar, SortKind, Operation, PatternShape, SortId, Store, Variable,
+    Case, Clause, Condition, Grammar, Operation, PatternShape, SortId, SortKind, Store, TypedExpr,
+    Variable,
 };
 use crate::rules::read::syntax::{File, Phrase, SourcePos};
 
@@ -61,8 +62,8 @@ impl Sorts {
     /// Checks that no value but the state holds a store, and that no value holds such a state.
     pub(super) fn check_holders(&self, file: &File, state: SortId) -> CheckedFile<()> {
         let holds = |sort: SortId, fields: &[SortId]| {
-            let is_plain_state =
-                sort == state && matches!(self.grammar[state].kind, SortKind::Tuple | SortKind::Choice);
+            let is_plain_state = sort == state
+                && matches!(self.grammar[state].kind, SortKind::Tuple | SortKind::Choice);
             // The first two fields of an entry are internal. The second has the store's sort, but
             // is only the link to the next entry.
             let fields = if self.grammar[sort].kind == SortKind::Entry {

@@ -431,9 +431,15 @@ pub(crate) enum Clause {
         text: String,
     },
     /// `l := E`. Only a rule can have one.
-    Write { location: TypedExpr, value: TypedExpr },
+    Write {
+        location: TypedExpr,
+        value: TypedExpr,
+    },
     /// `copied += E`
-    Count { counter: CounterId, amount: TypedExpr },
+    Count {
+        counter: CounterId,
+        amount: TypedExpr,
+    },
 }
 
 impl Clause {

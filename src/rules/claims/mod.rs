@@ -14,9 +14,9 @@ mod reduction;
 
 use std::time::Duration;
 
-use super::check::typed::{StopKind, SortId};
+use super::check::typed::{SortId, StopKind};
 use super::code::layout::Address;
-use super::run::{Interpreter, ClaimVerdict};
+use super::run::{ClaimVerdict, Interpreter};
 use super::{RuleFile, is_beta};
 use crate::engine::{Budget, Limit};
 use crate::term::{Builder, NodeId, Term};

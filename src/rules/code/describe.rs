@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 
 use super::LoweredCode;
-use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
+use crate::rules::check::typed::{SortId, SortKind, TypedMachine};
 
 fn words(count: u32) -> String {
     format!("{count} word{}", if count == 1 { "" } else { "s" })
@@ -14,8 +14,9 @@ impl LoweredCode {
     /// sorts are left out, except for `code`.
     pub(crate) fn layouts(&self, machine: &TypedMachine) -> String {
         let own = (SortId::NORMAL.index() + 1..machine.grammar.sorts.len()).map(SortId::new);
-        let own =
-            own.filter(|&sort| !matches!(machine.grammar[sort].kind, SortKind::Term | SortKind::Entry));
+        let own = own.filter(|&sort| {
+            !matches!(machine.grammar[sort].kind, SortKind::Term | SortKind::Entry)
+        });
         let own = machine
             .grammar
             .code

@@ -26,7 +26,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::layout::{Layout, SlotKind};
 use super::op::{Attribute, Classes, Label, Load, Op, OpenedRecord, Register};
-use crate::rules::check::typed::{Case, CodeField, CounterId, TypedExpr, TypedMachine, SortId, Variable};
+use crate::rules::check::typed::{
+    Case, CodeField, CounterId, SortId, TypedExpr, TypedMachine, Variable,
+};
 
 /// A value in registers, with one register for each of its slots.
 pub(super) type RegisterValue = Vec<Register>;

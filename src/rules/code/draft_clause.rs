@@ -20,10 +20,12 @@ use std::collections::BTreeSet;
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::draft::{CaseDraft, MisfitSource, PendingWrite, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, PendingWrite, RegisterValue, UNRESOLVED};
 use super::layout::SlotKind;
 use super::op::{Op, Register};
-use crate::rules::check::typed::{ArithmeticOperator, Clause, ComparisonOperator, Condition, CounterId, SortId};
+use crate::rules::check::typed::{
+    ArithmeticOperator, Clause, ComparisonOperator, Condition, CounterId, SortId,
+};
 
 impl<'a> CaseDraft<'a> {
     /// Tests a comparison of two registers.

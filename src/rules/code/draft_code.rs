@@ -16,12 +16,12 @@
 //! - An application or an abstraction stores its size as a tree. Sharing can make that exponential,
 //!   so it saturates, and is an overflow only if a rule asks for it.
 
-use super::draft::{CaseDraft, MisfitSource, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, RegisterValue, UNRESOLVED};
 use super::layout::{NOTHING, SlotKind};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
-    ArithmeticOperator, CodeConstructors, CodeField, ConstantId, ConstructorId, TypedExpr, Operation, Pattern,
-    PatternShape, SortId,
+    ArithmeticOperator, CodeConstructors, CodeField, ConstantId, ConstructorId, Operation, Pattern,
+    PatternShape, SortId, TypedExpr,
 };
 
 impl<'a> CaseDraft<'a> {
@@ -163,7 +163,8 @@ impl<'a> CaseDraft<'a> {
                 self.make_variable(kinds, ConstantId::NONE, identity)
             }
             Operation::Constant(constant) => {
-                let identity = self.constant(SlotKind::Number, FIRST_CONSTANT + i64::from(constant.0));
+                let identity =
+                    self.constant(SlotKind::Number, FIRST_CONSTANT + i64::from(constant.0));
                 self.make_variable(kinds, constant, identity)
             }
             Operation::WhichConstant => {

@@ -15,10 +15,10 @@
 
 use cranelift_entity::EntityRef;
 
-use super::draft::{CaseDraft, MisfitSource, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MisfitSource, RegisterValue, UNRESOLVED};
 use super::layout::SlotKind;
 use super::op::{Attribute, Call, Op, Record, Register};
-use crate::rules::check::typed::{ConstructorId, TypedExpr, FunctionId, Operation, SortId};
+use crate::rules::check::typed::{ConstructorId, FunctionId, Operation, SortId, TypedExpr};
 
 impl<'a> CaseDraft<'a> {
     /// Loads the element in a list's entry, or the content of a location.
@@ -26,13 +26,21 @@ impl<'a> CaseDraft<'a> {
         self.load(
             record,
             sort,
-            0..self.layout.value_slots(self.machine.grammar.content(sort)).len(),
+            0..self
+                .layout
+                .value_slots(self.machine.grammar.content(sort))
+                .len(),
         )
     }
 
     /// Emits a call and returns its value. What the call adds to counters is added to this case's
     /// amounts.
-    fn call(&mut self, function: FunctionId, arguments: RegisterValue, expr: &'a TypedExpr) -> RegisterValue {
+    fn call(
+        &mut self,
+        function: FunctionId,
+        arguments: RegisterValue,
+        expr: &'a TypedExpr,
+    ) -> RegisterValue {
         let counters = &self.machine.functions[function.index()].counters;
         let value = self.registers(expr.sort);
         let amounts: RegisterValue = counters

@@ -15,10 +15,12 @@
 //!   `finish.rs` must open them.
 //! - Under `not`, nothing is added to `matched`, `uncounted` or `occurrences`.
 
-use super::draft::{CaseDraft, MatchedRecord, MisfitSource, UNRESOLVED, RegisterValue};
+use super::draft::{CaseDraft, MatchedRecord, MisfitSource, RegisterValue, UNRESOLVED};
 use super::layout::{PointerSlot, SlotKind, StackId};
 use super::op::{Attribute, Classes, Op, OpenedRecord, Peek, Register};
-use crate::rules::check::typed::{ComparisonOperator, ConstantId, ConstructorId, Pattern, PatternShape};
+use crate::rules::check::typed::{
+    ComparisonOperator, ConstantId, ConstructorId, Pattern, PatternShape,
+};
 
 impl<'a> CaseDraft<'a> {
     /// Tests the class of `node`, or leaves that to the table of candidates if the node is its key.

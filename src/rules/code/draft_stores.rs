@@ -12,10 +12,14 @@
 //! No operation sets the register of a changed store, so none may read it. `check/stores.rs`
 //! guarantees that such a store is never read, and that no store is passed on twice.
 
-use super::draft::{CaseDraft, MisfitSource, StoreChange, StoreChanges, StoreKey, UNRESOLVED, RegisterValue};
+use super::draft::{
+    CaseDraft, MisfitSource, RegisterValue, StoreChange, StoreChanges, StoreKey, UNRESOLVED,
+};
 use super::layout::SlotKind;
 use super::op::{Op, Register};
-use crate::rules::check::typed::{ArithmeticOperator, Case, TypedExpr, SortKind, Operation, PatternShape, SortId};
+use crate::rules::check::typed::{
+    ArithmeticOperator, Case, Operation, PatternShape, SortId, SortKind, TypedExpr,
+};
 
 impl<'a> CaseDraft<'a> {
     /// Returns the sort of the entries of a sort of stores.
@@ -64,7 +68,11 @@ impl<'a> CaseDraft<'a> {
 
     /// Lowers `expr` if it is an operation on stores, and otherwise returns `None`. `words` hold
     /// its arguments.
-    pub(super) fn store_value(&mut self, expr: &'a TypedExpr, words: &[Register]) -> Option<RegisterValue> {
+    pub(super) fn store_value(
+        &mut self,
+        expr: &'a TypedExpr,
+        words: &[Register],
+    ) -> Option<RegisterValue> {
         Some(match expr.operation {
             Operation::EmptyStore => {
                 let sort = self.entry_sort(expr.sort);
@@ -85,8 +93,11 @@ impl<'a> CaseDraft<'a> {
             Operation::Update | Operation::Without => {
                 let key = self.key(expr.sort, words[1]);
                 let entry = (expr.operation == Operation::Update).then(|| {
-                    let fields =
-                        [&[key.number, self.constant(SlotKind::Store, 0)], &words[1..]].concat();
+                    let fields = [
+                        &[key.number, self.constant(SlotKind::Store, 0)],
+                        &words[1..],
+                    ]
+                    .concat();
                     self.make(self.machine.grammar.stores[&expr.sort].entry, fields)[0]
                 });
                 let changed = self.register(SlotKind::Store);

@@ -31,10 +31,10 @@ use std::collections::BTreeMap;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::draft::{CaseDraft, MatchedRecord, MisfitSource, PendingWrite, DraftOp, RegisterValue};
+use super::draft::{CaseDraft, DraftOp, MatchedRecord, MisfitSource, PendingWrite, RegisterValue};
 use super::layout::SlotKind;
 use super::op::{Firing, Label, Load, Move, Op, Register};
-use crate::rules::check::typed::{SpaceCost, StopKind, FunctionId};
+use crate::rules::check::typed::{FunctionId, SpaceCost, StopKind};
 
 /// What a case does with its results when it fits.
 #[derive(Clone, Copy)]
@@ -109,7 +109,12 @@ fn prune(items: &mut Vec<DraftOp>, needed: &mut FxHashSet<Register>) {
 struct Balance(BTreeMap<Register, i64>);
 
 impl Balance {
-    fn add(&mut self, draft: &CaseDraft, registers: impl IntoIterator<Item = Register>, change: i64) {
+    fn add(
+        &mut self,
+        draft: &CaseDraft,
+        registers: impl IntoIterator<Item = Register>,
+        change: i64,
+    ) {
         for register in registers
             .into_iter()
             .filter(|&register| draft.is_counted(register))

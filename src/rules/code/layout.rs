@@ -35,7 +35,9 @@ use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
-use crate::rules::check::typed::{CodeField, ConstructorId, SpaceCost, Grammar, SortKind, TypedMachine, SortId};
+use crate::rules::check::typed::{
+    CodeField, ConstructorId, Grammar, SortId, SortKind, SpaceCost, TypedMachine,
+};
 
 /// A sort with more slots than this is boxed.
 const MAX_INLINE_SLOTS: usize = 12;

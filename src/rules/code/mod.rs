@@ -43,11 +43,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::check::typed::{Action, Case, Function, TypedMachine, Operation, Rule, PatternShape, SortId};
+use super::check::typed::{
+    Action, Case, Function, Operation, PatternShape, Rule, SortId, TypedMachine,
+};
 pub(super) use draft::Keys;
 use draft::{CaseDraft, KeyTests, MisfitSource};
 use finish::{Body, CaseEnd};
-use layout::{StorageChoices, Layout, SlotKind, StackId};
+use layout::{Layout, SlotKind, StackId, StorageChoices};
 use op::{Attribute, Classes, Label, Op, Register};
 
 /// A rule that matches any constructor of the state is repeated in the candidates of every
@@ -171,7 +173,10 @@ fn keys(machine: &TypedMachine, layout: &Layout) -> Keys {
         .rules
         .iter()
         .filter(|rule| !matches!(rule.case.patterns[0].shape, PatternShape::Record(..)));
-    let node = storage.slots.iter().position(|&slot| slot == SlotKind::Node);
+    let node = storage
+        .slots
+        .iter()
+        .position(|&slot| slot == SlotKind::Node);
     Keys {
         tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS)
             .then_some(Register(0)),

@@ -16,10 +16,10 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::layout::{StorageChoices, Layout, SlotKind};
+use super::layout::{Layout, SlotKind, StorageChoices};
 use super::op::{Op, Register};
 use super::{Analyses, LoweredCode};
-use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
+use crate::rules::check::typed::{SortId, SortKind, TypedMachine};
 
 /// The greatest number of sorts that are tried. Each try computes a new layout.
 const MAX_TRIED: usize = 8;

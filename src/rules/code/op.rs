@@ -27,7 +27,7 @@ use rustc_hash::FxHashSet;
 
 use super::layout::{FieldPosition, PointerSlot, StackId};
 use crate::rules::check::typed::{
-    ArithmeticOperator, ConstantId, SpaceCost, CounterId, StopKind, FunctionId, Side, SortId,
+    ArithmeticOperator, ConstantId, CounterId, FunctionId, Side, SortId, SpaceCost, StopKind,
 };
 
 /// A register of the current call. The first ones hold the state, or a function's arguments.

@@ -16,7 +16,7 @@
 use super::LoweredCode;
 use super::layout::SlotKind;
 use super::op::Op;
-use crate::rules::check::typed::{SortKind, TypedMachine, SortId};
+use crate::rules::check::typed::{SortId, SortKind, TypedMachine};
 
 /// The greatest number of stacks in a machine.
 pub(crate) const MAX_STACKS: usize = 4;

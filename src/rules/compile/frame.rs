@@ -28,15 +28,15 @@ use cranelift_entity::EntityRef;
 use goibench_jit::{Address, BinOp, Function, Operand, Width};
 
 use crate::engine::compile::frame::{
-    FrameLayout, Gauge, RecordLayout, Refill, SlotId, RecordSort, ZERO, slot, word,
+    FrameLayout, Gauge, RecordLayout, RecordSort, Refill, SlotId, ZERO, slot, word,
 };
 use crate::engine::compile::symbolic::{self, Size};
 use crate::engine::{Pc, PlaceRow};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
+use crate::rules::check::typed::{CounterId, SortId, SpaceCost};
 use crate::rules::code::layout::{FieldPosition, FreeListId, StackId};
 use crate::rules::code::op::{Attribute, Register};
-use crate::rules::code::{LoweredCode, Keys};
+use crate::rules::code::{Keys, LoweredCode};
 use crate::rules::run::nodes::Nodes;
 
 /// A unit with more places than this gets no traces.

@@ -30,20 +30,20 @@ use cranelift_entity::EntityRef;
 use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
 use super::shared::{self, Key};
 use super::trace::{FiredRules, RuleTracer};
+use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::compile::installed::{CompiledRuntime, InstalledCode};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::TieredEngine;
 use crate::engine::compile::tracer::Tracer;
-use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::{Backend, Budget, CompileEffort, Limit, Pc, PlaceRow, Transition, Watcher};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
+use crate::rules::check::typed::{CounterId, SortId, SpaceCost};
 use crate::rules::code::layout::{Address, FreeListId, StackId};
 use crate::rules::code::op::Label;
 use crate::rules::run::heap::FullArray;
 use crate::rules::run::meter::Size;
 use crate::rules::run::tables::{BITS, BUCKETS};
-use crate::rules::run::{RunEnd, Interpreter};
+use crate::rules::run::{Interpreter, RunEnd};
 use crate::term::Term;
 
 /// The work, in calls and list entries, that compiled code may do before the limits are checked.
@@ -268,7 +268,8 @@ impl<'t> Native<'t> {
                     .words()
                     .len()
             {
-                self.interpreter.grow(FullArray::Stack(stack, words), limit)?;
+                self.interpreter
+                    .grow(FullArray::Stack(stack, words), limit)?;
             }
         }
         Ok(())

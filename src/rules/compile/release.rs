@@ -211,7 +211,13 @@ impl Routine<'_> {
     }
 
     /// Emits code that adds the size of the case that has `tag`, or `usual` if there is none.
-    fn add_by_tag(&mut self, totals: ReleaseTotals, tag: Operand, cases: &[TagCase], usual: Size) -> ReleaseTotals {
+    fn add_by_tag(
+        &mut self,
+        totals: ReleaseTotals,
+        tag: Operand,
+        cases: &[TagCase],
+        usual: Size,
+    ) -> ReleaseTotals {
         let joined = self.function.label(3);
         for case in cases.iter().filter(|case| case.size != usual) {
             let other = self.function.label(0);
@@ -228,7 +234,12 @@ impl Routine<'_> {
 
     /// Emits code that adds the size of `record` itself. With `space unshared` the meter does not
     /// depend on it.
-    fn add_record_size(&mut self, record: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
+    fn add_record_size(
+        &mut self,
+        record: Operand,
+        sort: SortId,
+        totals: ReleaseTotals,
+    ) -> ReleaseTotals {
         let unit = self.unit;
         let storage = &self.unit.code().layout[sort];
         let cases: Vec<_> = (0..)
@@ -254,7 +265,12 @@ impl Routine<'_> {
 
     /// Emits code that adds the size of a *moved* value, which has a cost but is stored inline in
     /// the dead record. Its `tag` is the address of its constructor's constant.
-    fn add_moved_size(&mut self, tag: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
+    fn add_moved_size(
+        &mut self,
+        tag: Operand,
+        sort: SortId,
+        totals: ReleaseTotals,
+    ) -> ReleaseTotals {
         let unit = self.unit;
         let grammar = &self.unit.rules.machine.grammar;
         // The constructors are tested from last to first. A record is more likely to hold one with
@@ -325,7 +341,12 @@ impl Routine<'_> {
     }
 
     /// Emits code that pushes a dead record on the list of its sort.
-    fn queue_dead(&mut self, record: Operand, sort: SortId, totals: ReleaseTotals) -> ReleaseTotals {
+    fn queue_dead(
+        &mut self,
+        record: Operand,
+        sort: SortId,
+        totals: ReleaseTotals,
+    ) -> ReleaseTotals {
         let first = self
             .unit
             .load(&mut self.function, self.bases.frame, Slot::Dead(sort));

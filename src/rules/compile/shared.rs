@@ -82,7 +82,9 @@ thread_local! {
 /// Adds `taken` to the steps that this thread has taken without the general code of `key`.
 pub(super) fn count_steps(key: Key, taken: u64) {
     CACHE.with_borrow_mut(|cache| {
-        if let CacheEntry::Interpreted { steps, .. } = cache.entries.entry(key).or_insert(CacheEntry::NEW) {
+        if let CacheEntry::Interpreted { steps, .. } =
+            cache.entries.entry(key).or_insert(CacheEntry::NEW)
+        {
             *steps = steps.saturating_add(taken);
         }
     });
@@ -112,7 +114,9 @@ pub(super) fn general_code(
             *cache = Cache::default();
         }
         cache.kept_ops += ops.max(MIN_OPS);
-        cache.entries.insert(key, CacheEntry::Compiled(runtime.clone()));
+        cache
+            .entries
+            .insert(key, CacheEntry::Compiled(runtime.clone()));
         Some(runtime)
     })
 }

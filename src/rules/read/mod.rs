@@ -92,9 +92,9 @@ impl RuleText {
     pub(super) fn error(&self, Fault { pos, cause }: Fault) -> ReadError {
         let error = ReadError::new(cause);
         match pos {
-            Some(SourcePos { line, byte }) => {
-                error.on_line(line as u64).with_excerpt(&self.0[line - 1], byte)
-            }
+            Some(SourcePos { line, byte }) => error
+                .on_line(line as u64)
+                .with_excerpt(&self.0[line - 1], byte),
             None => error.on_line(self.0.len().max(1) as u64),
         }
     }

@@ -9,7 +9,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::syntax::{Case, Claims, Clause, File, PhraseForm, Name, Phrase, Precedence};
+use super::syntax::{Case, Claims, Clause, File, Name, Phrase, PhraseForm, Precedence};
 
 /// A cell that is wider than this many characters does not widen its column.
 const MAX_ALIGNED: usize = 60;

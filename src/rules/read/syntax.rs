@@ -287,7 +287,9 @@ impl Operator {
     pub(super) fn precedence(self) -> Precedence {
         match self {
             Self::Cons | Self::Append => Precedence::List,
-            Self::Arithmetic(ArithmeticOperator::Add | ArithmeticOperator::Subtract) => Precedence::Sum,
+            Self::Arithmetic(ArithmeticOperator::Add | ArithmeticOperator::Subtract) => {
+                Precedence::Sum
+            }
             Self::Arithmetic(_) => Precedence::Product,
         }
     }

@@ -14,7 +14,7 @@ use super::fields::read;
 use super::mark::{MarkBits, Pointer};
 use super::value::{HeapReader, Value};
 use crate::engine::{Budget, Census, Chunks, Limit, Naming, ObjectKey, START};
-use crate::rules::check::typed::{ConstructorId, SortKind, SortId};
+use crate::rules::check::typed::{ConstructorId, SortId, SortKind};
 use crate::rules::code::layout::{Address, SlotKind};
 use crate::rules::intern;
 use crate::term::NodeId;
@@ -51,7 +51,9 @@ impl HeapReader<'_> {
                     0,
                 );
             }
-            SortKind::Term | SortKind::Variable | SortKind::Constant => NodeId(value.slots[0] as u32),
+            SortKind::Term | SortKind::Variable | SortKind::Constant => {
+                NodeId(value.slots[0] as u32)
+            }
             SortKind::Number | SortKind::Name | SortKind::Store => return None,
             _ if depth == MAX_DEPTH || value.sort == SortId::NORMAL => return None,
             kind => {
@@ -107,7 +109,8 @@ impl HeapReader<'_> {
             }
             for mut field in fields {
                 let kind = grammar[field.sort].kind;
-                if matches!(kind, SortKind::Variable | SortKind::Constant) && grammar.code.is_some() {
+                if matches!(kind, SortKind::Variable | SortKind::Constant) && grammar.code.is_some()
+                {
                     field.sort = SortId::TERM;
                 }
                 if kind == SortKind::Store || self.rules.code.layout[field.sort].stack.is_some() {

@@ -4,7 +4,7 @@
 use super::Interpreter;
 use super::interpret::InterpreterExit;
 use crate::engine::Budget;
-use crate::rules::check::typed::{StopKind, SortId};
+use crate::rules::check::typed::{SortId, StopKind};
 use crate::rules::code::layout::Address;
 
 /// The outcome of trying the rule of a claim.
@@ -19,7 +19,11 @@ pub(in crate::rules) enum ClaimVerdict<'t> {
 
 impl<'t> Interpreter<'t> {
     /// Tries the rule at `index` of the machine's claims.
-    pub(in crate::rules) fn try_claim(&mut self, index: usize, budget: &mut Budget) -> ClaimVerdict<'t> {
+    pub(in crate::rules) fn try_claim(
+        &mut self,
+        index: usize,
+        budget: &mut Budget,
+    ) -> ClaimVerdict<'t> {
         let (code, names) = (&self.rules.code, self.state.names);
         let exit = self.try_alone(&code.claims[index], budget);
         self.state.names = names;

@@ -32,7 +32,7 @@ use crate::rules::check::typed::{
 };
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, FIRST_CONSTANT};
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 
 /// The tags of code nodes follow the order of [`CodeConstructors`], so an abstraction's is 2.
 pub(crate) const VARIABLE: u32 = 0;

@@ -21,7 +21,7 @@ use cranelift_entity::EntityRef;
 use super::mark::{Pointer, Reached};
 use super::meter::Meter;
 use super::stamps::{Lifetimes, MAX_WINDOW};
-use super::{RunEnd, Interpreter};
+use super::{Interpreter, RunEnd};
 use crate::engine::{Budget, Limit};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::Op;

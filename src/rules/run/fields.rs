@@ -5,7 +5,11 @@
 use crate::rules::code::layout::{Address, FieldPosition};
 
 #[inline(always)]
-pub(crate) fn read(words: &[u32], record: Address, FieldPosition { offset, is_wide }: FieldPosition) -> i64 {
+pub(crate) fn read(
+    words: &[u32],
+    record: Address,
+    FieldPosition { offset, is_wide }: FieldPosition,
+) -> i64 {
     let at = record as usize + offset as usize;
     if is_wide {
         bytemuck::cast([words[at], words[at + 1]])

@@ -34,8 +34,8 @@ use super::stamps::Lifetimes;
 use super::tables::Tables;
 use super::weights::{WeightedHeap, Weights};
 use crate::engine::{Budget, Buffer, Limit};
-use crate::rules::check::typed::{SpaceCost, Grammar, SortId};
-use crate::rules::code::layout::{Address, Constant, Layout, PointerSlot, NOTHING, StackId};
+use crate::rules::check::typed::{Grammar, SortId, SpaceCost};
+use crate::rules::code::layout::{Address, Constant, Layout, NOTHING, PointerSlot, StackId};
 use crate::rules::code::op::OpenedRecord;
 use crate::rules::code::stacks::MAX_STACKS;
 
@@ -229,7 +229,12 @@ impl Heap {
     }
 
     /// Grows the array that `full` names, or fails if that takes more than `spare` further bytes.
-    pub(super) fn grow(&mut self, full: FullArray, spare: u64, layout: &Layout) -> Result<(), Limit> {
+    pub(super) fn grow(
+        &mut self,
+        full: FullArray,
+        spare: u64,
+        layout: &Layout,
+    ) -> Result<(), Limit> {
         let elsewhere = spare.saturating_sub(self.idle_bytes());
         match full {
             FullArray::Store(store)
@@ -468,7 +473,11 @@ impl HeapMut<'_> {
     /// Exchanges a reference to `record` for one reference to each of its links. If that was the
     /// only reference, the record is freed and no other count changes.
     #[inline(always)]
-    pub(super) fn open(&mut self, record: Address, OpenedRecord { sort, cost, links }: &OpenedRecord) {
+    pub(super) fn open(
+        &mut self,
+        record: Address,
+        OpenedRecord { sort, cost, links }: &OpenedRecord,
+    ) {
         if self.words[record as usize] == 1 {
             return self.free(record, *sort, *cost);
         }

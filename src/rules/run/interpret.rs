@@ -31,7 +31,7 @@ use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::StopKind;
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
-use crate::rules::code::{LoweredCode, CandidateCursor};
+use crate::rules::code::{CandidateCursor, LoweredCode};
 
 /// A state whose registers have outgrown this capacity leaves no vectors to the next run.
 const MAX_SPARE_REGISTERS: usize = 1 << 10;

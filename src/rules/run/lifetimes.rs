@@ -17,7 +17,7 @@ use std::ops::Range;
 use super::heap::HeapMut;
 use super::mark::{MarkBits, Pointer};
 use super::stamps::{Lifetimes, SORT_BITS};
-use crate::rules::check::typed::{SpaceCost, SortId};
+use crate::rules::check::typed::{SortId, SpaceCost};
 use crate::rules::code::layout::Address;
 
 impl Lifetimes {

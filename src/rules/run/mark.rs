@@ -19,7 +19,7 @@ use cranelift_entity::EntityRef;
 
 use super::heap::HeapMut;
 use crate::engine::Chunks;
-use crate::rules::check::typed::{SpaceCost, SortId};
+use crate::rules::check::typed::{SortId, SpaceCost};
 use crate::rules::code::LoweredCode;
 use crate::rules::code::layout::{Address, SlotKind};
 

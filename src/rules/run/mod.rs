@@ -51,7 +51,7 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 
 use super::RuleFile;
-use super::check::typed::{StopKind, SortId};
+use super::check::typed::{SortId, StopKind};
 use super::code::op::{FIRST_FRESH, Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};

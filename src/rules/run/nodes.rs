@@ -25,7 +25,7 @@ use super::fields::{read, write};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstantId, Constants, Side};
 use crate::rules::code::op::{Attribute, Classes};
-use crate::term::{NodeKind, NodeId, Term, numeral};
+use crate::term::{NodeId, NodeKind, Term, numeral};
 
 /// The value of an attribute that a node does not have.
 pub(crate) const NONE: u32 = u32::MAX;

@@ -7,7 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::value::Value;
 use super::{Interpreter, RuleFile};
-use crate::rules::check::typed::{ConstructorId, SortKind, Pattern, PatternShape};
+use crate::rules::check::typed::{ConstructorId, Pattern, PatternShape, SortKind};
 use crate::rules::intern;
 use crate::term::NodeId;
 

@@ -13,9 +13,9 @@ use rustc_hash::FxHashMap;
 use super::code::Identity;
 use super::read_code::CodeNode;
 use super::value::{HeapReader, Value};
-use super::{RunEnd, Interpreter};
+use super::{Interpreter, RunEnd};
 use crate::engine::{Budget, Limit, ReadBackError};
-use crate::rules::check::typed::{CodeField, StopKind, SortKind, SortId};
+use crate::rules::check::typed::{CodeField, SortId, SortKind, StopKind};
 use crate::rules::code::layout::Address;
 use crate::term::{self, Builder, NodeId, Shape, Term};
 
@@ -153,12 +153,19 @@ impl HeapReader<'_> {
 
 impl ReadBack<'_> {
     fn put(&mut self, shape: Shape) -> Result<(), ReadBackError> {
-        self.builder.push(shape).map_err(|_| ReadBackError::TooLarge)
+        self.builder
+            .push(shape)
+            .map_err(|_| ReadBackError::TooLarge)
     }
 
     /// Emits one node of a closure's term, or queues its value if it is bound by the environment.
     /// The task for the following node is queued beneath that.
-    fn node(&mut self, node: NodeId, root: NodeId, environment: Value) -> Result<(), ReadBackError> {
+    fn node(
+        &mut self,
+        node: NodeId,
+        root: NodeId,
+        environment: Value,
+    ) -> Result<(), ReadBackError> {
         let term = self.reader.nodes.term;
         let entry = match term[node].kind {
             term::NodeKind::Var(binder) if binder < root => Some(
@@ -183,7 +190,9 @@ impl ReadBack<'_> {
         let value = self.reader.strip_wrappers(value);
         match value.sort {
             SortId::NUMBER => return self.put(Shape::Free(&value.slots[0].to_string())),
-            SortId::TERM if has_code => self.tasks.push(ReadBackTask::Code(value.slots[0] as Address)),
+            SortId::TERM if has_code => self
+                .tasks
+                .push(ReadBackTask::Code(value.slots[0] as Address)),
             _ if has_code => return Err(ReadBackError::NoClosures),
             _ => self.tasks.push(
                 self.reader
@@ -205,8 +214,10 @@ impl ReadBack<'_> {
             CodeNode::Abstraction { variable, body } => {
                 let identity = reader.identity(variable);
                 let outer = self.binders.insert(identity, self.builder.depth());
-                self.tasks
-                    .extend([ReadBackTask::Unbind { identity, outer }, ReadBackTask::Code(body)]);
+                self.tasks.extend([
+                    ReadBackTask::Unbind { identity, outer },
+                    ReadBackTask::Code(body),
+                ]);
                 let origin = NodeId(reader.code_part(code, CodeField::Origin) as u32);
                 let term = reader.nodes.term;
                 self.put(Shape::Lam(&if origin.index() < term.size() {
@@ -261,7 +272,11 @@ impl ReadBack<'_> {
 
 impl Interpreter<'_> {
     /// Returns the term that the final state stands for, if it has at most `most` nodes.
-    pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, ReadBackError> {
+    pub(crate) fn read_back(
+        &self,
+        most: usize,
+        budget: &mut Budget,
+    ) -> Result<Term, ReadBackError> {
         let (Some(RunEnd::Stopped(ending, [first, arguments])), Some(state)) =
             (&self.end, self.current_state())
         else {
@@ -291,11 +306,15 @@ impl Interpreter<'_> {
                     .iter()
                     .find(|field| field.sort == SortId::TERM)
                     .ok_or(ReadBackError::NoClosures)?;
-                read_back.tasks.push(ReadBackTask::Code(code.slots[0] as Address));
+                read_back
+                    .tasks
+                    .push(ReadBackTask::Code(code.slots[0] as Address));
             }
             StopKind::Lambda => {
                 let closure = reader.closure(&state, &|node| i64::from(node.0) == *first, 0);
-                read_back.tasks.push(closure.ok_or(ReadBackError::NoClosures)?);
+                read_back
+                    .tasks
+                    .push(closure.ok_or(ReadBackError::NoClosures)?);
             }
             StopKind::Free => {
                 // The arguments are taken to be the state's last list of the right length.
@@ -313,7 +332,9 @@ impl Interpreter<'_> {
                     .tasks
                     .extend(stack.into_iter().rev().map(ReadBackTask::Value));
             }
-            StopKind::Abstraction | StopKind::Normal | StopKind::Code => return Err(ReadBackError::NoClosures),
+            StopKind::Abstraction | StopKind::Normal | StopKind::Code => {
+                return Err(ReadBackError::NoClosures);
+            }
         }
         read_back.finish(most, budget)
     }

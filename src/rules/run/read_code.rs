@@ -10,7 +10,7 @@ use super::code::{APPLICATION, Identity, VARIABLE};
 use super::fields::read;
 use super::mark::Pointer;
 use super::value::{HeapReader, Value};
-use crate::rules::check::typed::{CodeField, ConstantId, SortKind, SortId};
+use crate::rules::check::typed::{CodeField, ConstantId, SortId, SortKind};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::{Attribute, FIRST_FRESH};
 use crate::term::NodeId;

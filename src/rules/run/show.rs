@@ -35,7 +35,9 @@ impl Printer<'_> {
             SortKind::Store => self.store(value, width, depth),
             SortKind::Constant => format!("\"{}\"", self.reader.variable_name(value.slots[0])),
             SortKind::Number => value.slots[0].to_string(),
-            SortKind::Name if grammar.code.is_some() => format!("#{}", value.slots[0] - FIRST_FRESH),
+            SortKind::Name if grammar.code.is_some() => {
+                format!("#{}", value.slots[0] - FIRST_FRESH)
+            }
             SortKind::Name => format!("#{}", value.slots[0]),
             SortKind::List => self.list(value.clone(), width, depth),
             kind => {

@@ -6,7 +6,7 @@
 //! `compile/stamps.rs` writes the same data from native code, and must change with this file.
 
 use crate::engine::Buffer;
-use crate::rules::check::typed::{SpaceCost, SortId};
+use crate::rules::check::typed::{SortId, SpaceCost};
 use crate::rules::code::layout::Address;
 
 /// The number of low bits of a stamp that hold the record's sort. They must have room for

@@ -6,9 +6,11 @@
 
 use super::fields::read;
 use super::heap::{FullArray, HeapMut};
-use super::tables::{BITS, ENTRIES, TableHeader, INITIAL_BITS, TABLES_PER_STORE, StoreTable, Tables};
+use super::tables::{
+    BITS, ENTRIES, INITIAL_BITS, StoreTable, TABLES_PER_STORE, TableHeader, Tables,
+};
 use super::weights::BigCost;
-use crate::rules::check::typed::{SpaceCost, SortId};
+use crate::rules::check::typed::{SortId, SpaceCost};
 use crate::rules::code::layout::{Address, NOTHING};
 
 impl HeapMut<'_> {

@@ -2,7 +2,7 @@
 //! one at a time, to report which pattern or clause of each did not fit.
 
 use super::interpret::InterpreterExit;
-use super::{RunEnd, Interpreter};
+use super::{Interpreter, RunEnd};
 use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Action;
 use crate::rules::code::RuleEntry;
@@ -30,7 +30,11 @@ impl RunFailure {
 
 impl Interpreter<'_> {
     /// Tries one rule on the current state, without going on to another if it does not fit.
-    pub(super) fn try_alone(&mut self, entry: &RuleEntry, budget: &mut Budget) -> Result<InterpreterExit, Limit> {
+    pub(super) fn try_alone(
+        &mut self,
+        entry: &RuleEntry,
+        budget: &mut Budget,
+    ) -> Result<InterpreterExit, Limit> {
         self.state
             .control
             .begin(&self.rules.code, self.rules.code.starts, 1);

@@ -113,7 +113,11 @@ impl WeightedHeap<'_> {
 
     /// Returns `own` plus the weights of `records`, or `None` if that does not fit in 64 bits.
     #[inline(always)]
-    pub(super) fn sum(&self, own: SpaceCost, records: impl Iterator<Item = Address>) -> Option<SpaceCost> {
+    pub(super) fn sum(
+        &self,
+        own: SpaceCost,
+        records: impl Iterator<Item = Address>,
+    ) -> Option<SpaceCost> {
         let sum = records
             .map(|record| self.weight(record))
             .fold(own, |sum, weight| SpaceCost {

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::ast::AstId;
 use super::token::{Symbol, TextPosition};
-use super::{TextOrigin, Reader, grammar};
+use super::{Reader, TextOrigin, grammar};
 use crate::syntax::ReadError;
 
 /// The maximum number of numeric arguments of a definition.

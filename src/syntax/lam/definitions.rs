@@ -11,12 +11,12 @@ use std::path::{Path, PathBuf};
 use cranelift_entity::EntityRef;
 
 use super::ast::{Ast, AstId, Recursion};
-use super::grammar::{LayoutRule, Redefinition, FormRole, value};
+use super::grammar::{FormRole, LayoutRule, Redefinition, value};
 use super::languages::Language;
 use super::lexer::FileState;
 use super::pattern::MatchedHead;
 use super::token::{Symbol, TextPosition, Token};
-use super::{TextOrigin, ParsedTerm, Reader};
+use super::{ParsedTerm, Reader, TextOrigin};
 use crate::syntax::ReadError;
 use crate::syntax::data::DataScope;
 use crate::syntax::lines::Lines;
@@ -33,7 +33,11 @@ fn is_main(name: &str) -> bool {
 
 impl Reader {
     /// Reads a definition whose head has been consumed. An error in it ends the file.
-    pub(super) fn definition(&mut self, head: MatchedHead, rule: Redefinition) -> Result<(), ReadError> {
+    pub(super) fn definition(
+        &mut self,
+        head: MatchedHead,
+        rule: Redefinition,
+    ) -> Result<(), ReadError> {
         self.define(head, rule).inspect_err(|_| self.stopped = true)
     }
 

@@ -7,8 +7,8 @@ use super::token::{Directive, Symbol, TextPosition};
 use super::{Misspelt, Reader};
 use crate::syntax::lines::undecodable;
 use crate::syntax::outline::Outline;
-use crate::syntax::program::{IoOptions, Io};
-use crate::syntax::{TermEntry, Expected, ReadError};
+use crate::syntax::program::{Io, IoOptions};
+use crate::syntax::{Expected, ReadError, TermEntry};
 use crate::term::{MAX_NODES, NodeId, Term};
 
 /// A term that is parsed and resolved, but not expanded. It stands for every member of its family.

@@ -36,7 +36,7 @@ use crate::syntax::data::{DataScope, open};
 use crate::syntax::outline::{Origin, Outline, Section};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::program::Io;
-use crate::syntax::{TermEntry, ReadError, blc};
+use crate::syntax::{ReadError, TermEntry, blc};
 use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
@@ -327,7 +327,10 @@ impl Expander<'_> {
                             switch_to(inner.instance.filter(|_| !is_abbreviation), &mut tasks);
                             binders.may_nest = true;
                             holes.insert(context.binder, Some(inner));
-                            tasks.extend([ExpandTask::Leave(context.binder), ExpandTask::Term(context.body)]);
+                            tasks.extend([
+                                ExpandTask::Leave(context.binder),
+                                ExpandTask::Term(context.body),
+                            ]);
                             continue;
                         }
                     }
@@ -352,16 +355,17 @@ impl Expander<'_> {
                 }
             };
             // Opens the scope of `binder`, schedules `body` within it, and returns its name.
-            let mut bind = |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<ExpandTask>| {
-                let name = self.name(name)?;
-                tasks.extend(
-                    binders
-                        .enter(binder, name.clone(), depth)
-                        .then_some(ExpandTask::Unbind),
-                );
-                tasks.push(ExpandTask::Term(body));
-                Ok::<_, String>(name)
-            };
+            let mut bind =
+                |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<ExpandTask>| {
+                    let name = self.name(name)?;
+                    tasks.extend(
+                        binders
+                            .enter(binder, name.clone(), depth)
+                            .then_some(ExpandTask::Unbind),
+                    );
+                    tasks.push(ExpandTask::Term(body));
+                    Ok::<_, String>(name)
+                };
             match self.tree[id] {
                 Ast::Name(name, _) => {
                     let name = self.name(Some(name))?;
@@ -444,7 +448,9 @@ impl Expander<'_> {
                 Ast::Template(template, number, [a, b]) => {
                     let count = self.number(self.lexer.text(number))?;
                     match template {
-                        Template::If => tasks.push(ExpandTask::Term(if count != 0 { a } else { b })),
+                        Template::If => {
+                            tasks.push(ExpandTask::Term(if count != 0 { a } else { b }))
+                        }
                         Template::Chain | Template::Nest | Template::Iterate => {
                             tasks.push(self.induction(template, count, [a, b])?)
                         }

@@ -79,7 +79,11 @@ pub(super) struct Operator {
     pub(super) power: [u8; 2],
 }
 
-pub(super) const fn infix(pattern: &'static str, meaning: OperatorMeaning, power: [u8; 2]) -> Operator {
+pub(super) const fn infix(
+    pattern: &'static str,
+    meaning: OperatorMeaning,
+    power: [u8; 2],
+) -> Operator {
     Operator {
         pattern,
         meaning,

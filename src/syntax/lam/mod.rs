@@ -49,7 +49,7 @@ use super::{Item, Items, ReadError, single_term};
 use crate::term::Term;
 use ast::{AstId, SyntaxTree};
 use entry::{Expectation, ParsedTerm};
-use grammar::{Form, LayoutRule, FormRole};
+use grammar::{Form, FormRole, LayoutRule};
 use languages::{javascript, mixed};
 use lexer::{FileState, Lexer};
 use parser::Parser;
@@ -159,7 +159,12 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, text_origin: TextOrigin) -> Self {
+    pub(crate) fn new(
+        lines: Lines,
+        language: Language,
+        dialect: &Dialect,
+        text_origin: TextOrigin,
+    ) -> Self {
         let (source, dialect) = (FileState::new(lines, language, dialect), dialect.clone());
         let parameters = Parameters::with_override(dialect.member);
         let lexer = Lexer {

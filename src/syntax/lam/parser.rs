@@ -24,7 +24,10 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
 use super::ast::{Ast, AstId, Binder, SyntaxTree};
-use super::grammar::{self, ApplicationSyntax, DefinitionBlock, Form, LayoutRule, OperatorMeaning, Operator, FormRole, Scoping};
+use super::grammar::{
+    self, ApplicationSyntax, DefinitionBlock, Form, FormRole, LayoutRule, Operator,
+    OperatorMeaning, Scoping,
+};
 use super::languages::{Language, mixed};
 use super::lexer::Lexer;
 use super::pattern::MatchedHead;
@@ -67,7 +70,11 @@ pub(super) struct OpenBlock {
 }
 
 impl OpenBlock {
-    fn frame(syntax: &'static DefinitionBlock, parameters: &[Symbol], result: Option<AstId>) -> ParseFrame {
+    fn frame(
+        syntax: &'static DefinitionBlock,
+        parameters: &[Symbol],
+        result: Option<AstId>,
+    ) -> ParseFrame {
         ParseFrame::Block(Box::new(Self {
             syntax,
             definitions: Vec::new(),
@@ -174,7 +181,10 @@ impl<'a> Parser<'a> {
                     return Ok(true);
                 }
                 (ApplicationSyntax::Call, _)
-                | (ApplicationSyntax::Prefix, None | Some(ParseFrame::Scope(_) | ParseFrame::Definition(_))) => {
+                | (
+                    ApplicationSyntax::Prefix,
+                    None | Some(ParseFrame::Scope(_) | ParseFrame::Definition(_)),
+                ) => {
                     return Ok(false);
                 }
                 _ => {}
@@ -199,11 +209,15 @@ impl<'a> Parser<'a> {
     pub(super) fn open(&mut self, frame: ParseFrame, pos: TextPosition) {
         let outer = self.indent;
         match &frame {
-            ParseFrame::Until(_) | ParseFrame::Sub(..) | ParseFrame::Template(..) => self.indent = None,
+            ParseFrame::Until(_) | ParseFrame::Sub(..) | ParseFrame::Template(..) => {
+                self.indent = None
+            }
             ParseFrame::Definition(it) if !it.form.end.is_empty() => self.indent = None,
             ParseFrame::Block(block) => {
-                let has_layout =
-                    matches!(self.lexer.grammar().layout, LayoutRule::Offside | LayoutRule::Every);
+                let has_layout = matches!(
+                    self.lexer.grammar().layout,
+                    LayoutRule::Offside | LayoutRule::Every
+                );
                 let least = outer.map_or(0, |outer| outer.saturating_add(1));
                 self.indent = (has_layout && !block.syntax.result.starts_with('}'))
                     .then(|| self.lexer.peek(0).1.column.max(least));

@@ -25,7 +25,10 @@ impl Form {
 
 impl Lexer {
     /// Consumes the head of the first of `forms` that matches.
-    pub(super) fn select<'a>(&mut self, forms: impl IntoIterator<Item = &'a Form>) -> Option<MatchedHead> {
+    pub(super) fn select<'a>(
+        &mut self,
+        forms: impl IntoIterator<Item = &'a Form>,
+    ) -> Option<MatchedHead> {
         let (pos, mut forms) = (self.peek(0).1, forms.into_iter());
         forms.find_map(|form| Some(form.at(pos, self.take(form.head)?)))
     }

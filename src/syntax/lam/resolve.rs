@@ -91,8 +91,13 @@ impl Reader {
                 }
             };
             let visit = |id| ResolveTask::Visit(id, false);
-            let under =
-                |name, binder, body| [ResolveTask::Unbind, visit(body), ResolveTask::Bind(name, binder, false)];
+            let under = |name, binder, body| {
+                [
+                    ResolveTask::Unbind,
+                    visit(body),
+                    ResolveTask::Bind(name, binder, false),
+                ]
+            };
             match self.tree[id] {
                 // An indexed name such as `x{k}` is resolved during expansion, once `k` is known.
                 Ast::Name(name, _)
@@ -109,9 +114,11 @@ impl Reader {
                     tasks.extend([visit(value)].into_iter().chain(under(name, id, body)))
                 }
                 Ast::Defined(_, value, Recursion::Forbidden) => tasks.push(visit(value)),
-                Ast::Defined(name, value, _) => {
-                    tasks.extend([ResolveTask::Unbind, visit(value), ResolveTask::Bind(Some(name), id, true)])
-                }
+                Ast::Defined(name, value, _) => tasks.extend([
+                    ResolveTask::Unbind,
+                    visit(value),
+                    ResolveTask::Bind(Some(name), id, true),
+                ]),
                 Ast::Let(definition, body)
                     if let Ast::Defined(name, ..) = self.tree[definition] =>
                 {
@@ -201,6 +208,14 @@ impl Reader {
             return Err(lexer.error(pos, format!("Scheme's `{text}` is not read")));
         } else if lexer.is_constant(lexer.symbols.printed(name)) {
             return Ok(Ast::Name(name, pos));
+        } else if let Some(other) = (lexer.symbols.homographs(name))
+            .find(|it| self.mentions.contains_key(it) && !lexer.abbreviations.contains_key(it))
+        {
+            let (other, spelling) = (lexer.text(other), lexer.symbols.printed(name));
+            let cause = format!(
+                "the free variables `{other}` and `{text}` would both be printed as `{spelling}`; rename one"
+            );
+            return Err(lexer.error(pos, cause));
         } else if let Some(cause) = foreign_meaning(lexer, text, is_argument) {
             self.deferred_errors
                 .push(DeferredError::new(self, vec![name], None, pos, cause));

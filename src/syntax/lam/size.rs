@@ -130,7 +130,10 @@ impl Expander<'_> {
                             open.push(key);
                             self.instance.set(key.1);
                             let outer = std::mem::replace(&mut total, key.1.is_some().into());
-                            tasks.extend([SizingTask::Close(copies, outer), SizingTask::Add(key.0, 1)]);
+                            tasks.extend([
+                                SizingTask::Close(copies, outer),
+                                SizingTask::Add(key.0, 1),
+                            ]);
                             continue;
                         }
                     }

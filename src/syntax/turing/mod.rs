@@ -13,7 +13,7 @@ pub(crate) mod notation;
 
 use crate::syntax::lines::{Lines, is_fence, undecodable};
 use crate::syntax::parameter::Parameters;
-use crate::syntax::{TermEntry, Expected, Item, ReadError};
+use crate::syntax::{Expected, Item, ReadError, TermEntry};
 use crate::term::{MAX_NODES, Term, TooLarge};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -259,7 +259,7 @@ fn observed(
 }
 
 fn has_numbers(rules: &RuleFile) -> bool {
-    use super::check::typed::{SortKind, SortId};
+    use super::check::typed::{SortId, SortKind};
     let grammar = &rules.machine.grammar;
     let mut fields = grammar
         .constructors
@@ -592,7 +592,8 @@ stop: (\x.t, []) -> lambda";
             run.advance(500_000, &mut budget).unwrap();
             let event_counts = run.event_counts();
             assert!(
-                event_counts.interpreted < 25_000 && event_counts.compiled >= 3 * event_counts.commits,
+                event_counts.interpreted < 25_000
+                    && event_counts.compiled >= 3 * event_counts.commits,
                 "{name}: {event_counts:?}"
             );
         }

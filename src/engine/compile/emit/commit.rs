@@ -22,10 +22,10 @@ use goibench_jit::{Address, BinOp, Cond, Operand, Width};
 
 use super::values::KnownValues;
 use super::{Emitter, decrement_count};
-use crate::engine::compile::frame::{Gauge, Refill, SlotId, RecordSort, ZERO, slot, word};
+use crate::engine::compile::frame::{Gauge, RecordSort, Refill, SlotId, ZERO, slot, word};
 use crate::engine::compile::symbolic::{
-    Assignment, Commit, Effect, SymExpr, Field, ExprForm, FreedRecord, Location, MadeId, NextPlace, Peaks, SymbolicRecords,
-    Size, ArrayStore,
+    ArrayStore, Assignment, Commit, Effect, ExprForm, Field, FreedRecord, Location, MadeId,
+    NextPlace, Peaks, Size, SymExpr, SymbolicRecords,
 };
 
 /// A write that is deferred until all loads have been emitted.
@@ -65,7 +65,11 @@ struct CommitWriter<'a, 'b> {
 
 /// Emits `commit`, and returns the place at which its trace ends. If a free list is too short, the
 /// code takes its side exit with nothing written.
-pub(super) fn write_commit(commit: &Commit, values: &mut KnownValues, emitter: &mut Emitter) -> Operand {
+pub(super) fn write_commit(
+    commit: &Commit,
+    values: &mut KnownValues,
+    emitter: &mut Emitter,
+) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
     let mut writer = CommitWriter {
@@ -327,8 +331,7 @@ impl CommitWriter<'_, '_> {
     /// Queues a write to a slot. Adding a constant to the slot's own value is done in place.
     fn assign(&mut self, Assignment { slot, value }: Assignment) {
         let sum = self.values.exprs.split(self.resolve_reuse(value));
-        let is_relative =
-            matches!(self.values.exprs.form(sum.base), ExprForm::Slot { slot: own, .. } if own == slot);
+        let is_relative = matches!(self.values.exprs.form(sum.base), ExprForm::Slot { slot: own, .. } if own == slot);
         // If a guard has already loaded the slot, adding in place would load it again.
         let is_loaded = !self.emitter.is_passed(slot) && self.values.known(sum.base).is_some();
         let overwrite = if is_relative && (sum.added == 0 || !is_loaded) {

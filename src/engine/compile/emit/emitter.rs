@@ -18,7 +18,7 @@
 use cranelift_entity::EntityRef;
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
 
-use crate::engine::compile::frame::{FrameLayout, SlotId, RecordSort, ZERO, slot};
+use crate::engine::compile::frame::{FrameLayout, RecordSort, SlotId, ZERO, slot};
 
 pub(crate) struct Emitter<'a> {
     pub(crate) layout: &'a FrameLayout,

@@ -25,7 +25,7 @@ use super::values::KnownValues;
 use super::{CounterInfo, Emitter};
 use crate::engine::Pc;
 use crate::engine::compile::plan::{NodeIndex, Plan};
-use crate::engine::compile::symbolic::{GuardBound, SymExprs, Guard, NextPlace};
+use crate::engine::compile::symbolic::{Guard, GuardBound, NextPlace, SymExprs};
 use crate::engine::compile::tracer::{Trace, Tracer};
 
 /// The state that is shared while the trees of one batch are emitted.
@@ -224,7 +224,9 @@ impl<T: Tracer> TreeEmitter<'_, '_, T> {
             .function
             .bump(Width::I64, counter, Operand::Const(1));
         match commit.next {
-            NextPlace::Known(next) if let Some(start) = self.start.filter(|_| next == self.place) => {
+            NextPlace::Known(next)
+                if let Some(start) = self.start.filter(|_| next == self.place) =>
+            {
                 let loaded = commit
                     .assignments
                     .iter()

@@ -17,7 +17,7 @@ use goibench_jit::{Address, Operand};
 
 use super::Emitter;
 use crate::engine::compile::frame::{SlotId, word};
-use crate::engine::compile::symbolic::{SymExpr, SymExprs, Facts, ExprForm, Load, Location};
+use crate::engine::compile::symbolic::{ExprForm, Facts, Load, Location, SymExpr, SymExprs};
 
 /// What is known at the current point of a tree's code.
 pub(super) struct KnownValues {

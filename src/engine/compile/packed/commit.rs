@@ -7,7 +7,7 @@ use super::frame::Slot;
 use super::runtime::switch_slot;
 use super::{PackedTrace, TracePlace, in_heap};
 use crate::engine::compile::frame::SlotId;
-use crate::engine::compile::symbolic::{Assignment, Commit, SymExprs, NextPlace, ArrayStore};
+use crate::engine::compile::symbolic::{ArrayStore, Assignment, Commit, NextPlace, SymExprs};
 use crate::engine::storage::{Field, Register};
 
 impl PackedTrace {

@@ -23,10 +23,10 @@ use goibench_jit::Cond;
 
 use super::frame::Slot;
 use super::{PackedTrace, in_heap};
-use crate::engine::compile::symbolic::{self, SymExpr, SymExprs, Guard, Location, Precondition};
+use crate::engine::compile::symbolic::{self, Guard, Location, Precondition, SymExpr, SymExprs};
 use crate::engine::layout::BOTTOM;
 use crate::engine::place::Pc;
-use crate::engine::storage::{Field, ArrayGrowth, HeapKind, Parts, Register};
+use crate::engine::storage::{ArrayGrowth, Field, HeapKind, Parts, Register};
 
 /// A violation of a duty. Its message completes a sentence whose subject is the rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -89,7 +89,12 @@ impl RealStack {
 
     /// Returns the precondition for loading the word at `depth`: that the frame above its own is
     /// not the floor. The top frame has none. `above` has the words at all smaller depths.
-    fn precondition(&self, depth: i32, above: &[SymExpr], exprs: &mut SymExprs) -> Option<Precondition> {
+    fn precondition(
+        &self,
+        depth: i32,
+        above: &[SymExpr],
+        exprs: &mut SymExprs,
+    ) -> Option<Precondition> {
         let shape = StackShape::of(self.parts)?;
         let count = Some((depth - 1) / shape.words).filter(|&count| count > 0)?;
         let first = above[(count * shape.words - 1) as usize];

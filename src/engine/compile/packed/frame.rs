@@ -4,7 +4,7 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, SlotId, RecordSort};
+use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, RecordSort, SlotId};
 use crate::engine::program::PackedProgram;
 use crate::engine::storage::{Field, HeapKind, Parts, Register};
 

@@ -17,7 +17,9 @@ use goibench_jit::Cond;
 
 use super::frame::record;
 use super::{SymbolicStep, field_of, in_heap};
-use crate::engine::compile::symbolic::{GuardBound, SymExpr, Guard, FieldValue, Precondition, Size};
+use crate::engine::compile::symbolic::{
+    FieldValue, Guard, GuardBound, Precondition, Size, SymExpr,
+};
 use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, VARIABLE};
@@ -77,7 +79,10 @@ impl<M: Packed> SymbolicStep<'_, M> {
             .filter(|_| M::PARTS.has_chains && M::PARTS.has_output)?;
         (from == in_heap(from.index, Field::Word)).then_some(())?;
         let code = self.entry_field(from.index, Field::Code);
-        Some(self.exprs.precondition(Guard::new(code, Cond::Lt, VARIABLE)))
+        Some(
+            self.exprs
+                .precondition(Guard::new(code, Cond::Lt, VARIABLE)),
+        )
     }
 
     /// Returns the current value of an entry's field, taking the trace's own writes into account.

@@ -42,14 +42,17 @@ use cranelift_entity::EntityRef;
 
 use super::emit::Runtime;
 use super::frame::FrameLayout;
-use super::symbolic::{self, Commit, SymExpr, SymExprs, Facts, Guard, Location, SymbolicRecords, SymbolicStack, ArrayStore};
+use super::symbolic::{
+    self, ArrayStore, Commit, Facts, Guard, Location, SymExpr, SymExprs, SymbolicRecords,
+    SymbolicStack,
+};
 use super::tracer::{MAX_CHAINS, MAX_TRACE, Script, Trace, Tracer};
 use crate::engine::Rule;
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::packed::Packed;
-use crate::engine::place::{PlaceOp, Pc, PlaceRow};
+use crate::engine::place::{Pc, PlaceOp, PlaceRow};
 use crate::engine::program::PackedProgram;
-use crate::engine::storage::{ARGUMENTS, Field, ArrayGrowth, HeapKind, Register};
+use crate::engine::storage::{ARGUMENTS, ArrayGrowth, Field, HeapKind, Register};
 use duties::{RealStack, Violation};
 use frame::{Slot, record};
 use tally::Tally;
@@ -241,7 +244,12 @@ impl Tracer for PackedTracer<'_> {
         }
     }
 
-    fn step(&self, trace: &mut PackedTrace, script: &mut Script, exprs: &mut SymExprs) -> Option<u8> {
+    fn step(
+        &self,
+        trace: &mut PackedTrace,
+        script: &mut Script,
+        exprs: &mut SymExprs,
+    ) -> Option<u8> {
         (self.step)(self, trace, script, exprs)
     }
 

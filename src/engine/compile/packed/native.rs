@@ -24,15 +24,15 @@ use cranelift_entity::EntityRef;
 
 use super::frame::Slot;
 use super::{PackedTracer, Tally};
+use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::compile::installed::{Backend, InstalledCode};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::TieredEngine;
-use crate::engine::compile::cost_model::{CostModel, EventCounts};
 use crate::engine::packed::{Detail, Packed};
 use crate::engine::place::{Pc, PlaceRow};
 use crate::engine::real::{RandomBuffer, Watcher, Yielding, interpret};
 use crate::engine::storage::HeapKind;
-use crate::engine::{Budget, ShortcutPolicy, CompileEffort, Figures, Limit, Memory, Rule};
+use crate::engine::{Budget, CompileEffort, Figures, Limit, Memory, Rule, ShortcutPolicy};
 use crate::term::{Shape, Term};
 
 /// Returns the address of an array, with its provenance exposed so that compiled code may read and
@@ -228,7 +228,8 @@ impl<'t, M: Packed> Native<'t, M> {
     #[inline]
     fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
-        let is_ready = state.owed == 0 && state.program.place_rows[state.pc.index()].has(PlaceRow::COMPILED);
+        let is_ready =
+            state.owed == 0 && state.program.place_rows[state.pc.index()].has(PlaceRow::COMPILED);
         let Some(slots) = self
             .code
             .frame

@@ -19,7 +19,7 @@ use super::frame::Slot;
 use crate::engine::compile::emit::Emitter;
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::engine::place::Pc;
-use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, PoolTemplate, WAITING};
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, PoolTemplate, Register, WAITING};
 
 type SymbolicJob = [Operand; JOB];
 

@@ -14,8 +14,8 @@ use crate::engine::compile::tracer::MAX_COST;
 use crate::engine::packed::{Detail, Packed};
 use crate::engine::storage::HeapKind;
 use crate::engine::{
-    Answer, Budget, Census, Compilation, Count, CompileEffort, Figures, FirstRun, Limit, Naming, Position,
-    Rule, Run, StateView,
+    Answer, Budget, Census, Compilation, CompileEffort, Count, Figures, FirstRun, Limit, Naming,
+    Position, Rule, Run, StateView,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -66,10 +66,17 @@ impl<M: Packed> Run for Tiered<'_, M> {
         self.tiers.advance(&mut self.engine, steps, budget)
     }
 
-    fn repeat(&mut self, times: u32, first_run: FirstRun, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(
+        &mut self,
+        times: u32,
+        first_run: FirstRun,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
         // A tree is entered only if there is room for its longest trace, so the last steps need
         // extra room.
-        let room = first_run.max_steps.min(first_run.steps.saturating_add(MAX_COST.into()));
+        let room = first_run
+            .max_steps
+            .min(first_run.steps.saturating_add(MAX_COST.into()));
         if room > self.engine.longest_stretch(budget) {
             return first_run.repeat(self, times, budget);
         }
@@ -95,9 +102,10 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(listing(timed.tiers.plan_whole_run(&timed.engine, budget), |place| {
-            M::PARTS.position(place)
-        }))
+        Some(listing(
+            timed.tiers.plan_whole_run(&timed.engine, budget),
+            |place| M::PARTS.position(place),
+        ))
     }
 
     fn is_final(&mut self) -> bool {

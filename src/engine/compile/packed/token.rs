@@ -24,13 +24,13 @@ use goibench_jit::{BinOp, Cond};
 
 use super::frame::record;
 use super::{SymbolicStep, TracePlace, field_of, in_heap};
-use crate::engine::compile::symbolic::{SymExpr, FreedRecord, Guard, FieldValue, Size};
+use crate::engine::compile::symbolic::{FieldValue, FreedRecord, Guard, Size, SymExpr};
 use crate::engine::layout::{BOTTOM, Tag};
 use crate::engine::packed::Packed;
 use crate::engine::place::{Pc, Site};
 use crate::engine::storage::Field;
 use crate::engine::words::ControlOps;
-use crate::term::{NodeKind, NodeId, Term};
+use crate::term::{NodeId, NodeKind, Term};
 
 /// The maximum number of slots that compiled code packs or unpacks. Larger positions are left to
 /// the interpreter.
@@ -205,7 +205,10 @@ impl<M: Packed> SymbolicStep<'_, M> {
             // Fork only for the occurrences that the interpreter has visited, or for all if it has
             // visited none.
             let is_seen = |&&(_, it): &&(_, NodeId)| {
-                program.place_rows[program.parts.down(it).index()].seen.get() != 0
+                program.place_rows[program.parts.down(it).index()]
+                    .seen
+                    .get()
+                    != 0
             };
             let is_blind = !uses.iter().any(|it| is_seen(&it));
             let mask = uses

@@ -22,11 +22,15 @@ use super::frame::{Slot, record};
 use super::{SymbolicStep, TracePlace, in_heap, token};
 use crate::engine::Rule;
 use crate::engine::chains::{Chains, MAX_HOPS};
-use crate::engine::compile::symbolic::{self, GuardBound, SymExpr, ExprForm, Guard, Location, Size, ArrayStore};
+use crate::engine::compile::symbolic::{
+    self, ArrayStore, ExprForm, Guard, GuardBound, Location, Size, SymExpr,
+};
 use crate::engine::packed::Packed;
-use crate::engine::place::{PlaceOp, Pc, Site};
+use crate::engine::place::{Pc, PlaceOp, Site};
 use crate::engine::storage::{Field, HeapKind, Parts, Register};
-use crate::engine::words::{ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps};
+use crate::engine::words::{
+    ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps,
+};
 
 impl<M: Packed> SymbolicStep<'_, M> {
     /// Returns whether `word cond constant` holds on this branch, forking the trace if necessary.

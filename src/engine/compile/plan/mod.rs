@@ -33,7 +33,7 @@ use rustc_hash::FxBuildHasher;
 
 pub(super) use replay::Thresholds;
 
-use super::symbolic::{SymExprs, Guard};
+use super::symbolic::{Guard, SymExprs};
 use super::tracer::{Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::{Budget, Deadline};
@@ -347,8 +347,9 @@ impl<T: Tracer> Plan<T> {
     /// planned again. By now the interpreter has seen the rules that their bases lack.
     pub(super) fn evict_failing_trees(&mut self, misses: u16) {
         let place_rows = self.tracer.place_rows();
-        let is_missed =
-            |place: &Pc| place_rows[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
+        let is_missed = |place: &Pc| {
+            place_rows[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses)
+        };
         self.trees.retain(|place, tree| {
             !tree.is_some_and(|tree| tree.state.is_compiled() && is_missed(place))
         });

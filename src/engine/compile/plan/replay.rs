@@ -20,9 +20,9 @@ use rustc_hash::FxHashMap;
 use super::edge::Edge;
 use super::{Guess, GuessCandidate, NodeIndex, Plan};
 use crate::engine::chains::MAX_HOPS;
+use crate::engine::compile::cost_model::EventCounts;
 use crate::engine::compile::profile::Sample;
 use crate::engine::compile::tracer::{JumpGuess, Tracer};
-use crate::engine::compile::cost_model::EventCounts;
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
@@ -61,7 +61,11 @@ enum GuessMode {
 impl<T: Tracer> Plan<T> {
     /// Fits the trees to `samples`: adds entries and guesses, prunes those that do not pay, and
     /// decides which trees are due. Returns the event counts that the samples would have with that code.
-    pub(crate) fn fit_to_samples(&mut self, samples: &[Sample], thresholds: Thresholds) -> EventCounts {
+    pub(crate) fn fit_to_samples(
+        &mut self,
+        samples: &[Sample],
+        thresholds: Thresholds,
+    ) -> EventCounts {
         // A guess moves the end of a trace, and so changes where the next one starts. That takes
         // several rounds to settle.
         for _ in 0..ROUNDS {

@@ -14,7 +14,7 @@
 
 use goibench_jit::{BinOp, Cond, Width};
 
-use super::expr::{GuardBound, SymExpr, SymExprs, ExprForm, Guard, Sum};
+use super::expr::{ExprForm, Guard, GuardBound, Sum, SymExpr, SymExprs};
 
 /// An inclusive range that contains every value that an expression can have.
 #[derive(Clone, Copy)]
@@ -183,7 +183,9 @@ impl Facts {
     pub(crate) fn simplified(&self, guard: Guard, exprs: &SymExprs) -> Guard {
         let Sum { base, added } = exprs.split(guard.left);
         match guard.right {
-            GuardBound::Const(bound) if added != 0 && self.range(base, exprs).plus(added).is_some() => {
+            GuardBound::Const(bound)
+                if added != 0 && self.range(base, exprs).plus(added).is_some() =>
+            {
                 bound
                     .checked_sub(added)
                     .map_or(guard, |bound| Guard::new(base, guard.cond, bound))

@@ -18,9 +18,11 @@ mod facts;
 mod records;
 mod stack;
 
-pub(crate) use expr::{GuardBound, SymExpr, SymExprs, Field, ExprForm, Guard, Load, Location, MadeId, Precondition};
+pub(crate) use expr::{
+    ExprForm, Field, Guard, GuardBound, Load, Location, MadeId, Precondition, SymExpr, SymExprs,
+};
 pub(crate) use facts::Facts;
-pub(crate) use records::{Effect, FreedRecord, FieldValue, Peaks, SymbolicRecords, Size};
+pub(crate) use records::{Effect, FieldValue, FreedRecord, Peaks, Size, SymbolicRecords};
 pub(crate) use stack::SymbolicStack;
 
 use super::frame::SlotId;

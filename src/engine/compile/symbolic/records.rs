@@ -43,7 +43,7 @@ use std::ops::Range;
 
 use cranelift_entity::PrimaryMap;
 
-use super::expr::{SymExpr, SymExprs, Field, ExprForm, MadeId};
+use super::expr::{ExprForm, Field, MadeId, SymExpr, SymExprs};
 use crate::engine::compile::frame::RecordSort;
 
 /// A size, or a change in size, in the two measures that have peaks.
@@ -133,7 +133,11 @@ pub(crate) enum Effect {
     /// Adds `by` to a reference count that cannot reach zero.
     Adjust { record: SymExpr, by: i64 },
     /// Subtracts `by` from a reference count, and frees the record if that reaches zero.
-    Release { record: SymExpr, sort: RecordSort, by: i64 },
+    Release {
+        record: SymExpr,
+        sort: RecordSort,
+        by: i64,
+    },
 }
 
 /// The changes that a trace has made to the heap and the meter.
@@ -200,7 +204,12 @@ impl SymbolicRecords {
 
     /// Returns the entry for `record`, creating it if necessary. Returns `None` for a constant
     /// pointer, which is not counted.
-    fn references(&mut self, record: SymExpr, sort: RecordSort, exprs: &SymExprs) -> Option<&mut References> {
+    fn references(
+        &mut self,
+        record: SymExpr,
+        sort: RecordSort,
+        exprs: &SymExprs,
+    ) -> Option<&mut References> {
         if exprs.as_constant(record).is_some() {
             return None;
         }
@@ -232,7 +241,13 @@ impl SymbolicRecords {
 
     /// Adds `change`, which may be negative, to the number of references that the trace has to
     /// `record`.
-    pub(crate) fn count(&mut self, record: SymExpr, sort: RecordSort, change: i64, exprs: &SymExprs) {
+    pub(crate) fn count(
+        &mut self,
+        record: SymExpr,
+        sort: RecordSort,
+        change: i64,
+        exprs: &SymExprs,
+    ) {
         self.count_unless(record, sort, change, exprs, &mut |_, _, _| false);
     }
 
@@ -311,7 +326,13 @@ impl SymbolicRecords {
 
     /// Transfers the reference `held` from a field of `record` to the trace. The caller must then
     /// [overwrite](Self::store) that field.
-    pub(crate) fn take(&mut self, record: SymExpr, held: SymExpr, sort: RecordSort, exprs: &SymExprs) {
+    pub(crate) fn take(
+        &mut self,
+        record: SymExpr,
+        held: SymExpr,
+        sort: RecordSort,
+        exprs: &SymExprs,
+    ) {
         if self.private(record, exprs).is_none() {
             self.own(held, sort, exprs);
         }
@@ -319,7 +340,13 @@ impl SymbolicRecords {
 
     /// Overwrites a field of `record`. If the new value is a reference, the field takes it over
     /// from the trace.
-    pub(crate) fn store(&mut self, record: SymExpr, sort: RecordSort, new: FieldValue, exprs: &SymExprs) {
+    pub(crate) fn store(
+        &mut self,
+        record: SymExpr,
+        sort: RecordSort,
+        new: FieldValue,
+        exprs: &SymExprs,
+    ) {
         let FieldValue { field, value, link } = new;
         if let (Some(target), None) = (link, self.private(record, exprs)) {
             self.transfer_to_heap(value, target, exprs);

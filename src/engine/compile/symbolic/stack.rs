@@ -15,7 +15,7 @@
 use goibench_jit::Width;
 
 use super::ArrayStore;
-use super::expr::{SymExpr, Field, Location};
+use super::expr::{Field, Location, SymExpr};
 use crate::engine::compile::frame::SlotId;
 
 #[derive(Clone, Copy)]
@@ -56,7 +56,11 @@ impl SymbolicStack {
     }
 
     /// Pushes an entry of `words` words, with the given values in its fields.
-    pub(crate) fn push(&mut self, words: usize, fields: impl IntoIterator<Item = (Field, SymExpr)>) {
+    pub(crate) fn push(
+        &mut self,
+        words: usize,
+        fields: impl IntoIterator<Item = (Field, SymExpr)>,
+    ) {
         let start = self.pushed.len();
         self.pushed.resize(start + words, None);
         for (Field { offset, width }, value) in fields {

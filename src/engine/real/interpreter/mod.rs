@@ -19,7 +19,7 @@ use super::token::TokenHeap;
 use super::watcher::{Transition, Watcher};
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
-use crate::engine::place::{Pc, Site, PlaceRow};
+use crate::engine::place::{Pc, PlaceRow, Site};
 use crate::engine::program::PackedProgram;
 use crate::engine::storage::{HeapKind, Parts, Register};
 use crate::engine::words::Words;

@@ -9,13 +9,15 @@ use cranelift_entity::EntityRef;
 
 use super::{Interpretable, Interpreter};
 use crate::engine::chains::{Chains, MAX_HOPS};
-use crate::engine::place::{PlaceOp, Pc, Site};
+use crate::engine::place::{Pc, PlaceOp, Site};
 use crate::engine::real::buffer::record;
 use crate::engine::real::lists::{self, ENTRY};
 use crate::engine::real::pool::Pool;
 use crate::engine::real::{Size, Watcher};
 use crate::engine::storage::{Field, HeapKind, Parts, Register};
-use crate::engine::words::{ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps};
+use crate::engine::words::{
+    ArithmeticOps, ArrayOps, ConstantOp, ControlOps, LogOps, RecordOps, Steps,
+};
 use crate::engine::{Direction, Rule};
 
 /// The three most common sites of each direction. The discriminant of the site at index `i` has bit
@@ -63,7 +65,10 @@ impl<M: Interpretable, W: Watcher> Steps for Interpreter<'_, M, W> {
     #[inline(always)]
     fn site(&mut self) -> Site {
         use Site::*;
-        (self.site, self.place_row) = (self.sites[self.pc.index()], &self.place_rows[self.pc.index()]);
+        (self.site, self.place_row) = (
+            self.sites[self.pc.index()],
+            &self.place_rows[self.pc.index()],
+        );
         let common = if self.direction == Direction::Down {
             COMMON_DOWN
         } else {
@@ -269,7 +274,9 @@ impl<M: Interpretable, W: Watcher> RecordOps for Interpreter<'_, M, W> {
                 self.heap[at as usize + field as usize].into()
             }
             HeapKind::Lists => record::<ENTRY>(self.heap, at as u32)[field as usize].into(),
-            HeapKind::History | HeapKind::Token => record::<3>(self.heap, at as u32)[field as usize].into(),
+            HeapKind::History | HeapKind::Token => {
+                record::<3>(self.heap, at as u32)[field as usize].into()
+            }
         }
     }
 

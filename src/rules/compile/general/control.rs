@@ -8,7 +8,7 @@ use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Fragment, FragmentBuilder};
 use crate::engine::compile::frame::{ZERO, cell};
-use crate::rules::check::typed::{SpaceCost, FunctionId, SortId};
+use crate::rules::check::typed::{FunctionId, SortId, SpaceCost};
 use crate::rules::code::layout::SlotKind;
 use crate::rules::code::op::{Call, Firing, Label, Move, Register};
 use crate::rules::compile::frame::Slot;

@@ -9,7 +9,7 @@ use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Fragment, FragmentBuilder};
 use crate::engine::compile::frame::{ZERO, word};
-use crate::rules::check::typed::{ArithmeticOperator, SpaceCost, SortId};
+use crate::rules::check::typed::{ArithmeticOperator, SortId, SpaceCost};
 use crate::rules::code::layout::FieldPosition;
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, OpenedRecord, Record, Register};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
@@ -130,7 +130,9 @@ impl FragmentBuilder<'_> {
         let exit = self.exit_block(at.0.into(), None);
         let result = self.function.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            ArithmeticOperator::Add | ArithmeticOperator::SaturatingAdd | ArithmeticOperator::Subtract => {
+            ArithmeticOperator::Add
+            | ArithmeticOperator::SaturatingAdd
+            | ArithmeticOperator::Subtract => {
                 for operand in [left, right] {
                     self.function
                         .require(Cond::Lt, operand, Operand::Const(SAFE_ADDEND), exit);

@@ -74,7 +74,13 @@ impl FragmentBuilder<'_> {
     }
 
     /// Emits a search of a bucket for `key`, which jumps to `missing` if there is no such entry.
-    fn search(&mut self, bucket: Address, key: Operand, sort: SortId, missing: Block) -> FoundEntry {
+    fn search(
+        &mut self,
+        bucket: Address,
+        key: Operand,
+        sort: SortId,
+        missing: Block,
+    ) -> FoundEntry {
         let first = self.function.load(Width::U32, bucket);
         let found = self.function.label(0);
         let (again, [entry, before]) = self.begin_loop([first, ZERO]);

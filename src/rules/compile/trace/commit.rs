@@ -6,7 +6,7 @@ use cranelift_entity::EntityRef;
 use goibench_jit::BinOp;
 
 use super::RuleTrace;
-use crate::engine::compile::symbolic::{Assignment, Commit, SymExprs, NextPlace};
+use crate::engine::compile::symbolic::{Assignment, Commit, NextPlace, SymExprs};
 use crate::rules::check::typed::CounterId;
 use crate::rules::code::layout::StackId;
 use crate::rules::compile::frame::{CompilationUnit, Slot};

@@ -17,8 +17,10 @@ use goibench_jit::Cond;
 
 use super::{DeferredCount, InspectedRecord, SymbolicTransition};
 use crate::engine::compile::frame::RecordSort;
-use crate::engine::compile::symbolic::{SymExpr, FreedRecord, Guard, FieldValue, Location, Precondition};
-use crate::rules::check::typed::{SpaceCost, SortKind, SortId};
+use crate::engine::compile::symbolic::{
+    FieldValue, FreedRecord, Guard, Location, Precondition, SymExpr,
+};
+use crate::rules::check::typed::{SortId, SortKind, SpaceCost};
 use crate::rules::code::layout::FieldPosition;
 use crate::rules::compile::frame::Slot;
 
@@ -98,7 +100,12 @@ impl SymbolicTransition<'_, '_> {
     /// A constant has no slot but its tag, and a record has stale words in the slots that only
     /// other constructors use. `NOTHING` is always safe to read: it is all zeros, and as long as
     /// any record.
-    fn load_guard(&mut self, record: SymExpr, sort: SortId, field: FieldPosition) -> Option<Option<Precondition>> {
+    fn load_guard(
+        &mut self,
+        record: SymExpr,
+        sort: SortId,
+        field: FieldPosition,
+    ) -> Option<Option<Precondition>> {
         let layout = &self.unit.code().layout;
         let grammar = &self.unit.rules.machine.grammar;
         let guard = if sort == SortId::TERM {
@@ -123,7 +130,12 @@ impl SymbolicTransition<'_, '_> {
     }
 
     /// Returns the current value of a field, taking the trace's own writes into account.
-    pub(super) fn load(&mut self, record: SymExpr, sort: SortId, field: FieldPosition) -> Option<SymExpr> {
+    pub(super) fn load(
+        &mut self,
+        record: SymExpr,
+        sort: SortId,
+        field: FieldPosition,
+    ) -> Option<SymExpr> {
         self.trace.work += 1;
         if let Some(made) = self.exprs.as_made(record) {
             return self.trace.records.field(made, field.into());
@@ -138,7 +150,8 @@ impl SymbolicTransition<'_, '_> {
             let written = self.trace.records.writes[at];
             let is_alike = written.sort == sort.into() && written.field == field.into();
             if is_alike
-                && (written.record == record || !self.ask(Guard::distinct(record, written.record))?)
+                && (written.record == record
+                    || !self.ask(Guard::distinct(record, written.record))?)
             {
                 return Some(written.value);
             }

@@ -15,7 +15,12 @@ const MAX_WALK: i64 = 64;
 impl SymbolicTransition<'_, '_> {
     /// Returns `list` followed by its first `count` tails. The empty list is its own tail, so the
     /// loads need no guards, and one test of the last entry shows that all before it exist.
-    pub(super) fn tails(&mut self, list: SymExpr, count: i64, sort: SortId) -> Option<Vec<SymExpr>> {
+    pub(super) fn tails(
+        &mut self,
+        list: SymExpr,
+        count: i64,
+        sort: SortId,
+    ) -> Option<Vec<SymExpr>> {
         let layout = &self.unit.code().layout;
         let next = layout.field(sort, layout[sort].slots.len() - 1);
         let mut tails = vec![list];
@@ -51,7 +56,12 @@ impl SymbolicTransition<'_, '_> {
     }
 
     /// Makes copies of `entries` in front of `back`, and returns the new list.
-    pub(super) fn copy(&mut self, entries: &[SymExpr], back: SymExpr, sort: SortId) -> Option<SymExpr> {
+    pub(super) fn copy(
+        &mut self,
+        entries: &[SymExpr],
+        back: SymExpr,
+        sort: SortId,
+    ) -> Option<SymExpr> {
         let layout = &self.unit.code().layout;
         let (last, mut rest) = (layout[sort].slots.len() - 1, back);
         self.count(back, sort, 1);

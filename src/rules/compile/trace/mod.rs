@@ -39,10 +39,12 @@ use super::frame::{CompilationUnit, Slot};
 use super::{general, release};
 use crate::engine::compile::emit::Runtime;
 use crate::engine::compile::frame::FrameLayout;
-use crate::engine::compile::symbolic::{Commit, SymExpr, SymExprs, Facts, SymbolicRecords, SymbolicStack};
+use crate::engine::compile::symbolic::{
+    Commit, Facts, SymExpr, SymExprs, SymbolicRecords, SymbolicStack,
+};
 use crate::engine::compile::tracer::{Script, Trace, Tracer};
 use crate::engine::{Pc, PlaceRow};
-use crate::rules::check::typed::{SpaceCost, CounterId, SortId};
+use crate::rules::check::typed::{CounterId, SortId, SpaceCost};
 use crate::rules::code::layout::{self, PointerSlot};
 use crate::rules::code::op::Register;
 

@@ -5,7 +5,7 @@ use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Width};
 
 use super::{InspectedRecord, SymbolicTransition};
-use crate::engine::compile::symbolic::{GuardBound, SymExpr, ExprForm, Guard, Location};
+use crate::engine::compile::symbolic::{ExprForm, Guard, GuardBound, Location, SymExpr};
 use crate::engine::{MAX_TRACE, Pc};
 use crate::rules::check::typed::ArithmeticOperator;
 use crate::rules::code::layout::{FieldPosition, SlotKind};
@@ -138,7 +138,11 @@ impl<'t> SymbolicTransition<'_, 't> {
     }
 
     /// Computes an arithmetic operation, with guards that rule out an overflow.
-    fn arithmetic(&mut self, arithmetic: ArithmeticOperator, operands: [SymExpr; 2]) -> Option<SymExpr> {
+    fn arithmetic(
+        &mut self,
+        arithmetic: ArithmeticOperator,
+        operands: [SymExpr; 2],
+    ) -> Option<SymExpr> {
         let [left, right] = operands.map(|operand| self.folded(operand));
         if let Some((left, right)) = self.value(left).zip(self.value(right)) {
             return Some(self.exprs.constant(arithmetic.checked(left, right)?));
@@ -146,7 +150,9 @@ impl<'t> SymbolicTransition<'_, 't> {
         self.trace.work += 1;
         let result = self.exprs.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            ArithmeticOperator::Add | ArithmeticOperator::SaturatingAdd | ArithmeticOperator::Subtract => {
+            ArithmeticOperator::Add
+            | ArithmeticOperator::SaturatingAdd
+            | ArithmeticOperator::Subtract => {
                 for operand in [left, right] {
                     self.assume(operand, Cond::Lt, SAFE_ADDEND)?;
                     self.assume(operand, Cond::Ge, -SAFE_ADDEND)?;
@@ -177,7 +183,9 @@ impl<'t> SymbolicTransition<'_, 't> {
         self.ask(Guard {
             left,
             cond,
-            right: self.value(right).map_or(GuardBound::Value(right), GuardBound::Const),
+            right: self
+                .value(right)
+                .map_or(GuardBound::Value(right), GuardBound::Const),
         })
     }
 

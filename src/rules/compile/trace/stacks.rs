@@ -14,7 +14,7 @@ use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
 use super::SymbolicTransition;
-use crate::engine::compile::symbolic::{self, SymExpr, SymExprs, Guard, Location};
+use crate::engine::compile::symbolic::{self, Guard, Location, SymExpr, SymExprs};
 use crate::rules::code::layout::{FieldPosition, StackId, Storage};
 use crate::rules::code::op::{Peek, Record, Register};
 use crate::rules::compile::frame::{CompilationUnit, Slot};

@@ -22,7 +22,7 @@
 use super::{Parsed, Parser, TokenSlice, relation_of};
 use crate::rules::read::Fault;
 use crate::rules::read::lexer::{Token, TokenKind};
-use crate::rules::read::syntax::{PhraseForm, Name, Operator, Phrase, SourcePos, Precedence};
+use crate::rules::read::syntax::{Name, Operator, Phrase, PhraseForm, Precedence, SourcePos};
 
 /// The greatest depth of a phrase. The later stages recurse on phrases, so this bounds their stack.
 const MAX_DEPTH: usize = 100;
@@ -264,7 +264,10 @@ impl Parser<'_> {
     fn application(&mut self) -> Parsed<Phrase> {
         let mut left = self.atom()?;
         while self.sees_argument() {
-            left = new_phrase(left.pos, PhraseForm::Apply(left.into(), self.atom()?.into()))?;
+            left = new_phrase(
+                left.pos,
+                PhraseForm::Apply(left.into(), self.atom()?.into()),
+            )?;
         }
         Ok(left)
     }

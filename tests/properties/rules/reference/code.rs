@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::{Abort, Bindings, Reference, Value, make};
 use crate::rules::check::typed::*;
-use crate::term::{NodeKind, NodeId};
+use crate::term::{NodeId, NodeKind};
 
 #[derive(Clone, PartialEq)]
 pub(in super::super) enum Name {
@@ -138,7 +138,11 @@ impl Reference<'_> {
     }
 
     /// None unless the expression is one of code or of stores. `it` has its arguments.
-    pub(super) fn code_value(&self, expr: &TypedExpr, it: &[Value]) -> Result<Option<Value>, Abort> {
+    pub(super) fn code_value(
+        &self,
+        expr: &TypedExpr,
+        it: &[Value],
+    ) -> Result<Option<Value>, Abort> {
         let has_code = self.machine.grammar.code.is_some();
         Ok(Some(match expr.operation {
             Operation::Occurrence if has_code => it[0].clone(),

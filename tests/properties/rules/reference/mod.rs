@@ -13,7 +13,7 @@ use dashu_int::UBig;
 use code::Name;
 
 use crate::rules::check::typed::*;
-use crate::term::{NodeKind, NodeId, NodeRole, Term};
+use crate::term::{NodeId, NodeKind, NodeRole, Term};
 
 pub(super) struct Object {
     constructor: ConstructorId,
@@ -207,7 +207,9 @@ impl<'a> Reference<'a> {
             PatternShape::Record(constructor, fields) => {
                 value.object().constructor == *constructor && all(fields, value.fields())
             }
-            PatternShape::Occurrence => matches!(value, &Value::Node(node) if self.is_occurrence(node)),
+            PatternShape::Occurrence => {
+                matches!(value, &Value::Node(node) if self.is_occurrence(node))
+            }
             PatternShape::Constant(set) => set.contains(&self.constant(value)),
             PatternShape::Numeral(number) => {
                 self.constant(value) == ConstantId::NUMERAL
@@ -482,12 +484,15 @@ impl<'a> Reference<'a> {
                 Action::Stop(StopKind::Code) => {
                     Event::Stop(format!("normal:{}", self.code_size(&results[0])?))
                 }
-                Action::Stop(StopKind::Free) if let Value::Variable(name) = &results[0] => match name
-                {
-                    Name::Free(name) => Event::Stop(format!("free:{name}/{}", results[1].number())),
-                    // The number of a fresh variable is not specified.
-                    _ => return Err(Abort::TooLong),
-                },
+                Action::Stop(StopKind::Free) if let Value::Variable(name) = &results[0] => {
+                    match name {
+                        Name::Free(name) => {
+                            Event::Stop(format!("free:{name}/{}", results[1].number()))
+                        }
+                        // The number of a fresh variable is not specified.
+                        _ => return Err(Abort::TooLong),
+                    }
+                }
                 Action::Stop(StopKind::Free) => Event::Stop(format!(
                     "free:{}/{}",
                     self.term.label(results[0].node()),

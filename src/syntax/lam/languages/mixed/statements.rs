@@ -15,7 +15,7 @@ use crate::syntax::lam::lexer::{Lexer, MAX_LOOKAHEAD};
 use crate::syntax::lam::names::*;
 use crate::syntax::lam::pattern::MatchedHead;
 use crate::syntax::lam::token::{Symbol, Template, TextPosition, Token};
-use crate::syntax::lam::{TextOrigin, Misspelt, Reader};
+use crate::syntax::lam::{Misspelt, Reader, TextOrigin};
 
 // Parts of error messages.
 const FROM_HINT: &str = "name the language with --from, as in --from haskell";
@@ -92,7 +92,9 @@ pub(crate) fn foreign_meaning(lexer: &Lexer, name: &str, is_argument: bool) -> O
         || is_argument && (name == "-" || is_among("o and or", name) && seen.foreign);
     let meaning = match lexer.grammar().application {
         _ if !lexer.checks_notation() => return None,
-        ApplicationSyntax::Prefix if name != "if" && is_among(SPECIAL_FORMS, name) => "a special form",
+        ApplicationSyntax::Prefix if name != "if" && is_among(SPECIAL_FORMS, name) => {
+            "a special form"
+        }
         _ if is_among(RESERVED, name) && (is_foreign || !seen.native) => "a keyword",
         ApplicationSyntax::Juxtaposition if is_operator && is_foreign => "infix notation",
         _ => return None,
@@ -170,7 +172,10 @@ impl Reader {
 
     /// Consumes the header of a definition, if one is next. Also returns the rule for redefinition
     /// in the language that the header seems to come from.
-    fn header(&mut self, start: TextPosition) -> Result<Option<(MatchedHead, Redefinition)>, ReadError> {
+    fn header(
+        &mut self,
+        start: TextPosition,
+    ) -> Result<Option<(MatchedHead, Redefinition)>, ReadError> {
         let is_let = self.lexer.is_at_lone_let() && self.lexer.eat("let");
         let header = header(&mut self.lexer, 0);
         // In `keep != t` and `keep += t`, the operator would be taken for an argument or a
