@@ -50,7 +50,8 @@ struct RelativeLocation {
 struct ClosureTree {
     /// The root of the tree. It is a T-none rule until it gets a premise.
     root: JudgmentId,
-    /// The newest rule of the tree, from which [`RelativeLocation::earlier`] leads to all the others.
+    /// The newest rule of the tree, from which [`RelativeLocation::earlier`] leads to all the
+    /// others.
     last: JudgmentId,
     /// The nearest T-many rule that encloses the T-λ rule which binds the closure.
     bound_under: JudgmentId,

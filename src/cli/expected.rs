@@ -31,8 +31,8 @@ pub(super) fn check_run(
     check_result(name, entry, &machine_result)
 }
 
-/// Prints an error and returns [`Verdict::CheckFailed`] if `machine_result` is not the result that `entry`
-/// expects. `name` is the name of the term.
+/// Prints an error and returns [`Verdict::CheckFailed`] if `machine_result` is not the result that
+/// `entry` expects. `name` is the name of the term.
 pub(super) fn check_result(
     name: &str,
     entry: &TermEntry,

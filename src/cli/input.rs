@@ -60,8 +60,8 @@ impl SyntaxFlags {
         corpus::find(paths, self.from).map_err(|error| error.to_string().into())
     }
 
-    /// Returns an iterator over the terms of `sources`. With a `io_options`, each program is given its
-    /// input and its *driver*, a term that forces its output. With `None`, programs are left as
+    /// Returns an iterator over the terms of `sources`. With a `io_options`, each program is given
+    /// its input and its *driver*, a term that forces its output. With `None`, programs are left as
     /// they are.
     pub(super) fn read(
         &self,

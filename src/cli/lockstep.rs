@@ -1,9 +1,10 @@
 //! `goibench lockstep`: runs two machines side by side on each term, and reports where they
 //! diverge.
 //!
-//! [`run_all_in_lockstep`] makes the comparison, on several threads. This file prints a line for each term on
-//! which the machines differ, and then the totals. The exit status is 2 if any term ended in an
-//! error, as an unreadable term does, and otherwise 1 if the machines differed on any term.
+//! [`run_all_in_lockstep`] makes the comparison, on several threads. This file prints a line for
+//! each term on which the machines differ, and then the totals. The exit status is 2 if any term
+//! ended in an error, as an unreadable term does, and otherwise 1 if the machines differed on any
+//! term.
 
 use std::path::PathBuf;
 

@@ -1,7 +1,8 @@
 //! The `goibench` command: parses the arguments, runs a subcommand, and sets the exit status.
 //!
 //! Each subcommand has a file with a clap struct `Args` and a function `run`, which returns an
-//! [`CommandResult`]. The default command and `predict` are both in [`run`]. The other files are shared:
+//! [`CommandResult`]. The default command and `predict` are both in [`run`]. The other files are
+//! shared:
 //!
 //! - Groups of flags: [`flags`], [`input`], [`external`], [`rows`] and [`figure`].
 //! - Parsers for the values of flags: [`values`] and [`choice`].

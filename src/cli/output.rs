@@ -41,8 +41,8 @@ pub(super) struct StudyPrinter<'a> {
     csv: Option<RowWriter<Stdout>>,
     /// The table with a line for each term, if that is to be printed.
     table: Option<LiveTable>,
-    /// The summary of the terms whose rows arrive here. With `--summary`, `worker_summaries` is added at the
-    /// end.
+    /// The summary of the terms whose rows arrive here. With `--summary`, `worker_summaries` is
+    /// added at the end.
     study_summary: StudySummary,
     /// The summaries that the workers gather themselves.
     worker_summaries: &'a WorkerSummaries,
@@ -78,8 +78,8 @@ impl<'a> StudyPrinter<'a> {
         WorkerSummaries::new(labels, study.machines.clone(), study.jobs)
     }
 
-    /// Creates a printer. `files` has the names of the study's sources, and `worker_summaries` is the result
-    /// of [`Self::summary`].
+    /// Creates a printer. `files` has the names of the study's sources, and `worker_summaries` is
+    /// the result of [`Self::summary`].
     pub(super) fn new(
         study: &'a Study,
         files: &'a [String],

@@ -1,8 +1,8 @@
 //! `goibench trace`: prints each state of one machine's run on one term.
 //!
 //! [`run`] loads the machine, moves it to the first state to show, and then alternates between
-//! printing a state and taking a step. [`TraceWriter`] formats the states. This is a listing for the
-//! user, and is unrelated to the compiler's traces.
+//! printing a state and taking a step. [`TraceWriter`] formats the states. This is a listing for
+//! the user, and is unrelated to the compiler's traces.
 //!
 //! The last line gives the result, or the limit that stopped the run. As in a study, the exit
 //! status reports a wrong result or a stuck machine, and must do so even if the reader closes the

@@ -99,7 +99,8 @@ impl Terms {
         }
     }
 
-    /// Returns the terms of `sources`. `io_options` holds the input and output options for programs.
+    /// Returns the terms of `sources`. `io_options` holds the input and output options for
+    /// programs.
     pub(crate) fn of(
         sources: Vec<TermSource>,
         dialect: Dialect,

@@ -1,7 +1,7 @@
 //! The limits on the time and memory of one run, and the switch that ends all runs of a study.
 //!
 //! The limits are cooperative. Code that does much work reports it to [`Budget::spend`], which
-//! reads the clock only now and then, and code that grows a state asks [`Budget::fit`].
+//! reads the clock only now and then, and code that grows a state asks [`Budget::check_memory`].
 
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 /// The reason why a run ended before reaching a final state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Limit {
-    /// The run used up its steps, or the work that [`Budget::counted`] allows.
+    /// The run used up its steps, or the work that [`Budget::with_work_limit`] allows.
     Steps,
     /// The deadline passed, or the study's [`Halt`] was set.
     Time,
@@ -192,8 +192,8 @@ impl Budget {
         }
     }
 
-    /// Like [`Self::fit`], for a final state together with the memory needed to read its result.
-    /// That may also use the compiler's share.
+    /// Like [`Self::check_memory`], for a final state together with the memory needed to read its
+    /// result. That may also use the compiler's share.
     pub(crate) fn check_result_memory(&self, bytes: u64) -> Result<(), Limit> {
         self.check_memory(bytes.saturating_sub(self.spare))
     }

@@ -164,8 +164,8 @@ pub(crate) trait Run {
     /// Takes exactly `steps` transitions, or fewer if the run reaches a final state or a limit.
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
 
-    /// Repeats the run that `first_run` describes `times` times, with as little overhead as possible
-    /// between the repetitions. The caller must call [`Self::restart`] afterwards.
+    /// Repeats the run that `first_run` describes `times` times, with as little overhead as
+    /// possible between the repetitions. The caller must call [`Self::restart`] afterwards.
     fn repeat(
         &mut self,
         times: u32,
@@ -275,7 +275,8 @@ pub(crate) trait Run {
     /// Makes the final choice of compiled code, so that the timed runs that follow are all alike.
     fn prepare_for_timing(&mut self, _budget: &Budget) {}
 
-    /// Returns a listing of the code that [`Self::prepare_for_timing`] would compile, for the `blocks` command.
+    /// Returns a listing of the code that [`Self::prepare_for_timing`] would compile, for the
+    /// `blocks` command.
     fn blocks(&self, _budget: &Budget) -> Option<String> {
         None
     }

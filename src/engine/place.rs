@@ -212,8 +212,8 @@ impl PlaceOp {
     }
 }
 
-/// The row of a place in the program's table: its [`PlaceOp`] without the site, and the profile that the
-/// interpreter collects for the compiler. Four rows fit in a cache line.
+/// The row of a place in the program's table: its [`PlaceOp`] without the site, and the profile
+/// that the interpreter collects for the compiler. Four rows fit in a cache line.
 #[derive(Debug)]
 pub(crate) struct PlaceRow {
     /// How often the interpreter has arrived here by a jump or from compiled code. It saturates.

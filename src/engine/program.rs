@@ -1,5 +1,5 @@
-//! [`PackedProgram`], the table of all places of a term, which is built once before a packed machine
-//! runs.
+//! [`PackedProgram`], the table of all places of a term, which is built once before a packed
+//! machine runs.
 //!
 //! For each place it holds the site and the operands that `place.rs` describes, so that neither the
 //! interpreter nor the compiler has to inspect the term. Building it also applies the optimisations
@@ -8,8 +8,8 @@
 //! # Invariants
 //!
 //! - `sites` and `place_rows` have one item for each place, and are indexed by [`Pc`].
-//! - The operands that [`PackedProgram::new`] writes must be those that the accessors of [`PlaceOp`] expect
-//!   for the machine's heap and the site.
+//! - The operands that [`PackedProgram::new`] writes must be those that the accessors of
+//!   [`PlaceOp`] expect for the machine's heap and the site.
 //! - An entry gets a shortcut if any variable in its scope might follow it. Other entries leave the
 //!   field unset, so a route must never take a shortcut that was not planned here.
 
@@ -49,7 +49,8 @@ pub(crate) enum ShortcutPolicy {
     Memory,
 }
 
-/// The greatest distance to a variable's entry that [`ShortcutPolicy::Memory`] accepts without shortcuts.
+/// The greatest distance to a variable's entry that [`ShortcutPolicy::Memory`] accepts without
+/// shortcuts.
 const LONGEST_WALK: u32 = 128;
 
 /// A term, prepared for a machine with given [`Parts`].

@@ -2,8 +2,8 @@
 //!
 //! A cell can point only to cells that exist when it is made, so there are no cycles, and the
 //! number of live cells is exactly the number that are reachable. The caller manages references by
-//! hand, with [`SharedLists::hold`] and [`SharedLists::release`]. Packed machines have their own version of
-//! this, in `real/lists.rs`.
+//! hand, with [`SharedLists::retain`] and [`SharedLists::release`]. Packed machines have their own
+//! version of this, in `real/lists.rs`.
 
 use std::num::NonZeroU32;
 use std::ops::Index;

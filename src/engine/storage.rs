@@ -4,8 +4,8 @@
 //!
 //! A state has a place, six [`Register`]s, and three arrays of 32-bit words: a heap, a stack, and
 //! an output for the normal form. A pointer is an offset in words. The heap holds *records* of one
-//! length, whose words are the [`Field`]s. A machine's [`Parts`] say which kind of [`HeapKind`] it has,
-//! and which optional features it uses.
+//! length, whose words are the [`Field`]s. A machine's [`Parts`] say which kind of [`HeapKind`] it
+//! has, and which optional features it uses.
 //!
 //! # Invariants
 //!

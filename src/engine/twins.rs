@@ -1,10 +1,10 @@
 //! Finds *twins*: small arguments of which a term has many equal copies, such as the bits of a
 //! program's input.
 //!
-//! A closure behaves the same with any copy as its code, so `PackedProgram::new` makes all of them point
-//! to one *representative*. The same holds for a token that leaves an argument by a jump, provided
-//! that the copies are closed. This changes no figure, and keeps both the tables and the compiled
-//! code of a large term in the cache. It does hide the copy at which a run ends, which
+//! A closure behaves the same with any copy as its code, so `PackedProgram::new` makes all of them
+//! point to one *representative*. The same holds for a token that leaves an argument by a jump,
+//! provided that the copies are closed. This changes no figure, and keeps both the tables and the
+//! compiled code of a large term in the cache. It does hide the copy at which a run ends, which
 //! `PackedProgram::is_ambiguous` detects.
 //!
 //! Equal subterms are found by hash-consing from the leaves up, with variables compared by de

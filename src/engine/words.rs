@@ -6,8 +6,8 @@
 //! Each trait is implemented twice. In `real/interpreter/words.rs` a [`Steps::Word`] is a number,
 //! and an operation takes effect at once. In `compile/packed/words.rs` a word is a symbolic
 //! expression, and an operation extends a trace. Code that is generic over [`Words`] can therefore
-//! be both run and compiled. It can branch on a word only through the tests of [`ArithmeticOps`], at
-//! which a trace forks.
+//! be both run and compiled. It can branch on a word only through the tests of [`ArithmeticOps`],
+//! at which a trace forks.
 //!
 //! # Invariants
 //!
@@ -32,7 +32,8 @@ pub(crate) trait Steps {
     type Rule;
     const PARTS: Parts;
 
-    /// Loads the [`PlaceOp`] of the current place, and returns its site. Each step must start with this.
+    /// Loads the [`PlaceOp`] of the current place, and returns its site. Each step must start with
+    /// this.
     fn site(&mut self) -> Site;
     /// Returns the current place.
     fn place(&self) -> Pc;

@@ -3,9 +3,10 @@
 //!
 //! # Model
 //!
-//! A site that is not built in has one of three [`SiteMeaning`]s. It is the code of some closures, or a
-//! symbolic [`SymbolicState`] in which the specialiser stopped, or the second half of a wrapper. Equal
-//! closures and equal states share one site, so a loop in the program becomes a loop in the code.
+//! A site that is not built in has one of three [`SiteMeaning`]s. It is the code of some closures,
+//! or a symbolic [`SymbolicState`] in which the specialiser stopped, or the second half of a
+//! wrapper. Equal closures and equal states share one site, so a loop in the program becomes a loop
+//! in the code.
 //!
 //! The code of a closure is specialised to the constants among its values, and only the other
 //! values are stored as fields. One node of the term can thus have several *versions* of its code.
@@ -15,7 +16,8 @@
 //! - The code is finite: [`MAX_VERSIONS`] and `max_per_origin` in [`Catalogue::site`] bound the
 //!   sites of each node.
 //! - `meanings` is parallel to `code.sites`, and neither outgrows the table of native code.
-//! - An interned meaning has no [`SymbolicValue::New`], and its [`SymbolicValue::Virtual`]s index its own objects.
+//! - An interned meaning has no [`SymbolicValue::New`], and its [`SymbolicValue::Virtual`]s index
+//!   its own objects.
 //! - [`Catalogue::constants_of`] reports the constants built into a meaning, because the collector
 //!   must treat them like the fields that they replace.
 

@@ -140,8 +140,8 @@ pub(super) struct Branch {
     pub(super) key: u32,
     /// The next branch of the same site.
     pub(super) sibling: BranchId,
-    /// The index in [`GeneratedCode::words`] of its first word. It has `allocated + saved + pushed` words,
-    /// in that order.
+    /// The index in [`GeneratedCode::words`] of its first word. It has `allocated + saved + pushed`
+    /// words, in that order.
     pub(super) start: u32,
     /// The number of words in the objects that it allocates.
     pub(super) allocated: u32,

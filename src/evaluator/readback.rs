@@ -1,5 +1,5 @@
-//! Reads back the normal form of a term as a stream of [`ReadbackEvent`]s, in pre-order. This is the
-//! evaluator's interface to `run/evaluate.rs`.
+//! Reads back the normal form of a term as a stream of [`ReadbackEvent`]s, in pre-order. This is
+//! the evaluator's interface to `run/evaluate.rs`.
 //!
 //! # Model
 //!

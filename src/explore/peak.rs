@@ -1,5 +1,6 @@
 //! Reports what a run holds at its *peak*, the first state that takes the most bits, and optionally
-//! at states spread over the whole run. `goibench profile` and [`Machine::peak`] call [`profile_space`].
+//! at states spread over the whole run. `goibench profile` and [`Machine::peak`] call
+//! [`profile_space`].
 //!
 //! # Model
 //!
@@ -226,8 +227,8 @@ impl CurveRecorder<'_> {
         self.spent += start.elapsed();
     }
 
-    /// Drives the replay, and records the states that `recorded_states` asks for. Returns the index of the
-    /// peak in the curve.
+    /// Drives the replay, and records the states that `recorded_states` asks for. Returns the index
+    /// of the peak in the curve.
     fn record_run(
         &mut self,
         replay: &mut Replay,

@@ -8,8 +8,8 @@
 //!
 //! - **The guardian.** On Unix the group's leader is a tiny shell that waits for the end of a pipe
 //!   from goibench, and then kills its own group. So the program ends even if goibench is killed
-//!   outright, and the library needs no signal handler. The leader also keeps the group's number from
-//!   being reused while goibench may still signal it.
+//!   outright, and the library needs no signal handler. The leader also keeps the group's number
+//!   from being reused while goibench may still signal it.
 //! - **The marker.** A descendant can leave the group, as a daemon does. It still inherits the
 //!   environment variable [`MARKER`], by which a scan of the system's processes finds it.
 

@@ -1,9 +1,9 @@
 //! Runs another program as a machine, by the line protocol of `docs/external.md`.
 //!
-//! A [`ExternalProgram`] is a command with a pool of idle processes. A thread takes a [`Lease`] on one
-//! process for the runs of one row, so there are never more processes than threads. A process that
-//! breaks the protocol or passes a limit is killed with its descendants, and the next run starts a
-//! new one.
+//! A [`ExternalProgram`] is a command with a pool of idle processes. A thread takes a [`Lease`] on
+//! one process for the runs of one row, so there are never more processes than threads. A process
+//! that breaks the protocol or passes a limit is killed with its descendants, and the next run
+//! starts a new one.
 //!
 //! | File | Job |
 //! |---|---|
@@ -101,7 +101,8 @@ impl ExternalProgram {
         }
     }
 
-    /// Ends the input of the idle processes, waits briefly for them to exit, and kills what is left.
+    /// Ends the input of the idle processes, waits briefly for them to exit, and kills what is
+    /// left.
     pub(crate) fn stop(&self) {
         let mut processes = std::mem::take(&mut *lock(&self.idle));
         processes.iter_mut().for_each(Process::close_input);
@@ -163,8 +164,8 @@ impl Lease<'_> {
         }
     }
 
-    /// Sends `request`, which is a term's bits and a newline. Returns the reply, and the time of the
-    /// whole exchange. That does not include starting a process.
+    /// Sends `request`, which is a term's bits and a newline. Returns the reply, and the time of
+    /// the whole exchange. That does not include starting a process.
     pub(crate) fn run(
         &mut self,
         request: &[u8],

@@ -80,16 +80,16 @@ impl Process {
         errors.drain(..errors.len().saturating_sub(KEPT_ERROR_BYTES));
     }
 
-    /// Returns true if the process has neither written anything nor closed its output since its last
-    /// reply.
+    /// Returns true if the process has neither written anything nor closed its output since its
+    /// last reply.
     pub(super) fn is_in_step(&mut self) -> bool {
         self.transfer(&mut &[][..], Duration::ZERO);
         self.received.errors.clear();
         self.received.output.is_empty() && !self.received.is_closed
     }
 
-    /// Sends `request`, and returns the next line of the output. After a failure, the process is not
-    /// in step.
+    /// Sends `request`, and returns the next line of the output. After a failure, the process is
+    /// not in step.
     pub(super) fn exchange(
         &mut self,
         request: &[u8],

@@ -24,8 +24,8 @@ pub(crate) enum OutputKind {
     Tables,
     /// The `index.html` of a report.
     Page,
-    /// A family that `search` has written with a checksum (see [`with_checksum`]), and that nobody has
-    /// edited since.
+    /// A family that `search` has written with a checksum (see [`with_checksum`]), and that nobody
+    /// has edited since.
     Family,
     /// The CSV of `search`, with a line for each family.
     Separations,

@@ -1,13 +1,13 @@
 //! Checks each machine's result against the term's expected one, and against the other machines'.
 //!
-//! A study calls [`mismatches`] with the [`MachineResult`]s of one term. `eval`, `trace` and `check` use
-//! the same comparisons.
+//! A study calls [`mismatches`] with the [`MachineResult`]s of one term. `eval`, `trace` and
+//! `check` use the same comparisons.
 //!
 //! Machines evaluate to different extents. A strong machine finds the normal form. A weak one stops
 //! at an abstraction or at a head variable, after entering up to `depth` abstractions. The normal
 //! form determines the kind of result that each of them must give, so a summary of it, a
-//! [`NormalFormSummary`], is the reference where there is one. Without it, two results are compared only if
-//! their machines evaluate equally far.
+//! [`NormalFormSummary`], is the reference where there is one. Without it, two results are compared
+//! only if their machines evaluate equally far.
 //!
 //! A check must never fail a correct machine. Where two results cannot be compared, they agree.
 
@@ -93,8 +93,8 @@ impl NormalFormSummary {
         Some(Self::of(|out| normal.for_each_node(out)))
     }
 
-    /// Returns true if `machine_result` is a possible result for `term`, given that this is the term's
-    /// normal form.
+    /// Returns true if `machine_result` is a possible result for `term`, given that this is the
+    /// term's normal form.
     fn is_consistent_with(&self, machine_result: &MachineResult, term: &Term) -> bool {
         let depth = u64::from(machine_result.depth);
         // The arguments that a machine reports at the head variable. It starts with `depth` extra

@@ -1,9 +1,9 @@
 //! The errors that a study reports to its caller.
 //!
 //! All but [`StudyError::Failed`] are about one term, and are called *faults* in the harness. A
-//! fault travels with one of its term's rows, in `MeasuredRow::faults`, so the caller sees the faults
-//! in the order of the input. `lockstep` and other subcommands use the same type for the same
-//! messages.
+//! fault travels with one of its term's rows, in `MeasuredRow::faults`, so the caller sees the
+//! faults in the order of the input. `lockstep` and other subcommands use the same type for the
+//! same messages.
 
 use crate::run::Machine;
 use crate::syntax::ReadError;

@@ -24,8 +24,8 @@ use crate::engine::Answer;
 use crate::results::Row;
 use crate::results::shard::{Shard, ShardLabel};
 
-/// The depth, the answer and the normal form of a [`MachineResult`](super::check::MachineResult), without its
-/// borrowed machine.
+/// The depth, the answer and the normal form of a [`MachineResult`](super::check::MachineResult),
+/// without its borrowed machine.
 pub(super) type StoredResult = (u32, Answer, Option<NormalFormSummary>);
 
 /// A term, and the state that its jobs share.

@@ -5,8 +5,8 @@
 //! then repeats the run, and replaces that time by *warm* ones; `docs/method.md` has the rules. An
 //! external program is measured by `external.rs` instead.
 //!
-//! A chunk's job reuses one [`MeasuredRow`] for many terms. So a run that starts must overwrite every
-//! cell that an earlier run may have set.
+//! A chunk's job reuses one [`MeasuredRow`] for many terms. So a run that starts must overwrite
+//! every cell that an earlier run may have set.
 
 use std::time::Duration;
 

@@ -4,8 +4,8 @@
 //!
 //! 1. `study.rs` has the configuration, and `start.rs` starts the threads. `resume.rs` reads the
 //!    rows of an earlier run.
-//! 2. The *reader* thread parses the terms, `term_filter.rs` filters them, and `job.rs` makes jobs of
-//!    them.
+//! 2. The *reader* thread parses the terms, `term_filter.rs` filters them, and `job.rs` makes jobs
+//!    of them.
 //! 3. `parallel.rs` and `queue.rs` hand the jobs to the *worker* threads.
 //! 4. A worker performs a job in `runner.rs`, or in `chunk.rs` for many small terms at once.
 //!    `measure.rs` and `external.rs` fill in the figures, `timing.rs` and `stopping.rs` the times,

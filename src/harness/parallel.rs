@@ -8,9 +8,9 @@
 //! - The *workers* are rayon's threads. A rayon task moves jobs to its thread's [`WorkerQueue`] and
 //!   runs them, until the shared queue has none to give. Then the task ends. So no worker waits on
 //!   a condition variable, and rayon decides when a thread sleeps.
-//! - The owner of the [`WorkerPool`] *polls* it, by calling [`WorkerPool::finished`] in a loop. A poll collects
-//!   the results, takes back the jobs that are stuck behind a slow one, and starts tasks for idle
-//!   workers. The pool makes progress only while it is polled.
+//! - The owner of the [`WorkerPool`] *polls* it, by calling [`WorkerPool::poll`] in a loop. A poll
+//!   collects the results, takes back the jobs that are stuck behind a slow one, and starts tasks
+//!   for idle workers. The pool makes progress only while it is polled.
 //!
 //! Results come in any order, each with its [`SequenceNumber`]. `queue.rs` decides which worker
 //! gets which job.

@@ -5,8 +5,8 @@
 //! memory, they are then *spooled*: moved to a temporary file as CSV, and parsed again when their
 //! turn comes. A row that carries more than its cells, such as a fault, stays in memory.
 //!
-//! A spooled result keeps its weight (see [`JobResult::weight`]), so the buffer's weight measures all
-//! that waits, on disk or not.
+//! A spooled result keeps its weight (see [`JobResult::weight`]), so the buffer's weight measures
+//! all that waits, on disk or not.
 
 use std::collections::BTreeMap;
 use std::fs::File;

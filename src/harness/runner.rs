@@ -8,8 +8,8 @@
 //!
 //! A row is checked twice: against the term's expected result as soon as it is finished, and
 //! against the other machines by the last job of its term. By then the term's other rows may be in
-//! the file. So that job only lists the wrong rows in [`MeasuredRow::blamed`], and the writer thread
-//! marks them.
+//! the file. So that job only lists the wrong rows in [`MeasuredRow::blamed`], and the writer
+//! thread marks them.
 
 use super::check::{MachineResult, could_fail, mismatches};
 use super::error::StudyError;
@@ -240,8 +240,9 @@ impl JobRunner {
         }
     }
 
-    /// Checks the row against the expected result, and records its `MachineResult`. If this is the last job
-    /// of its term to finish, also compares all machines, and adds the term's faults to `measured`.
+    /// Checks the row against the expected result, and records its `MachineResult`. If this is the
+    /// last job of its term to finish, also compares all machines, and adds the term's faults to
+    /// `measured`.
     ///
     /// The first check cannot wait for the last job, as the row may be stored long before.
     fn check(&self, job: &RowJob, measured: &mut MeasuredRow) {

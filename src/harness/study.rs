@@ -46,8 +46,8 @@ pub(crate) trait Summariser:
 
 /// What the caller of a study needs of its rows. The less it needs, the fewer cells are computed.
 ///
-/// The last three variants let a chunk's job send a `RowBlock` in place of its rows. The rows of all
-/// other jobs, which include every row with a fault, are always sent singly.
+/// The last three variants let a chunk's job send a `RowBlock` in place of its rows. The rows of
+/// all other jobs, which include every row with a fault, are always sent singly.
 #[derive(Clone, Debug)]
 pub(crate) enum Delivery {
     /// Each row, with all its cells.

@@ -5,8 +5,8 @@
 //! machine lacks one of its constants. A term of a file that the user named is never skipped, and
 //! gets `unsupported` rows.
 //!
-//! Studies and `lockstep` filter their input through a [`TermFilter`] on the reader thread, and print
-//! its note at the end.
+//! Studies and `lockstep` filter their input through a [`TermFilter`] on the reader thread, and
+//! print its note at the end.
 
 use std::fmt;
 use std::sync::{Arc, Mutex};

@@ -48,7 +48,8 @@ enum Sharing {
 pub(crate) struct RuleRunner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
-    /// The original tiers, set aside from a replay with lifetimes until [`Run::prepare_for_timing`].
+    /// The original tiers, set aside from a replay with lifetimes until
+    /// [`Run::prepare_for_timing`].
     saved_tiers: Option<Box<Tiers<Native<'t>>>>,
     sharing: Sharing,
     /// Whether [`Run::drain`] has already emitted the result.

@@ -3,8 +3,8 @@
 //! [`normalise`] finds a term's normal form for `goibench eval`. [`evaluate`] runs a program
 //! between a stream of input and one of output, for `goibench exec` and for the harness.
 //!
-//! Both poll a [`Readback`] for events. A *turn* is a call that returns [`ReadbackEvent::Busy`]: the
-//! evaluator has worked for a while without output, and lets the caller check the limits. The
+//! Both poll a [`Readback`] for events. A *turn* is a call that returns [`ReadbackEvent::Busy`]:
+//! the evaluator has worked for a while without output, and lets the caller check the limits. The
 //! evaluator counts no steps, so turns and nodes are charged as fixed numbers of steps.
 
 use std::time::Instant;

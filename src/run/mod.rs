@@ -2,9 +2,9 @@
 //!
 //! This is the layer that hides how a machine is implemented. `registry.rs` describes each machine,
 //! and a [`Machine`] is a handle to such a description. [`Machine::load`] starts the machine on a
-//! term, which gives a [`LoadedMachine`] run of the engine, and [`LoadedMachine::run`] advances that run to its
-//! end and gives an [`Outcome`]. Those steps, and [`Machine::predict`], are in this file. The
-//! library, the harness and most subcommands go through them.
+//! term, which gives a [`LoadedMachine`] run of the engine, and [`LoadedMachine::run`] advances
+//! that run to its end and gives an [`Outcome`]. Those steps, and [`Machine::predict`], are in this
+//! file. The library, the harness and most subcommands go through them.
 //!
 //! A *weak* machine stops at a weak head normal form, and a *strong* one computes the whole normal
 //! form. An external program cannot be loaded, so each entry point that should work for one tests

@@ -4,8 +4,8 @@
 //! followed by a zero are the de Bruijn index `n`, counted from 1. All terms must be closed.
 //!
 //! A packed file holds one term, and an ASCII file may hold many. In both, what follows the first
-//! term may be that program's input, which is returned as `TermEntry::packed_input`. `plain.rs` has a
-//! faster decoder for lines of one term each, which must agree with this one.
+//! term may be that program's input, which is returned as `TermEntry::packed_input`. `plain.rs` has
+//! a faster decoder for lines of one term each, which must agree with this one.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};

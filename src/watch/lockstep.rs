@@ -1,5 +1,6 @@
 //! Runs two machines side by side for `goibench lockstep`, and finds the first transition in which
-//! they differ. [`walk`] does so on one term, and [`run_all_in_lockstep`] on many in parallel.
+//! they differ. [`run_in_lockstep`] does so on one term, and [`run_all_in_lockstep`] on many in
+//! parallel.
 
 use std::collections::BTreeMap;
 

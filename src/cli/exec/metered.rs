@@ -2,9 +2,9 @@
 //!
 //! A machine cannot read input on demand: the input must be part of its term. To stay interactive,
 //! [`run`] applies the program to the input that has arrived so far, as a list with an *open* end.
-//! If the program inspects that end, the run stops with [`OutputStop::NeedsInput`], and is repeated from
-//! the start with more input. A program is deterministic, so each run repeats the output of the
-//! previous one, and that prefix is skipped.
+//! If the program inspects that end, the run stops with [`OutputStop::NeedsInput`], and is repeated
+//! from the start with more input. A program is deterministic, so each run repeats the output of
+//! the previous one, and that prefix is skipped.
 //!
 //! Each round takes at most about as much new input as it already has, or 64 KiB if that is more.
 //! So the number of restarts is logarithmic if the input is readily available.

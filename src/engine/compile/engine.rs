@@ -3,10 +3,10 @@
 //!
 //! # Invariants
 //!
-//! - An engine takes steps only within the *room* that [`TieredEngine::reserve`] has granted. Compiled
-//!   code gets that room as its fuel.
-//! - Compiled code only counts how often each trace is taken, so the figures and the event counts are
-//!   out of date until [`TieredEngine::tally`] is called.
+//! - An engine takes steps only within the *room* that [`TieredEngine::reserve`] has granted.
+//!   Compiled code gets that room as its fuel.
+//! - Compiled code only counts how often each trace is taken, so the figures and the event counts
+//!   are out of date until [`TieredEngine::tally`] is called.
 
 use super::cost_model::{CostModel, EventCounts};
 use super::effort::CompileEffort;

@@ -1,5 +1,6 @@
 //! Owns a run's compiled code and its frame: compiles a plan's trees, links them into the frame's
-//! code table, and enters them. Each [`TieredEngine`](super::engine::TieredEngine) holds one [`InstalledCode`].
+//! code table, and enters them. Each [`TieredEngine`](super::engine::TieredEngine) holds one
+//! [`InstalledCode`].
 //!
 //! # Model
 //!

@@ -146,8 +146,8 @@ impl Schedule {
         self.steps + u64::from(MAX_COST) >= self.tick_due
     }
 
-    /// Reads the clocks from `event_counts`, and returns the reason for a review if one is due. `lately`
-    /// is the part of `event_counts` since the last review.
+    /// Reads the clocks from `event_counts`, and returns the reason for a review if one is due.
+    /// `lately` is the part of `event_counts` since the last review.
     pub(super) fn tick(
         &mut self,
         event_counts: EventCounts,

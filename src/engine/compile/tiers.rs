@@ -3,11 +3,11 @@
 //!
 //! # Model
 //!
-//! [`Tiers::advance`] divides a run into *stretches*. Before each, the [`TieredEngine`] reserves room for
-//! the stretch's steps. The stretch is then either interpreted and recorded as a sample, or run at
-//! full speed. After it come the limits, and perhaps a tick of the [`Schedule`], which may start a
-//! review. A review updates the run's [`Plan`], and compiles the changed trees if `pricing.rs`
-//! expects that to pay.
+//! [`Tiers::advance`] divides a run into *stretches*. Before each, the [`TieredEngine`] reserves
+//! room for the stretch's steps. The stretch is then either interpreted and recorded as a sample,
+//! or run at full speed. After it come the limits, and perhaps a tick of the [`Schedule`], which
+//! may start a review. A review updates the run's [`Plan`], and compiles the changed trees if
+//! `pricing.rs` expects that to pay.
 //!
 //! Decisions use [modelled time](super::cost_model). Unless the run is watched, the interpreter
 //! records nothing between two samples, so a run that is never compiled loses almost nothing.
@@ -37,8 +37,8 @@ use crate::engine::place::Pc;
 use crate::engine::real::{Profiling, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};
 
-/// Replaces [`CostModel::patience`](super::cost_model::CostModel::patience) for a watched run. Such a run will
-/// be compiled in any case, so it should be compiled early.
+/// Replaces [`CostModel::patience`](super::cost_model::CostModel::patience) for a watched run. Such
+/// a run will be compiled in any case, so it should be compiled early.
 const WATCHED_PATIENCE: f64 = 8.0;
 
 /// The size limit of a blind plan, in IR instructions.

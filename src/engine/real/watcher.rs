@@ -21,8 +21,8 @@ pub(crate) struct Transition {
 
 /// Hooks and options of the interpreter's loop.
 pub(crate) trait Watcher {
-    /// Whether the interpreter records in each [`PlaceRow`] the rules that fire there, and calls the
-    /// two hooks below.
+    /// Whether the interpreter records in each [`PlaceRow`] the rules that fire there, and calls
+    /// the two hooks below.
     const NOTES: bool = true;
     /// Whether the interpreter stops when it reaches a place that has compiled code.
     const YIELDS: bool = false;

@@ -2,11 +2,11 @@
 //!
 //! # Model
 //!
-//! A function takes the registers as [`NativeParameters`]. It tests its *root* site's question against
-//! each branch that exists so far, and inlines the sites that frequent branches lead to, so its
-//! body is a tree of paths. A [`NativeTrace`] holds the symbolic state along one path. A path ends
-//! by looping to the root, or by a tail call through the table of sites. Where no branch fits, it
-//! takes a *side exit*, which leads to the interpreter.
+//! A function takes the registers as [`NativeParameters`]. It tests its *root* site's question
+//! against each branch that exists so far, and inlines the sites that frequent branches lead to, so
+//! its body is a tree of paths. A [`NativeTrace`] holds the symbolic state along one path. A path
+//! ends by looping to the root, or by a tail call through the table of sites. Where no branch fits,
+//! it takes a *side exit*, which leads to the interpreter.
 //!
 //! # Invariants
 //!

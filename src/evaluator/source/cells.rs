@@ -15,8 +15,8 @@
 //! # Invariants
 //!
 //! The list from the innermost cell around a variable's occurrence contains that variable's cell,
-//! if it has one. [`CellPosition::length`] is the exact length of a list at run time, because a [`Route`]
-//! identifies cells by it.
+//! if it has one. [`CellPosition::length`] is the exact length of a list at run time, because a
+//! [`Route`] identifies cells by it.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -42,7 +42,8 @@ pub(in crate::evaluator) struct CellPosition {
     pub(in crate::evaluator) length: u32,
 }
 
-/// A path along a list of cells. Its first and last cell are given by their [`CellPosition::length`].
+/// A path along a list of cells. Its first and last cell are given by their
+/// [`CellPosition::length`].
 #[derive(Clone, Copy)]
 pub(in crate::evaluator) struct Route {
     pub(in crate::evaluator) from: u32,

@@ -76,8 +76,8 @@ struct Specialiser<'a, 't> {
     values: usize,
     /// The value of each binder in scope at the current node. Other entries are stale.
     environment: FxHashMap<NodeId, SymbolicValue>,
-    /// The header of [`SymbolicValue::Head`], if it is known. At an object's own site, only the site in it
-    /// is meaningful.
+    /// The header of [`SymbolicValue::Head`], if it is known. At an object's own site, only the
+    /// site in it is meaningful.
     header: Option<Header>,
     /// The last variable occurrence in head position, a fallback for the next state's origin.
     origin: Option<NodeId>,

@@ -6,9 +6,9 @@
 //! To *materialise* a virtual object is to emit the words that allocate it, or to intern it as a
 //! constant. A branch ends in one of two ways:
 //!
-//! - At a site for a symbolic [`SymbolicState`], so that some objects stay virtual. The run-time values
-//!   that they refer to are pushed as that site's slots. The site asks about the head if that is
-//!   unknown, or counts the arguments if the head is a virtual function that has none yet.
+//! - At a site for a symbolic [`SymbolicState`], so that some objects stay virtual. The run-time
+//!   values that they refer to are pushed as that site's slots. The site asks about the head if
+//!   that is unknown, or counts the arguments if the head is a virtual function that has none yet.
 //! - Otherwise by materialising everything, pushing the arguments and entering the head.
 //!
 //! # Invariants

@@ -3,10 +3,10 @@
 //!
 //! # Model
 //!
-//! A *family* has one closed term, a *member*, for each value of a parameter n. A [`CandidateFamily`] is a
-//! [`Core`], which grows with n, inside a fixed context. A *context* is a draft with exactly one
-//! [`HOLE`] and no other free variable. Cores are closed, so filling a hole captures nothing and
-//! shifts no index.
+//! A *family* has one closed term, a *member*, for each value of a parameter n. A
+//! [`CandidateFamily`] is a [`Core`], which grows with n, inside a fixed context. A *context* is a
+//! draft with exactly one [`HOLE`] and no other free variable. Cores are closed, so filling a hole
+//! captures nothing and shifts no index.
 //!
 //! [`FamilySequence`] maps each index to a family. Small families, which are enumerated in order,
 //! alternate with random ones.

@@ -15,8 +15,9 @@
 //! alike. A member counts only if the figures of both machines are known. It is *cut* if a limit
 //! stops either run, and then no later member is tried.
 //!
-//! [`MachineSide::Own`] and index 0 stand for the first machine of the search, and [`MachineSide::Other`] and
-//! index 1 for the second. In a search for unbounded growth, the second figure is the constant 1.
+//! [`MachineSide::Own`] and index 0 stand for the first machine of the search, and
+//! [`MachineSide::Other`] and index 1 for the second. In a search for unbounded growth, the second
+//! figure is the constant 1.
 
 use std::time::Duration;
 

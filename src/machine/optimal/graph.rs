@@ -225,7 +225,8 @@ const _: () = assert!(
 #[derive(Clone)]
 pub(super) struct Graph {
     agents: Vec<Agent>,
-    /// The head of the free list, or [`WireEnd::VOID`]. Each item has the next at its principal port.
+    /// The head of the free list, or [`WireEnd::VOID`]. Each item has the next at its principal
+    /// port.
     unused: WireEnd,
     size: u64,
     /// The ports that have been wired to an eraser. Some may have been removed or rewired since.

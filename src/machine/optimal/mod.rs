@@ -7,11 +7,11 @@
 //!
 //! # Model
 //!
-//! Each subterm of the normal form that is still to be read is a [`ReadbackJob`], and has a root agent. A
-//! token goes down from the current job's root, and always leaves an agent by its principal port.
-//! Where that faces another principal port or a variable, the two interact, and the token steps
-//! back. So only needed pairs fire. What comes to face the root is the next node of the normal
-//! form, which the rule `read` takes off the graph.
+//! Each subterm of the normal form that is still to be read is a [`ReadbackJob`], and has a root
+//! agent. A token goes down from the current job's root, and always leaves an agent by its
+//! principal port. Where that faces another principal port or a variable, the two interact, and the
+//! token steps back. So only needed pairs fire. What comes to face the root is the next node of the
+//! normal form, which the rule `read` takes off the graph.
 //!
 //! # Invariants
 //!

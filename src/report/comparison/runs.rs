@@ -1,10 +1,10 @@
 //! Compares two runs of one term by one metric.
 //!
-//! [`compare`] gives either the [`Ratio`] of the two figures or the [`Exclusion`] why they cannot be
-//! compared. `tally.rs` adds these up over many terms, and the plots draw them one by one. In each
-//! pair of runs, the first (`ours`) is the numerator and the second (`theirs`) is the denominator.
-//! Swapping the runs must invert the ratio and keep the reason, because each pair of machines is
-//! compared in one direction only.
+//! [`compare`] gives either the [`Ratio`] of the two figures or the [`Exclusion`] why they cannot
+//! be compared. `tally.rs` adds these up over many terms, and the plots draw them one by one. In
+//! each pair of runs, the first (`ours`) is the numerator and the second (`theirs`) is the
+//! denominator. Swapping the runs must invert the ratio and keep the reason, because each pair of
+//! machines is compared in one direction only.
 //!
 //! A run is *cut* if a limit stopped it. A cut run counts by its prediction if it has one, and
 //! otherwise its figures are lower bounds. A *strong* machine computes the full normal form, and a

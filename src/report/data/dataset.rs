@@ -1,10 +1,11 @@
 //! [`Dataset`], which groups the rows of one or more results files by machine, term and family.
 //!
 //! `src/cli/report.rs` builds a data set, and the page, the plots and the tables read it. There may
-//! be millions of rows, so each is reduced to a compact [`RunRecord`], and only the first [`MAX_LISTED`]
-//! are also kept whole. A *run* is one machine on one term, and is *cut* if a limit stopped it. A
-//! *prediction* gives the counts of a whole run without running it, and a *family* is a set of
-//! terms that differ in one numeric parameter. [The parent module](super) defines the other terms.
+//! be millions of rows, so each is reduced to a compact [`RunRecord`], and only the first
+//! [`MAX_LISTED`] are also kept whole. A *run* is one machine on one term, and is *cut* if a limit
+//! stopped it. A *prediction* gives the counts of a whole run without running it, and a *family* is
+//! a set of terms that differ in one numeric parameter. [The parent module](super) defines the
+//! other terms.
 //!
 //! A data set is built in two phases. [`Dataset::add`] takes each row, and [`Dataset::finish`] then
 //! does the work that needs all rows: it joins the predictions to their runs, builds the families
@@ -83,8 +84,8 @@ pub(crate) struct Dataset {
     /// The names of all counters in the rows. A *counter* is a total that a rule file declares and
     /// its rules add to.
     pub(crate) counters: IndexSet<&'static str>,
-    /// Whether to keep each row's [`RowDetails`], which only measures need. It must be set before the
-    /// first row is added.
+    /// Whether to keep each row's [`RowDetails`], which only measures need. It must be set before
+    /// the first row is added.
     pub(crate) keeps_details: bool,
     /// For each machine, the names that a measure may use. It stays empty unless `keeps_details` is
     /// set.

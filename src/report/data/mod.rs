@@ -5,8 +5,8 @@
 //! used throughout are:
 //!
 //! - A *row* is one line of a results file.
-//! - A [*run*](run::Run) is all that the rows say about one machine on one term. A run is *cut* if
-//!   a limit on steps, time or memory stopped it.
+//! - A [*run*](run::RunRecord) is all that the rows say about one machine on one term. A run is
+//!   *cut* if a limit on steps, time or memory stopped it.
 //! - A *prediction* gives the counts of a whole run without running the machine. It comes from a
 //!   row of `goibench predict`, or from the `predicted_*` columns of a cut run's row.
 //! - An [*observation*](observation::Observation) is one set of *figures* of a run, such as its

@@ -1,10 +1,10 @@
 //! [`Observation`], one set of figures of a run, and [`Evidence`], which says how far they can be
 //! trusted.
 //!
-//! A [`RunRecord`](super::run::RunRecord) holds up to two observations: a measured one and a predicted one. A
-//! run is *cut* if a limit stopped it, and its measured figures are then only lower bounds. A row
-//! with an error or a failed check gives no observation, which is what keeps it out of every mean
-//! and plot.
+//! A [`RunRecord`](super::run::RunRecord) holds up to two observations: a measured one and a
+//! predicted one. A run is *cut* if a limit stopped it, and its measured figures are then only
+//! lower bounds. A row with an error or a failed check gives no observation, which is what keeps it
+//! out of every mean and plot.
 //!
 //! Predicted counts can exceed the range of an `f64`. Figures are therefore stored as exact big
 //! integers, and plots and means work on their logarithms. All logarithms are to base 10.

@@ -5,9 +5,9 @@
 //! bounds. A run also has a [`Work`], from which `comparison/runs.rs` decides whether two machines
 //! computed the same thing.
 //!
-//! A data set keeps a `RunRecord` for each of millions of rows, and the terminal's summary makes one for
-//! each row as it finishes. So a `RunRecord` holds hashes in place of strings, and boxes the prediction,
-//! which most runs lack.
+//! A data set keeps a `RunRecord` for each of millions of rows, and the terminal's summary makes
+//! one for each row as it finishes. So a `RunRecord` holds hashes in place of strings, and boxes
+//! the prediction, which most runs lack.
 
 use xxhash_rust::xxh64::xxh64;
 

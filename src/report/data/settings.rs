@@ -4,9 +4,9 @@
 //! `f.rules:k=3`, and a term's each follow a `#`, as in `sort.lam#n=5#m=2`.
 //!
 //! A *family* is a set of terms that differ in one parameter, whose value is in the `param` column.
-//! The family's name includes the settings of the other parameters. For `--along`, [`make_family_member`]
-//! rewrites rows so that another parameter takes that role. The rest of the report then needs no
-//! special case.
+//! The family's name includes the settings of the other parameters. For `--along`,
+//! [`make_family_member`] rewrites rows so that another parameter takes that role. The rest of the
+//! report then needs no special case.
 
 use super::names::TermName;
 use crate::results::Row;

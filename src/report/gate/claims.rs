@@ -2,8 +2,8 @@
 //!
 //! A claim is an absolute limit: each row is judged by itself, and the old rows play no part. Only
 //! finished runs and predictions are judged, because the figures of a run that a limit cut are not
-//! final. `src/cli/compare.rs` calls [`Comparison::hold`] for each claim, after it has compared the
-//! two files.
+//! final. `src/cli/compare.rs` calls [`Comparison::check_claim`] for each claim, after it has
+//! compared the two files.
 
 use indexmap::IndexMap;
 

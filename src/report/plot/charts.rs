@@ -2,7 +2,7 @@
 //!
 //! | Function | Plots |
 //! |---|---|
-//! | [`plain`] | One metric against another, with a point for each machine and term |
+//! | [`absolute`] | One metric against another, with a point for each machine and term |
 //! | [`trade_off`] | The same as ratios to a base machine |
 //! | [`change`] | How a metric changed between an earlier and a later run |
 //!
@@ -127,9 +127,9 @@ impl<'a> DatasetView<'a> {
 type PointResult = Result<(Timing, DataPoint), Exclusion>;
 
 impl Chart<'_> {
-    /// Adds a configuration's points, in one series for each timing, and counts the errors among `points`
-    /// as omissions. `not_run` is the number of further terms to count as omitted because they were
-    /// not run.
+    /// Adds a configuration's points, in one series for each timing, and counts the errors among
+    /// `points` as omissions. `not_run` is the number of further terms to count as omitted because
+    /// they were not run.
     fn add(
         &mut self,
         config: &MachineConfig,

@@ -87,7 +87,8 @@ pub(crate) fn layers(
             .get_index(index)
             .filter(|_| !is_rest)
             .map_or("(the rest)", |(name, _)| name);
-        // A series takes its label and colour from a machine configuration, so the group poses as one.
+        // A series takes its label and colour from a machine configuration, so the group poses as
+        // one.
         let config = MachineConfig {
             machine: name.into(),
             ..MachineConfig::default()

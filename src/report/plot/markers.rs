@@ -1,8 +1,8 @@
 //! Defines the colours and marker shapes of plots, and assigns them to machines.
 //!
-//! Any twelve configurations (machines at a `--depth`) must differ both in colour and in shape, so that a
-//! plot can be read in greyscale. A built-in machine also keeps its colour and shape from one
-//! report to the next where it can. `style.rs` turns a shape into the drawing of a marker.
+//! Any twelve configurations (machines at a `--depth`) must differ both in colour and in shape, so
+//! that a plot can be read in greyscale. A built-in machine also keeps its colour and shape from
+//! one report to the next where it can. `style.rs` turns a shape into the drawing of a marker.
 
 use std::f64::consts::TAU;
 
@@ -132,9 +132,9 @@ impl PaletteEntry {
     /// Returns a distinct entry for each of `configs`, in the same order.
     ///
     /// A built-in machine prefers the entry at its position in `Machine::all`, modulo the number of
-    /// colours. The preferences are granted first, and the remaining configurations take the free entries.
-    /// Both passes go by that position, then by name and depth, so that the order of the rows does
-    /// not decide the colours.
+    /// colours. The preferences are granted first, and the remaining configurations take the free
+    /// entries. Both passes go by that position, then by name and depth, so that the order of the
+    /// rows does not decide the colours.
     pub(super) fn assign(configs: &[&MachineConfig]) -> Vec<Self> {
         let built_in =
             |it: &&MachineConfig| Machine::all().position(|own| own.name() == it.machine);

@@ -106,11 +106,11 @@ impl DataPoint {
     }
 }
 
-/// The points that share a colour, a marker and an entry in the legend. A configuration has one series for
-/// each timing among its points.
+/// The points that share a colour, a marker and an entry in the legend. A configuration has one
+/// series for each timing among its points.
 pub(super) struct Series {
-    /// The configuration, which decides the label and the colour. A layer of a stacked plot has a stand-in
-    /// that carries the layer's name.
+    /// The configuration, which decides the label and the colour. A layer of a stacked plot has a
+    /// stand-in that carries the layer's name.
     pub(super) config: MachineConfig,
     pub(super) timing: Timing,
     pub(super) points: Vec<DataPoint>,
@@ -233,8 +233,8 @@ impl<'a> Chart<'a> {
         Self { title, ..self }
     }
 
-    /// Returns the colour and marker of each series. They are assigned among all configurations of the
-    /// data set, and not only those in this chart, so that all plots of one report agree.
+    /// Returns the colour and marker of each series. They are assigned among all configurations of
+    /// the data set, and not only those in this chart, so that all plots of one report agree.
     fn palette_entries(&self) -> Vec<markers::PaletteEntry> {
         let mut configs: indexmap::IndexSet<_> = self
             .data

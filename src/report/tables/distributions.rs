@@ -2,9 +2,9 @@
 //! in a large study.
 //!
 //! `runs.rs` fills a [`CostDistributions`] for each machine from a report's data set, and
-//! `terminal/study_summary.rs` fills them as a study runs. A `CostDistributions` holds histograms and not the
-//! runs, so its size does not grow with their number. Callers must add only runs that finished,
-//! since the figures of any other are just lower bounds.
+//! `terminal/study_summary.rs` fills them as a study runs. A `CostDistributions` holds histograms
+//! and not the runs, so its size does not grow with their number. Callers must add only runs that
+//! finished, since the figures of any other are just lower bounds.
 
 use crate::engine::Count;
 use crate::report::data::timing::Timing;

@@ -1,9 +1,9 @@
 //! Lays out a tree type derivation for `goibench types`, as indented text or as LaTeX.
 //!
-//! `analysis/show.rs` turns the derivation into [`JudgmentText`]s, one for each judgment. Both functions
-//! here rely on the lines being in pre-order: the conclusion comes first, and each judgment is
-//! followed by the derivations of its premises, whose `depth` is one greater. Neither function
-//! recurses, so a deep derivation cannot overflow the stack.
+//! `analysis/show.rs` turns the derivation into [`JudgmentText`]s, one for each judgment. Both
+//! functions here rely on the lines being in pre-order: the conclusion comes first, and each
+//! judgment is followed by the derivations of its premises, whose `depth` is one greater. Neither
+//! function recurses, so a deep derivation cannot overflow the stack.
 
 use crate::analysis::show::JudgmentText;
 use crate::report::text::escape::latex;

@@ -1,9 +1,9 @@
 //! The table that a study prints while it runs, with the figures of each term on each machine.
 //!
 //! `src/cli/output.rs` calls [`LiveTable::term`] as each term finishes, and at the end
-//! [`LiveTable::end_group`] and [`LiveTable::legend`]. Lines are printed before the later terms have been
-//! read. So the layout and the widths of the columns are fixed in advance, from the names of the
-//! files and the machines, and names are shortened to fit.
+//! [`LiveTable::end_group`] and [`LiveTable::legend`]. Lines are printed before the later terms
+//! have been read. So the layout and the widths of the columns are fixed in advance, from the names
+//! of the files and the machines, and names are shortened to fit.
 //!
 //! The terms come in *groups*: the terms of one file, or the one-term files of one folder. Each
 //! group has a header, and is followed by its *remarks*, which name the runs that failed a check or

@@ -1,9 +1,9 @@
 //! Formats the space profiles of `goibench profile`, for `src/cli/profile.rs`.
 //!
-//! A [`SpaceProfile`] breaks down the space of some states of one run, including its peak. The objects of
-//! each state are grouped, for example by the data structure that holds them, and a [`Share`] is
-//! the total of one group. Space is counted in *cells*, which are pointers into the term, and in
-//! *marks*, which take one bit each. The *space* is the bits of both.
+//! A [`SpaceProfile`] breaks down the space of some states of one run, including its peak. The
+//! objects of each state are grouped, for example by the data structure that holds them, and a
+//! [`Share`] is the total of one group. Space is counted in *cells*, which are pointers into the
+//! term, and in *marks*, which take one bit each. The *space* is the bits of both.
 //!
 //! A [`SpaceCurve`] has no breakdown, and gives only the total space over the course of a run.
 //!

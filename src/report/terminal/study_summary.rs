@@ -5,9 +5,9 @@
 //! running totals, one set for each folder up to a limit. `src/cli/output.rs` adds the terms that
 //! reach it, and calls [`StudySummary::render`].
 //!
-//! If the study prints no table, its workers add the small terms themselves, each to a `StudySummary`
-//! of its own in [`WorkerSummaries`], and those are merged at the end. Every total must therefore be
-//! mergeable, and independent of the order of the terms.
+//! If the study prints no table, its workers add the small terms themselves, each to a
+//! `StudySummary` of its own in [`WorkerSummaries`], and those are merged at the end. Every total
+//! must therefore be mergeable, and independent of the order of the terms.
 //!
 //! A run is *cut* if a limit stopped it. Every vector here that has an entry for each machine is in
 //! the order of the study's machines, and a [`MachineId`] is an index into it.

@@ -1,9 +1,9 @@
 //! Prints the states of a run for `goibench trace`, as aligned text, JSON lines or a LaTeX table.
 //!
-//! `src/cli/trace.rs` passes each state to [`TraceWriter::state`], and must call [`TraceWriter::finish`] at the
-//! end. A run may be endless, so the output is streamed. Only the text format buffers anything: its
-//! first [`LOOKAHEAD`] states, from which it takes the widths of the columns. A later cell that is
-//! wider widens its column from that line on.
+//! `src/cli/trace.rs` passes each state to [`TraceWriter::state`], and must call
+//! [`TraceWriter::finish`] at the end. A run may be endless, so the output is streamed. Only the
+//! text format buffers anything: its first [`LOOKAHEAD`] states, from which it takes the widths of
+//! the columns. A later cell that is wider widens its column from that line on.
 //!
 //! The header is taken from the first state, so all states of a run must have the same columns.
 //!

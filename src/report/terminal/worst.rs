@@ -1,5 +1,5 @@
 //! Finds the terms on which each machine takes the most steps and the most space, for the summary
-//! in `conclusion.rs`.
+//! in `study_summary.rs`.
 //!
 //! Worker threads add rows in any order, and their partial results are merged. The result must not
 //! depend on that order, so a tie goes to the term that comes first in the input.

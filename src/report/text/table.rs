@@ -51,8 +51,8 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    /// Creates a table without spans or a note. `first_figure_column` is the index of the first column of
-    /// figures.
+    /// Creates a table without spans or a note. `first_figure_column` is the index of the first
+    /// column of figures.
     pub(crate) fn new(
         title: &str,
         header: &[&'static str],

@@ -6,7 +6,8 @@
 //!
 //! - The claims are checked after the whole machine, and add no equation to its functions. So they
 //!   cannot change what the machine means.
-//! - The rules are in the order that [`TypedMachine::claims`](super::typed::TypedMachine::claims) documents.
+//! - The rules are in the order that [`TypedMachine::claims`](super::typed::TypedMachine::claims)
+//!   documents.
 
 use super::typed::{
     Action, Case, FunctionId, Operation, Pattern, PatternShape, Rule, SortId, StopKind, TypedExpr,

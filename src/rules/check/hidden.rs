@@ -4,9 +4,9 @@
 //! # Model
 //!
 //! This is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007).
-//! Each pattern is simplified to a [`PatternTree`] of constructors and wildcards, and each case to a
-//! [`PatternRow`] of trees. A case is hidden if the rows of the earlier cases cover its row. An earlier
-//! case counts only if nothing but its patterns can keep it from fitting.
+//! Each pattern is simplified to a [`PatternTree`] of constructors and wildcards, and each case to
+//! a [`PatternRow`] of trees. A case is hidden if the rows of the earlier cases cover its row. An
+//! earlier case counts only if nothing but its patterns can keep it from fitting.
 //!
 //! A node of the term is encoded as a pair of its *kind* and its *side*:
 //!
@@ -75,8 +75,9 @@ fn constant(tag: u64, fields: impl IntoIterator<Item = PatternTree>) -> PatternT
     )
 }
 
-/// Returns a tree for the values that both trees match. They are parts of one [`PatternShape::All`]. If
-/// their constructors differ, that pattern matches nothing, so it does not matter which is kept.
+/// Returns a tree for the values that both trees match. They are parts of one
+/// [`PatternShape::All`]. If their constructors differ, that pattern matches nothing, so it does
+/// not matter which is kept.
 fn intersect(first: PatternTree, second: PatternTree) -> PatternTree {
     match (first, second) {
         (PatternTree::Any, tree) | (tree, PatternTree::Any) => tree,

@@ -11,8 +11,8 @@
 //!
 //! # Invariants
 //!
-//! - The parts of a [`PatternShape::All`] are tested in order, so a test that a node is an occurrence
-//!   comes before the tests that assume it.
+//! - The parts of a [`PatternShape::All`] are tested in order, so a test that a node is an
+//!   occurrence comes before the tests that assume it.
 //! - `find_occurrences` in `hidden.rs` recognises the exact shape `All([Occurrence, Bind(_)])` that
 //!   [`Scope::bind`] builds.
 

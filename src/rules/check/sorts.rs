@@ -228,7 +228,8 @@ impl Sorts {
         Ok(())
     }
 
-    /// Adds a sort with no constructors. Its kind is [`SortKind::Choice`] until the caller changes it.
+    /// Adds a sort with no constructors. Its kind is [`SortKind::Choice`] until the caller changes
+    /// it.
     pub(super) fn add_sort(&mut self, name: &str, pos: SourcePos) -> CheckedFile<SortId> {
         if self.grammar.sorts.len() == BUILT_IN_SORTS.len() + MAX_SORTS {
             return Err(pos.fault(format!("a file may have at most {MAX_SORTS} sorts")));

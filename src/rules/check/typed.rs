@@ -351,8 +351,8 @@ impl TypedExpr {
     }
 }
 
-/// What an [`TypedExpr`] computes from its arguments. Those with no comment are the built-in functions
-/// of the same name in `docs/rules.md`.
+/// What an [`TypedExpr`] computes from its arguments. Those with no comment are the built-in
+/// functions of the same name in `docs/rules.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {
     /// The value of a bound variable.

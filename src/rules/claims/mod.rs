@@ -7,8 +7,8 @@
 //!
 //! The file is lowered a second time, with each claim as a rule that returns a result and is in no
 //! dispatch table. The interpreter tries those rules one at a time, between steps. In
-//! `TypedMachine::claims`, invariant `i` has its pattern alone at index `2 * i` and its pattern with its
-//! clauses at `2 * i + 1`. The decoding comes last.
+//! `TypedMachine::claims`, invariant `i` has its pattern alone at index `2 * i` and its pattern
+//! with its clauses at `2 * i + 1`. The decoding comes last.
 
 mod reduction;
 

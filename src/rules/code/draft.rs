@@ -7,10 +7,10 @@
 //! `draft_clause.rs` and `draft_expression.rs` walk the typed case, with `draft_code.rs` and
 //! `draft_stores.rs` for those two kinds of sort. `finish.rs` then consumes the draft.
 //!
-//! A draft is a straight line of [`DraftOp`]s, in the order of evaluation. A [`RegisterValue`] is a list of
-//! registers, so taking an inline value apart or building one moves no data. Effects are not
-//! emitted as steps. Writes, additions to counters and changes to stores are noted, and `finish.rs`
-//! places them after all tests.
+//! A draft is a straight line of [`DraftOp`]s, in the order of evaluation. A [`RegisterValue`] is a
+//! list of registers, so taking an inline value apart or building one moves no data. Effects are
+//! not emitted as steps. Writes, additions to counters and changes to stores are noted, and
+//! `finish.rs` places them after all tests.
 //!
 //! # Invariants
 //!

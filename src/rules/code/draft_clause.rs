@@ -12,8 +12,8 @@
 //! # Invariants
 //!
 //! - Every run of negated tests ends with an [`Op::Fail`], which is not itself negated.
-//! - A function's extra results are in the order of its `counters`, both in [`CaseDraft::amounts`] and
-//!   at each call.
+//! - A function's extra results are in the order of its `counters`, both in [`CaseDraft::amounts`]
+//!   and at each call.
 
 use std::collections::BTreeSet;
 

@@ -3,8 +3,8 @@
 //!
 //! # Model
 //!
-//! A node of code is an ordinary record, with a tag and the fields of [`CodeField`]. So matching and
-//! building code need only the ordinary operations, except for [`Op::Size`] and [`Op::Rename`].
+//! A node of code is an ordinary record, with a tag and the fields of [`CodeField`]. So matching
+//! and building code need only the ordinary operations, except for [`Op::Size`] and [`Op::Rename`].
 //! Whether a variable is a constant is an attribute of its *origin*, the node of the input term
 //! that it is a copy of. The origin of a node that a rule builds is a stand-in; see
 //! [`Op::StandIn`].

@@ -4,8 +4,8 @@
 //!
 //! A pattern is matched from the outside in, against a value in registers. The test for a
 //! constructor depends on how its sort is stored: inline, as a stack, or boxed. A test on one of
-//! the state's keys is not emitted. It is noted in the rule's `KeyTests`, and the table of candidates
-//! makes it instead. `draft_code.rs` takes over the patterns that inspect code.
+//! the state's keys is not emitted. It is noted in the rule's `KeyTests`, and the table of
+//! candidates makes it instead. `draft_code.rs` takes over the patterns that inspect code.
 //!
 //! # Invariants
 //!

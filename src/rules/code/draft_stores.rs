@@ -4,8 +4,9 @@
 //!
 //! `E[x <- u]` and `without(E, x)` change nothing where they are evaluated. Each is noted as a
 //! [`StoreChange`], under a new register that stands for the changed store. When that register
-//! becomes a field of the next state, [`CaseDraft::pass_on`] turns its chain of changes into operations
-//! for the second half of the rule. So all lookups see the store as it was before the rule.
+//! becomes a field of the next state, [`CaseDraft::pass_on`] turns its chain of changes into
+//! operations for the second half of the rule. So all lookups see the store as it was before the
+//! rule.
 //!
 //! # Invariants
 //!

@@ -1,5 +1,5 @@
-//! Turns a [`CaseDraft`] into the final operations of its case. It removes dead operations, splits the
-//! rest into the two halves of a rule, and adds the reference counting and the failure paths.
+//! Turns a [`CaseDraft`] into the final operations of its case. It removes dead operations, splits
+//! the rest into the two halves of a rule, and adds the reference counting and the failure paths.
 //!
 //! # Model
 //!

@@ -2,8 +2,8 @@
 //!
 //! # Model
 //!
-//! A value is a short sequence of [`SlotKind`]s. A slot takes one register, or one or two 32-bit words
-//! of memory. Each sort is stored in one of these ways:
+//! A value is a short sequence of [`SlotKind`]s. A slot takes one register, or one or two 32-bit
+//! words of memory. Each sort is stored in one of these ways:
 //!
 //! - *Inline*: the value is a tag, if it needs one, and the slots of its fields, all inside
 //!   whatever holds it. This is for values whose copies nothing can tell apart.

@@ -1,7 +1,7 @@
-//! The third stage of the rule compiler: lowers a typed [`TypedMachine`] to [`LoweredCode`], which is a memory
-//! layout and a flat list of operations on registers. `run` interprets the operations, and
-//! `compile` turns them into native code. ([`LoweredCode`] is unrelated to the rule language's sort
-//! `code`.)
+//! The third stage of the rule compiler: lowers a typed [`TypedMachine`] to [`LoweredCode`], which
+//! is a memory layout and a flat list of operations on registers. `run` interprets the operations,
+//! and `compile` turns them into native code. ([`LoweredCode`] is unrelated to the rule language's
+//! sort `code`.)
 //!
 //! # Model
 //!
@@ -11,14 +11,15 @@
 //! may choose a better layout, for which everything is lowered again.
 //!
 //! To take a step, the interpreter looks up the *candidates* for the state's [`Keys`] in
-//! [`LoweredCode::table`], and tries them in order until one fits. Each transition is lowered a second
-//! time as a *probe*, which only tests whether it fits. At the limit on steps, the probes tell
-//! whether the state is final without changing it.
+//! [`LoweredCode::table`], and tries them in order until one fits. Each transition is lowered a
+//! second time as a *probe*, which only tests whether it fits. At the limit on steps, the probes
+//! tell whether the state is final without changing it.
 //!
 //! # Invariants
 //!
-//! - [`LoweredCode::ops`] has [`Op::Stuck`] at index 0, then the functions, then the rules in the order of
-//!   the file, and then the claims. [`LoweredCode::rule_at`] and [`moves`] rely on this order.
+//! - [`LoweredCode::ops`] has [`Op::Stuck`] at index 0, then the functions, then the rules in the
+//!   order of the file, and then the claims. [`LoweredCode::rule_at`] and [`moves`] rely on this
+//!   order.
 //! - A case that does not fit runs off its end. So the equations of a function are consecutive and
 //!   are followed by [`Op::ReturnNothing`], and each rule and probe is followed by [`Op::Next`].
 //! - A rule does not repeat the tests in its [`KeyTests`]. It may only be entered in a state that
@@ -87,7 +88,8 @@ impl Analyses {
     };
 }
 
-/// An index into [`LoweredCode::candidates`] and [`LoweredCode::probes`]: the rule that is being tried.
+/// An index into [`LoweredCode::candidates`] and [`LoweredCode::probes`]: the rule that is being
+/// tried.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct CandidateCursor(pub(super) u32);
 entity_impl!(CandidateCursor, "cursor");

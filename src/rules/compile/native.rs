@@ -1,6 +1,6 @@
 //! Connects a rule file's interpreter to its compiled code, and contains the only `unsafe` call
-//! that enters that code. [`Native`] implements the [`TieredEngine`] trait, through which the engine's
-//! tiers drive a run.
+//! that enters that code. [`Native`] implements the [`TieredEngine`] trait, through which the
+//! engine's tiers drive a run.
 //!
 //! # Model
 //!
@@ -205,8 +205,9 @@ impl<'t> Native<'t> {
         self.interpreter.is_inexact()
     }
 
-    /// Restarts the run so that it keeps the lifetimes of records, until [`Self::prepare_for_timing`]. That
-    /// needs code which stamps records, so the current code is set aside.
+    /// Restarts the run so that it keeps the lifetimes of records, until
+    /// [`Self::prepare_for_timing`]. That needs code which stamps records, so the current code is
+    /// set aside.
     pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
         assert!(self.saved_code.is_none(), "it keeps none yet");
         self.tally();

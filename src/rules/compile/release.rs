@@ -125,7 +125,8 @@ struct Routine<'a> {
     bases: Bases,
     /// The sorts whose records may die.
     sorts: IndexSet<SortId>,
-    /// For each of `sorts`, the block that frees a record. It takes the record and the [`ReleaseTotals`].
+    /// For each of `sorts`, the block that frees a record. It takes the record and the
+    /// [`ReleaseTotals`].
     blocks: Vec<Label>,
     /// The block that takes the next record from the lists of dead records.
     next: Label,
@@ -151,8 +152,8 @@ impl Routine<'_> {
         );
     }
 
-    /// Starts a block whose last parameters are the [`ReleaseTotals`]. Also returns its first parameter,
-    /// which is the record if the block takes one.
+    /// Starts a block whose last parameters are the [`ReleaseTotals`]. Also returns its first
+    /// parameter, which is the record if the block takes one.
     fn begin(&mut self, label: Label) -> (Operand, ReleaseTotals) {
         let params = self.function.begin(label);
         let [waiting, cells, space] = params[params.len() - 3..] else {

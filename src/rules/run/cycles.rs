@@ -5,14 +5,14 @@
 //!
 //! A run first goes at full speed, and its heap is marked now and then, and compacted if that frees
 //! enough. A lost cycle stays in the meter's total until then. So if marking always finds the cost
-//! that the meter has, no cycle was lost and the peaks are exact. Otherwise the `RuleRunner` repeats
-//! the run with [`Lifetimes`]. That run does not compact, but corrects the meter and frees the lost
-//! cycles at the end of each *window* of steps.
+//! that the meter has, no cycle was lost and the peaks are exact. Otherwise the `RuleRunner`
+//! repeats the run with [`Lifetimes`]. That run does not compact, but corrects the meter and frees
+//! the lost cycles at the end of each *window* of steps.
 //!
 //! # Invariants
 //!
-//! - The step counts must include those of compiled code (`TieredEngine::tally`) whenever the heap is
-//!   collected, a window ends or exactness is tested.
+//! - The step counts must include those of compiled code (`TieredEngine::tally`) whenever the heap
+//!   is collected, a window ends or exactness is tested.
 //! - The heap cannot be marked if memory has run out in the second half of a rule. The figures then
 //!   go back to the last [`Checkpoint`].
 

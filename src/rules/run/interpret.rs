@@ -2,10 +2,10 @@
 //!
 //! # Model
 //!
-//! All registers are in one vector. A *frame* is `LoweredCode::frame` consecutive registers. The first
-//! frame belongs to the rule that is being tried, and starts with the slots of the machine's state.
-//! A function call adds one word, the label of its [`Op::Call`], and then the callee's frame. So
-//! the interpreter never recurses.
+//! All registers are in one vector. A *frame* is `LoweredCode::frame` consecutive registers. The
+//! first frame belongs to the rule that is being tried, and starts with the slots of the machine's
+//! state. A function call adds one word, the label of its [`Op::Call`], and then the callee's
+//! frame. So the interpreter never recurses.
 //!
 //! A step looks up the list of *candidates*, the rules that may fit the state, and tries them in
 //! order. A rule that does not fit ends in [`Op::Next`], and one that fits in [`Op::Fire`] or

@@ -12,8 +12,8 @@ use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::{Address, StackId};
 
-/// A value of some sort, as the slots that it takes in its holder (see `Layout::value_slots`): an address
-/// if it is boxed, a height in words if it is a stack, and otherwise its inline slots.
+/// A value of some sort, as the slots that it takes in its holder (see `Layout::value_slots`): an
+/// address if it is boxed, a height in words if it is a stack, and otherwise its inline slots.
 #[derive(Clone, Debug)]
 pub(super) struct Value {
     pub(super) sort: SortId,

@@ -1,8 +1,9 @@
 //! The syntax tree of named terms. `parser.rs` builds it, `resolve.rs` rewrites its names in place,
 //! and `expand.rs` turns it into a graph.
 //!
-//! One [`SyntaxTree`] holds all the definitions of a file and its imports, followed by the term being
-//! read. An *abbreviation* is a use of a top-level definition, and is replaced by a copy of it.
+//! One [`SyntaxTree`] holds all the definitions of a file and its imports, followed by the term
+//! being read. An *abbreviation* is a use of a top-level definition, and is replaced by a copy of
+//! it.
 //!
 //! Children come before their parents in the array, so the nodes of a statement are a range that
 //! ends with its root. `Bound` and `Abbreviation` are not child links, and may point forward.

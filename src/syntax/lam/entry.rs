@@ -1,5 +1,5 @@
-//! Turns a parsed term, with the directives that follow it, into the [`TermEntry`] for one member of
-//! its family. This is where parameters get their values and the term is expanded.
+//! Turns a parsed term, with the directives that follow it, into the [`TermEntry`] for one member
+//! of its family. This is where parameters get their values and the term is expanded.
 
 use super::ast::AstId;
 use super::expand::Expander;

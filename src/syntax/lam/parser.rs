@@ -3,9 +3,9 @@
 //!
 //! # Model
 //!
-//! The parser keeps an explicit stack, so it never recurses. A [`ParseFrame`] is a construct that has
-//! started and is waiting for a term. The *spine* is the application `f a b …` that has been read
-//! so far within the innermost frame. The main loop alternates between two moves:
+//! The parser keeps an explicit stack, so it never recurses. A [`ParseFrame`] is a construct that
+//! has started and is waiting for a term. The *spine* is the application `f a b …` that has been
+//! read so far within the innermost frame. The main loop alternates between two moves:
 //!
 //! - [`Parser::extend`] consumes an operand or an operator. It applies the spine to a name, or
 //!   opens a frame with an empty spine.

@@ -35,7 +35,8 @@ use tree::Batch;
 pub(super) struct CounterInfo<T> {
     pub(super) tally: T,
     /// The number of IR instructions emitted since the previous commit of the tree. It is moved to
-    /// [`CompileEffort::instructions_run`](super::CompileEffort::instructions_run) when the trace is first taken.
+    /// [`CompileEffort::instructions_run`](super::CompileEffort::instructions_run) when the trace
+    /// is first taken.
     pub(super) unexecuted: u64,
 }
 

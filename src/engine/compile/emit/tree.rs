@@ -15,7 +15,8 @@
 //!
 //! - Nothing is written before a commit, so a guard that fails deep in a tree has nothing to undo,
 //!   and the side exit hands on the state unchanged.
-//! - When a block begins, [`KnownValues`] must forget every value that some jump to it has not computed.
+//! - When a block begins, [`KnownValues`] must forget every value that some jump to it has not
+//!   computed.
 
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
 use rustc_hash::FxHashMap;

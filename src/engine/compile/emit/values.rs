@@ -3,9 +3,9 @@
 //!
 //! # Model
 //!
-//! A tree is emitted depth-first. [`KnownValues`] remembers the operand of each expression that has been
-//! computed on the current path, and the guards that have passed on it. Both are rolled back to a
-//! checkpoint before another branch is emitted.
+//! A tree is emitted depth-first. [`KnownValues`] remembers the operand of each expression that has
+//! been computed on the current path, and the guards that have passed on it. Both are rolled back
+//! to a checkpoint before another branch is emitted.
 //!
 //! # Invariants
 //!

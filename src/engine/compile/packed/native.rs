@@ -1,5 +1,5 @@
-//! The [`TieredEngine`] of a packed machine: its state together with its compiled code, and the only
-//! place that enters that code.
+//! The [`TieredEngine`] of a packed machine: its state together with its compiled code, and the
+//! only place that enters that code.
 //!
 //! # Model
 //!

@@ -3,7 +3,8 @@
 //!
 //! Most methods only forward. The exception concerns *twins*, which are equal subterms that a run
 //! need not tell apart. If the result is a node within a twin, `conclude` repeats the run without
-//! that shortcut to find the exact node, and `prepare_for_timing` brings the original run back for timing.
+//! that shortcut to find the exact node, and `prepare_for_timing` brings the original run back for
+//! timing.
 
 use super::native::Native;
 use crate::engine::compile::emit::listing;

@@ -60,7 +60,8 @@ enum GuessMode {
 
 impl<T: Tracer> Plan<T> {
     /// Fits the trees to `samples`: adds entries and guesses, prunes those that do not pay, and
-    /// decides which trees are due. Returns the event counts that the samples would have with that code.
+    /// decides which trees are due. Returns the event counts that the samples would have with that
+    /// code.
     pub(crate) fn fit_to_samples(
         &mut self,
         samples: &[Sample],

@@ -2,14 +2,14 @@
 //!
 //! # Model
 //!
-//! An [`SymExpr`] is an index into [`SymExprs`], which interns each [`ExprForm`] (hash-consing). The
-//! constructors fold constants, and move an added constant outwards, so most values have the shape
-//! `base + constant`; see [`SymExprs::split`]. Arithmetic wraps at 64 bits.
+//! An [`SymExpr`] is an index into [`SymExprs`], which interns each [`ExprForm`] (hash-consing).
+//! The constructors fold constants, and move an added constant outwards, so most values have the
+//! shape `base + constant`; see [`SymExprs::split`]. Arithmetic wraps at 64 bits.
 //!
 //! # Invariants
 //!
-//! - Within a trace, equal `SymExpr`s have equal values. Different ones may have equal values too, so
-//!   two pointers may alias unless a guard shows otherwise.
+//! - Within a trace, equal `SymExpr`s have equal values. Different ones may have equal values too,
+//!   so two pointers may alias unless a guard shows otherwise.
 //! - A load that is valid only after a guard carries that guard as its [`Precondition`], which
 //!   `emit/values.rs` checks.
 //! - Each form keeps to the range that `facts.rs` assumes for it.
@@ -31,8 +31,8 @@ entity_impl!(SymExpr, "e");
 pub(crate) struct MadeId(u32);
 entity_impl!(MadeId, "made");
 
-/// The precondition of a load: two guards, of which at least one must have passed. [`SymExprs::need`]
-/// returns them.
+/// The precondition of a load: two guards, of which at least one must have passed.
+/// [`SymExprs::guards_of`] returns them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Precondition(u32);
 entity_impl!(Precondition, "need");

@@ -18,8 +18,8 @@
 //! 1. f never decreases. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger
 //!    than the state after j, and is not a new peak. Only a step at which s reaches a new maximum
 //!    for the trace needs to be metered.
-//! 2. At such a step, [`SymbolicRecords::end_step`] first makes every release that may free anything, so
-//!    the meter sees the true size.
+//! 2. At such a step, [`SymbolicRecords::end_step`] first makes every release that may free
+//!    anything, so the meter sees the true size.
 //! 3. Between two groups of releases f is constant, so only the last such step there matters. It
 //!    becomes one [`Effect::Meter`], before the next group.
 //!

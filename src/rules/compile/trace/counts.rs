@@ -2,9 +2,10 @@
 //!
 //! # Model
 //!
-//! The engine's `symbolic::SymbolicRecords` does the counting. This file adds what is particular to rule
-//! files: constants that cost once for each reference, locations that may alias, and records that
-//! are assumed to be unique. The trace frees such a record itself, so that the commit can reuse it.
+//! The engine's `symbolic::SymbolicRecords` does the counting. This file adds what is particular to
+//! rule files: constants that cost once for each reference, locations that may alias, and records
+//! that are assumed to be unique. The trace frees such a record itself, so that the commit can
+//! reuse it.
 //!
 //! # Invariants
 //!
