@@ -27,12 +27,14 @@ fn assert_same(file: &str, [chunked, alone]: [&str; 2], flags: &str) -> Vec<Row>
         } else {
             desk.read("r.csv")
         };
-        let messages = ran.err.lines().filter(|line| !line.contains(" | "));
+        let mut messages: Vec<_> = ran.err.lines().filter(|it| !it.contains(" | ")).collect();
+        // The reader runs ahead of the rows, so its warnings may overtake their errors.
+        messages.sort_by_key(|line| line.starts_with("warning:"));
         let mut rows = exact(&csv);
         // Whether a short run of a rule file is compiled depends on what its thread ran before.
         rows.iter_mut()
             .for_each(|row| row.retain(|name, _| !["engine", "folded"].contains(&&name[..])));
-        (ran.code, messages.collect::<Vec<_>>().join("\n"), rows)
+        (ran.code, messages.join("\n"), rows)
     });
     assert_eq!((ours.0, &ours.1), (theirs.0, &theirs.1), "{flags}");
     assert_eq!(ours.2.len(), theirs.2.len(), "{flags}");
