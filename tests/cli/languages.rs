@@ -145,6 +145,7 @@ fn a_let_of_ml_is_not_recursive() {
         &[
             ("fn (a, b) => a", "pattern"),
             ("fn true => x", "`true`"),
+            ("fn Empty => Empty", "`Empty`"),
             ("fun f x = x | f y = y", "further case"),
             ("val x : int = y", "type"),
             ("datatype t = A", "`datatype`"),

@@ -8,14 +8,18 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     quirks: |_| None,
     comments: &[["(*", "*)"]],
     name_signs: "'",
-    // These include the infix names and the constructors of the Basis Library.
-    reserved: "abstype and andalso as before case datatype div do else end exception false fn fun \
-               functor handle if in infix infixr let local mod nil nonfix o of op open orelse \
-               raise rec ref sig signature struct structure then true type val while with \
-               withtype NONE SOME LESS EQUAL GREATER => = : :: |",
+    // These include the infix names, constructors and exceptions that the Basis Library declares at
+    // the top level. A constructor in a pattern binds nothing, so it must not be read as a
+    // variable.
+    reserved: "abstype and andalso as before case datatype div do else end eqtype exception false \
+               fn fun functor handle if in include infix infixr let local mod nil nonfix o of op \
+               open orelse raise rec ref sharing sig signature struct structure then true type \
+               val where while with withtype NONE SOME LESS EQUAL GREATER Bind Chr Div Domain \
+               Empty Fail Match Option Overflow Size Span Subscript => = : :: |",
     application: ApplicationSyntax::Juxtaposition,
     layout: LayoutRule::None,
     separator: ";",
+    // The numbers are binding powers, by which `o` associates to the left.
     operators: &[infix("o", OperatorMeaning::Compose, [0, 1])],
     terms: &[
         PARENTHESES,
