@@ -48,8 +48,8 @@ fn write_type(root: TypeId, interner: &TypeInterner, out: &mut String, remaining
     }
 }
 
-/// Verifies `derivation`, and returns its judgments in pre-order. Returns `None` if there is too
-/// much to print, and an error if the derivation is invalid.
+/// Returns the judgments of `derivation` in pre-order, or `None` if there is too much to print. It
+/// verifies a derivation before it prints one, and returns an error if that fails.
 pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<JudgmentText>>, String> {
     if derivation.judgments.len() > MAX_JUDGMENTS {
         return Ok(None);

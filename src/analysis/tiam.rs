@@ -31,7 +31,7 @@ use crate::term::NodeKind;
 /// The precomputed links from a judgment to the others that a transition can move to.
 #[derive(Clone, Default)]
 struct Links {
-    /// The judgment of which this one is a premise.
+    /// The judgment of which this one is a premise. The conclusion is its own parent.
     parent: JudgmentId,
     /// The number of T-many rules from here to the conclusion, which is the size of the IAM's log.
     nesting: u32,
@@ -158,6 +158,8 @@ impl Stepped for Tiam<'_> {
         let member = |owner: &Links, number| members[(owner.members.start + number) as usize];
         let judgment = &derivation[self.judgment];
         let links = &all[self.judgment.index()];
+        // A logged position has a cell for each T-many rule between this judgment and `owner`, and
+        // `extra` is 1 if it also has a cell for a variable's own position.
         let leaf = |(owner, number): (JudgmentId, u32), extra| {
             Some(Layer::Leaf {
                 number,

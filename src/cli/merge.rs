@@ -1,9 +1,10 @@
 //! `goibench merge`: joins the results files of a sharded run into one.
 //!
 //! A *shard* is the part of a study that one `--shard I/N` runs. [`Merge`] checks that the files
-//! belong together, and yields their rows in the order of the study's input. It is opened before
-//! the output, so that the shards are recorded as inputs and cannot be overwritten. An output file
-//! is replaced atomically, whereas standard output may have received some rows before an error.
+//! belong together, and yields their rows in the order of the study's input. The shards are opened
+//! before the output, so that `files.rs` knows them as inputs and refuses to overwrite one. An
+//! output file is replaced atomically, whereas standard output may have received some rows before
+//! an error.
 
 use std::path::PathBuf;
 

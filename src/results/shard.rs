@@ -1,7 +1,8 @@
-//! A *shard* is one of several parts of a run, as `--shard I/N` selects it.
+//! A *shard* is one of several parts of a study, as `--shard I/N` selects it.
 //!
 //! Terms are assigned to the shards round-robin, so each shard gets its share of every family. The
-//! harness selects a shard's terms and labels its rows, and `merge.rs` relies on both.
+//! harness selects a shard's terms and labels its rows, and `merge.rs` uses the labels to restore
+//! the order and to detect missing terms.
 
 use std::fmt;
 use std::str::FromStr;
@@ -14,7 +15,8 @@ pub(crate) struct Shard {
 }
 
 impl Shard {
-    /// Returns true if the term at `position`, which counts from 1, belongs to this shard.
+    /// Returns true if the term at `position` in the study's input, which counts from 1, belongs to
+    /// this shard.
     pub(crate) fn has(self, position: u64) -> bool {
         position.wrapping_sub(1) % self.count == self.index
     }
@@ -46,7 +48,7 @@ impl FromStr for Shard {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ShardLabel {
     pub(crate) shard: Shard,
-    /// The number of terms in the whole run. Only the rows of a shard's last term have it, which
+    /// The number of terms in the whole study. Only the rows of a shard's last term have it, which
     /// shows that the shard has come to its end.
     pub(crate) terms: Option<u64>,
 }

@@ -77,7 +77,7 @@ impl RunProjection {
         } else {
             0.9
         };
-        let share = recent.share_of_places_passed(least);
+        let share = recent.share_at_frequent_places(least);
         if share <= needed {
             log::debug!(
                 "  nothing is planned: {:.0}% of the sampled transitions are at places that would \

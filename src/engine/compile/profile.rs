@@ -17,7 +17,8 @@ pub(super) struct Profile {
     interval: u64,
     /// The clock time at which the next sample is due.
     pub(super) due: u64,
-    /// On reaching this many samples, the profile drops every other one and doubles `interval`.
+    /// On reaching this many samples, the profile drops every other one and doubles `interval`. It
+    /// is even, so that the newest sample stays.
     capacity: usize,
 }
 
@@ -59,7 +60,7 @@ impl Profile {
 
     /// Returns the fraction of the sampled transitions that lead to a place which the samples visit
     /// at least `least` times.
-    pub(super) fn share_of_places_passed(&self, least: u32) -> f64 {
+    pub(super) fn share_at_frequent_places(&self, least: u32) -> f64 {
         let mut passes = FxHashMap::<Pc, u32>::default();
         for transition in self.samples.iter().flatten() {
             *passes.entry(transition.to).or_default() += 1;
@@ -70,14 +71,17 @@ impl Profile {
 }
 
 /// Returns the places that the interpreter has reached and that are worth compiling, hottest first.
-/// The coldest are left out as long as their total heat is at most `allowed_exits`.
+/// If there are too many places for the cache, all those with little heat are left out. Of the
+/// rest, the coldest are left out as long as their total heat is at most `allowed_exits`, the
+/// number of exits from compiled code that the caller accepts.
 pub(super) fn reached(
     place_rows: &[PlaceRow],
     mut allowed_exits: u64,
 ) -> impl Iterator<Item = Pc> + use<> {
     /// Code for a place with less heat than this would miss the cache each time it runs.
     const MIN_HEAT: u16 = 16;
-    /// The code for this many places fits in the cache, so `MIN_HEAT` applies only beyond it.
+    /// The code for this many places fits in the cache, so `MIN_HEAT` applies only if there are
+    /// more.
     const CACHED_PLACES: usize = 400;
     let place_rows = place_rows
         .iter()

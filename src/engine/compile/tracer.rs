@@ -102,7 +102,8 @@ pub(crate) struct Script {
     pub(crate) is_rare: bool,
     /// The number of chain links that follow the transition, or `None` if it is unknown.
     pub(crate) hops: Option<u8>,
-    /// The value for [`Transition::variant`](crate::engine::Transition::variant).
+    /// Which of the ways to fire one rule this branch takes. It is matched with the samples'
+    /// [`Transition::variant`](crate::engine::Transition::variant).
     pub(crate) variant: u16,
 }
 
@@ -140,6 +141,7 @@ impl Script {
     /// It adds no guard. `choose(1)` only marks the transition as forking, which ends the node of
     /// the tree before it, so that guesses can be attached there.
     pub(crate) fn choose(&mut self, count: usize) -> usize {
+        debug_assert!(u8::try_from(count).is_ok());
         self.answers
             .extend((self.asked == self.answers.len()).then_some(ScriptAnswer {
                 given: 0,
@@ -150,15 +152,16 @@ impl Script {
     }
 
     /// Adds a guard, and removes the earlier ones that it implies. It takes the position of the
-    /// first of those, because the guards after that one may make loads that depend on it.
+    /// first of those, because the guards after that one may make loads that depend on it. Its own
+    /// loads are safe there, as a guard implies only guards that load the same words.
     fn require(&mut self, guard: Guard) {
-        let place = self
+        let first_implied = self
             .guards
             .iter()
             .position(|&earlier| guard.implies(earlier));
         self.guards.retain(|&earlier| !guard.implies(earlier));
         self.guards
-            .insert(place.unwrap_or(self.guards.len()), guard);
+            .insert(first_implied.unwrap_or(self.guards.len()), guard);
     }
 
     /// Continues on the assumption that `guard` passes, with no branch for its failure. Returns

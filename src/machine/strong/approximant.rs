@@ -11,7 +11,7 @@ use crate::term::{NodeId, Shape, Term};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Hole {
     /// The index of its piece.
-    name: u32,
+    piece: u32,
     /// The number of abstractions around the hole.
     pub(crate) depth: u32,
 }
@@ -57,7 +57,7 @@ impl Approximant {
                 pieces: [Piece::Hole].into_iter().collect(),
                 size: 0,
             },
-            Hole { name: 0, depth: 0 },
+            Hole { piece: 0, depth: 0 },
         )
     }
 
@@ -72,12 +72,12 @@ impl Approximant {
 
     /// Fills `hole` with an abstraction named like `node`, and returns the hole for its body.
     pub(crate) fn plug_abstraction(&mut self, hole: Hole, node: NodeId) -> Hole {
-        debug_assert!(matches!(self.pieces[hole.name as usize], Piece::Hole));
+        debug_assert!(matches!(self.pieces[hole.piece as usize], Piece::Hole));
         let body = self.pieces.push(Piece::Hole) as u32;
-        self.pieces[hole.name as usize] = Piece::Abstraction { node, body };
+        self.pieces[hole.piece as usize] = Piece::Abstraction { node, body };
         self.size += 1;
         Hole {
-            name: body,
+            piece: body,
             depth: hole.depth + 1,
         }
     }
@@ -90,40 +90,40 @@ impl Approximant {
         head: Head,
         arity: u32,
     ) -> impl DoubleEndedIterator<Item = Hole> + use<> {
-        debug_assert!(matches!(self.pieces[hole.name as usize], Piece::Hole));
+        debug_assert!(matches!(self.pieces[hole.piece as usize], Piece::Hole));
         let first = self.pieces.len() as u32;
         (0..arity).for_each(|_| _ = self.pieces.push(Piece::Hole));
-        self.pieces[hole.name as usize] = Piece::Head { head, first, arity };
+        self.pieces[hole.piece as usize] = Piece::Head { head, first, arity };
         self.size += 1 + u64::from(arity);
-        (first..first + arity).map(move |name| Hole {
-            name,
+        (first..first + arity).map(move |piece| Hole {
+            piece,
             depth: hole.depth,
         })
     }
 
     /// Emits the nodes in preorder, with [`HOLE`] for each hole.
     pub(crate) fn nodes(&self, term: &Term, out: &mut dyn FnMut(Shape)) {
-        let mut holes = vec![Hole { name: 0, depth: 0 }];
-        while let Some(Hole { name, depth }) = holes.pop() {
-            match self.pieces[name as usize] {
+        let mut holes = vec![Hole { piece: 0, depth: 0 }];
+        while let Some(Hole { piece, depth }) = holes.pop() {
+            match self.pieces[piece as usize] {
                 Piece::Hole => out(Shape::Free(HOLE)),
                 Piece::Abstraction { node, body } => {
                     out(term.shape(node));
                     holes.push(Hole {
-                        name: body,
+                        piece: body,
                         depth: depth + 1,
                     });
                 }
                 Piece::Head { head, first, arity } => {
                     (0..arity).for_each(|_| out(Shape::App));
                     out(match head {
-                        Head::Bound(outer) => Shape::Var(depth - 1 - outer),
+                        Head::Bound(level) => Shape::Var(depth - 1 - level),
                         Head::Free(node) => term.shape(node),
                     });
                     holes.extend(
                         (first..first + arity)
                             .rev()
-                            .map(|name| Hole { name, depth }),
+                            .map(|piece| Hole { piece, depth }),
                     );
                 }
             }

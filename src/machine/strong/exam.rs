@@ -7,8 +7,8 @@
 //! `sea_var` writes a head variable, ends the job, and makes a job of each of its arguments.
 //!
 //! The leftmost job always runs, so the normal form is written in preorder. The waiting jobs lie on
-//! the stack under the running job's arguments, which [`Register::Below`] counts. So `sea_var`
-//! moves nothing: the arguments become the new jobs where they are, and the top one runs.
+//! the stack under the running job's arguments. [`Register::Below`] counts those arguments. So
+//! `sea_var` moves nothing: the arguments become the new jobs where they are, and the top one runs.
 //! `pools.rs` has the other orders of jobs.
 
 use crate::engine::parts::{

@@ -5,8 +5,8 @@
 //! wherever the terminal, the page or a table shows it. A ratio or a mean carries the caveats of
 //! all the times in it.
 //!
-//! To add a caveat, add a field, and add an entry at the same position in [`Timing::select`] and in
-//! each array that is passed to it.
+//! To add a caveat, add a field and set it in [`Timing::of`] and [`Timing::or`]. Then append an
+//! entry to the array in [`Timing::select`], and to each array that is passed to it.
 
 use crate::engine::MAX_TRACE;
 use crate::results::Row;

@@ -43,7 +43,7 @@ impl Gate {
     ///
     /// - One set has two rows for the same run that differ in their term, rules or counts.
     /// - The sets have no row in common, or limits cut all common rows at points that cannot be
-    ///   compared.
+    ///   compared and there is no regression.
     /// - Time is judged, and no row has a time in both sets, or two times do not cover the same
     ///   work, or they are from different computers and
     ///   [`across_computers`](Self::across_computers) is not set.
@@ -60,7 +60,8 @@ impl Gate {
     ///
     /// # Errors
     ///
-    /// Fails in the same cases as [`compare`](Self::compare).
+    /// Fails like [`compare`](Self::compare), except that the times of ignored terms cause no
+    /// error.
     pub fn compare_ignoring(
         &self,
         old: impl IntoIterator<Item = Row>,

@@ -1,8 +1,8 @@
 //! The gate's settings, which say what counts as a regression.
 //!
 //! Both types are exported by the library, and `src/cli/compare.rs` builds them from its flags.
-//! `compare.rs` has the methods that apply a [`Gate`]. A [`Tolerance`] is stored as an integer, so
-//! that counts of any size are judged exactly.
+//! `gate/compare.rs` has the methods that apply a [`Gate`]. A [`Tolerance`] is stored as an
+//! integer, so that counts of any size are judged exactly.
 
 use dashu_int::UBig;
 
@@ -54,6 +54,7 @@ pub struct Gate {
     pub exact: bool,
     /// Whether an old row may have no new row to match it.
     pub allow_missing: bool,
-    /// Whether to compare times that were taken on different computers.
+    /// Whether to compare times that were taken on different computers. Otherwise they are an
+    /// error.
     pub across_computers: bool,
 }

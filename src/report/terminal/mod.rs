@@ -1,12 +1,13 @@
-//! The text that subcommands print to standard output. Some files also write the same data as CSV,
-//! JSON or LaTeX.
+//! The longer texts that subcommands print to standard output; short ones are formatted in
+//! `src/cli/`. Some modules here also write the same data as CSV, JSON or LaTeX.
 //!
 //! | File | Prints |
 //! |---|---|
 //! | `live.rs` | The table of a study, line by line as its terms finish |
-//! | `study_summary.rs`, `worst.rs` | The summary at the end of a study |
+//! | `study_summary.rs` | The summary at the end of a study |
+//! | `worst.rs` | The part of that summary with each machine's costliest terms |
 //! | `trace.rs` | The states of a run, for `trace` |
-//! | `costs.rs` | The steps by definition, for `profile` |
+//! | `costs.rs` | The steps spent in each definition of a term, for `profile` |
 //! | `space.rs` | The space of a run, for `profile` |
 //! | `derivation.rs` | A type derivation, for `types` |
 //! | `separations.rs` | The families that `search` has found |

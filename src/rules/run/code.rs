@@ -11,7 +11,7 @@
 //! | Abstraction | Its variable | The body | Its size as a tree |
 //! | Variable | Its representative, or `NOTHING` | `NOTHING` | Its identity |
 //!
-//! `Origin` is the node of the input term that the record stems from. The records of a bound
+//! `Origin` is the node of the input term that the record stems from. The records of one
 //! variable all point to one *representative* record, except for the representative itself. While
 //! `rename` copies the body of an abstraction, the `Second` of the old representative points to the
 //! new one. So `rename` needs no map, no recursion, and no memory beyond the new records.
@@ -40,6 +40,8 @@ pub(crate) const APPLICATION: u32 = 1;
 
 // Compiled code recognises a variable by testing that its tag is below `VARIABLE + 1`.
 const _: () = assert!(VARIABLE == 0);
+// `close_scope` resets links to `NOTHING` with `mem::take`.
+const _: () = assert!(NOTHING == 0);
 
 /// The fields of a new node.
 struct NewNode {
@@ -179,7 +181,8 @@ impl HeapMut<'_> {
         Ok(finished[0])
     }
 
-    /// Allocates a bitwise copy of `node`. It does not retain the copy's links.
+    /// Allocates a bitwise copy of `node`. The copy keeps its own count word, and its links are
+    /// not retained.
     fn duplicate(&mut self, node: Address) -> Result<Address, FullArray> {
         let copy = self.allocate(SortId::TERM, self.cost(node, SortId::TERM))?;
         let words = node as usize + 1..(node + self.layout[SortId::TERM].words) as usize;

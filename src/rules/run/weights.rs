@@ -11,7 +11,9 @@
 //! # Invariants
 //!
 //! - A weight is computed once, when its record is made. It stays right because a file with `space
-//!   unshared` has no locations, so no record is overwritten.
+//!   unshared` has no locations, so no record is overwritten. Nor can it have cycles, so no
+//!   record is moved by compaction.
+//! - If either part of a weight overflows, both fields hold [`OVERFLOWED`].
 //! - `compile/general/` computes small weights in the same way, and leaves others to this file.
 
 use dashu_int::UBig;
@@ -80,7 +82,8 @@ impl From<SpaceCost> for BigCost {
 pub(super) struct Weights {
     oversized: FxHashMap<Address, BigCost>,
     bytes: u64,
-    /// The bytes of the big sums computed since the interpreter last charged them to its credit.
+    /// The bytes of the big sums computed since the interpreter last charged them to the run's
+    /// budget.
     pub(super) work: u64,
 }
 

@@ -61,7 +61,8 @@ impl<M: Packed> SymbolicStep<'_, M> {
         )
     }
 
-    /// Returns true if the trace's latest write to a real entry has emptied it.
+    /// Returns true if the trace's latest write to a real entry has emptied it. A later write to a
+    /// field replaces an earlier one in `writes`, so there is at most one to find.
     fn is_emptied(&self, entry: SymExpr) -> bool {
         let mut writes = self.trace.records.writes.iter();
         let code = writes.find(|it| it.record == entry && it.field == field_of(Field::Code));
@@ -145,6 +146,8 @@ impl<M: Packed> SymbolicStep<'_, M> {
             let GuardBound::Value(other) = guard.right else {
                 return true;
             };
+            // A packed machine compares two expressions only in `entry_field`, after a write.
+            debug_assert!(guard.cond == Cond::Ne && !M::PARTS.has_chains);
             let codes = [guard.left, other].map(|entry| self.initial_code(entry));
             !self.trace.facts.are_distinct(codes, self.exprs)
         });

@@ -54,7 +54,8 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
 /// An entry has two references, `Next` and `List`. If both of their targets die, the loop continues
 /// with the first, and pushes the second on a list of waiting entries that is linked through their
 /// `Count` fields. So it needs no stack. It updates the free list and the meter in the frame, so
-/// those slots must not be passed in registers.
+/// those slots must not be passed in registers. The empty list, [`NIL`], is a real entry whose
+/// count never reaches zero, so the routine does not test for it.
 fn freeing_routine() -> Function {
     let (mut function, args) = Function::routine(3);
     let frame = args[0];

@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! An [`SymExpr`] is an index into [`SymExprs`], which interns each [`ExprForm`] (hash-consing).
+//! A [`SymExpr`] is an index into [`SymExprs`], which interns each [`ExprForm`] (hash-consing).
 //! The constructors fold constants, and move an added constant outwards, so most values have the
 //! shape `base + constant`; see [`SymExprs::split`]. Arithmetic wraps at 64 bits.
 //!
@@ -12,7 +12,8 @@
 //!   so two pointers may alias unless a guard shows otherwise.
 //! - A load that is valid only after a guard carries that guard as its [`Precondition`], which
 //!   `emit/values.rs` checks.
-//! - Each form keeps to the range that `facts.rs` assumes for it.
+//! - `facts.rs` assumes a range for some forms, which must therefore hold: an unsigned `Slot`, a
+//!   `Made` and a `Select` are between 0 and 2⁶¹.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use goibench_jit::{BinOp, Cond, Width};
@@ -70,7 +71,8 @@ pub(crate) struct Load {
     /// emitter rejects a plan that would make the load before that guard has passed, however the
     /// guards have since been merged, moved or dropped.
     pub(crate) needs: Option<Precondition>,
-    /// Whether a rule may overwrite the location through another pointer to the same record.
+    /// Whether a rule may overwrite the location through another pointer to the same record, so
+    /// that the loaded value need not be the current one.
     pub(crate) may_change: bool,
 }
 
@@ -289,7 +291,8 @@ impl SymExprs {
     /// - `expr >> n = (base >> n) + (k >> n)` needs that `k` is a multiple of `2ⁿ`, and that `0 ≤
     ///   base < expr < 2⁶³`.
     ///
-    /// That last range is not checked. Machines shift only codes and tags, which have 32 bits.
+    /// Machines shift only 32-bit words that are packed from non-negative parts, which keeps to
+    /// that last range.
     pub(crate) fn by(&mut self, expr: SymExpr, op: BinOp, constant: i64) -> SymExpr {
         if let Some(value) = self.as_constant(expr) {
             return self.constant(op.apply(value, constant));
@@ -304,6 +307,7 @@ impl SymExprs {
                 self.by(base, op, constant)
             }
             BinOp::Shr if added > 0 && i64::from(added.trailing_zeros()) >= constant => {
+                debug_assert!(self.has_no_negative_part(base));
                 let shifted = self.by(base, op, constant);
                 self.add(shifted, added >> constant)
             }
@@ -315,6 +319,24 @@ impl SymExprs {
             _ => {
                 let right = self.constant(constant);
                 self.intern(ExprForm::Binary(op, expr, right))
+            }
+        }
+    }
+
+    /// Returns true if `expr` is built from non-negative values without subtracting, and so can
+    /// only be negative by overflow.
+    fn has_no_negative_part(&self, expr: SymExpr) -> bool {
+        match self.form(expr) {
+            ExprForm::Const(value) => value >= 0,
+            ExprForm::Slot { is_signed, .. } => !is_signed,
+            ExprForm::Load(load) => load.from.field.width == Width::U32,
+            ExprForm::Made(_) | ExprForm::Select(..) => true,
+            ExprForm::Binary(BinOp::Sub, ..) => false,
+            ExprForm::Binary(BinOp::And, left, right) => {
+                self.has_no_negative_part(left) || self.has_no_negative_part(right)
+            }
+            ExprForm::Binary(_, left, right) => {
+                self.has_no_negative_part(left) && self.has_no_negative_part(right)
             }
         }
     }
