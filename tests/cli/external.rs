@@ -157,6 +157,14 @@ fn a_bare_reply_is_timed_as_an_exchange_and_compared_by_time_alone() {
     desk.run("report r.csv --table left-out")
         .exits(0)
         .prints("without this figure");
+    let summary = rows(&desk.run("report r.csv --table summary --format csv").ok());
+    assert_eq!(
+        ["machine", "against", "terms", "timed terms"].map(|it| &summary[0][it][..]),
+        ["p", "exam", "0", "4"]
+    );
+    desk.run("report r.csv --table growth")
+        .exits(0)
+        .prints("| p | no figures | no figures | no figures |");
     desk.run("report r.csv --format latex")
         .exits(0)
         .prints("\\Vert");

@@ -88,10 +88,15 @@ impl CompleteRuns<'_> {
     /// before the first that has no exact count.
     fn trend(&self, measure: Metric, description: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
+        // An external program need not report steps or space.
+        let description = match used.clone().next() {
+            Some(_) => description.to_string(),
+            None => "no figures".into(),
+        };
         let exact = |&(n, it): &(u64, &Observation)| Some((n, it.get(measure)?.0.clone().into()));
         Trend {
             formula: Formula::of(&Vec::from_iter(self.0.iter().map_while(exact))),
-            description: description.to_string(),
+            description,
             is_predicted: used.any(|(_, it)| it.evidence != Evidence::Measured),
         }
     }

@@ -62,8 +62,8 @@ impl<'a> MachinePairs<'a> {
         pair.map(|machine| self.data.config(machine).label())
     }
 
-    /// Returns the table of mean ratios, with a row for each pair whose steps can be compared on
-    /// some term.
+    /// Returns the table of mean ratios, with a row for each pair of which some cost can be
+    /// compared on some term.
     pub(crate) fn summary(&self, digits: Digits) -> Table {
         let is_strong = |machine| {
             let first = self.data.runs(machine).first();
@@ -73,7 +73,7 @@ impl<'a> MachinePairs<'a> {
         for (pair, matchup) in &self.matchups {
             let tallies @ [time, space, steps] =
                 [CostKind::Time, CostKind::Space, CostKind::Steps].map(|cost| matchup.tally(cost));
-            if steps.compared() == 0 {
+            if tallies.iter().all(|it| it.compared() == 0) {
                 continue;
             }
             // A weak machine stops at the first λ, and a strong one finds the normal form. The two
