@@ -1,7 +1,7 @@
 -- Normalisation by evaluation, with call by need, as an external machine for goibench.
 --
 --   ghc -O2 nbe.hs -o nbe
---   goibench corpus/church --machines exam --external 'nbe=./nbe'
+--   goibench corpus/strategies --machines exam --external 'nbe=./nbe'
 --
 -- To adapt it, keep `main`, and make `parse` and `render` convert to and from your own terms.
 {-# LANGUAGE BangPatterns #-}

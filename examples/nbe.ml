@@ -1,7 +1,7 @@
 (* Normalisation by evaluation, with call by need, as an external machine for goibench.
 
      ocamlopt -O3 unix.cmxa nbe.ml -o nbe
-     goibench corpus/church --machines exam --external 'nbe=./nbe'
+     goibench corpus/strategies --machines exam --external 'nbe=./nbe'
 
    To adapt it, keep the main loop, and make [parse] and [show] convert to and from your own terms. *)
 

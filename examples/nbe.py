@@ -1,6 +1,6 @@
 """Normalisation by evaluation, with call by need, as an external machine for goibench.
 
-    goibench corpus/church --machines exam --external 'nbe=python3 examples/nbe.py'
+    goibench corpus/strategies --machines exam --external 'nbe=python3 examples/nbe.py'
 
 To adapt it, keep `main`, and make `parse` and `show` convert to and from your own terms.
 """

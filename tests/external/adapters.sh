@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Checks the adapters of examples/ as a user would: `check` passes each, each agrees with the EXAM
-# on a part of the corpus, and the manual's gate passes. `check` must also catch an evaluator whose
-# substitution captures variables.
+# on the folder that the manual uses, and a gate on its counts passes. `check` must also catch an
+# evaluator whose substitution captures variables.
 #
 # usage: adapters.sh GOIBENCH
 set -euo pipefail
@@ -18,7 +18,7 @@ for adapter in 'python=python3 nbe.py' ocaml=./ocaml haskell=./haskell; do
   name=${adapter%%=*}
   "$goibench" check "$name" --external "$adapter" --terms 15000
   for file in old new; do
-    "$goibench" "$root"/corpus/church/{identities,parity,predecessor}.lam --machines exam \
+    "$goibench" "$root"/corpus/strategies --machines exam \
       --external "$adapter" --runs 2 --timeout 1m --quiet --csv "$name-$file.csv"
   done
   if grep ",$name,0," "$name-new.csv" | grep -v ',external,ok,normal:'; then
