@@ -71,6 +71,8 @@ scripts/environments.sh "$goibench" >results/environments-interpreted.csv
 run environments corpus/strategies --machines kam.rules,mam.rules,cek,global-cek,lazy-kam,wam --runs 3 --jobs 1 --max-steps 3e6 --max-memory 4GiB
 run by-value corpus/strategies corpus/church --machines exam-cek,knv,rknl --runs 3 --jobs 1 --max-steps 1e7
 
+scripts/evaluators.sh "$goibench" results/evaluators.csv
+
 # The optimal machine has no compiler, so all five are interpreted.
 run optimal corpus/church/power.lam scripts/studies/towers.lam scripts/studies/bookkeeping.lam corpus/programs \
   --machines optimal,rknl,exam,jam,iam --engine interp --max-steps 2e7 --max-memory 4GiB --jobs 1
