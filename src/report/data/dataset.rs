@@ -362,9 +362,8 @@ impl Dataset {
     /// Returns the *base* machine, which is the denominator of the ratios in a report.
     ///
     /// `name` is the value of `--against`. It is looked up among the labels and then among the
-    /// machines' names, and it is an error if neither has it. Without a `name`, the base is the KAM
-    /// or else the last machine, and is `None` if there are fewer than two machines. An external
-    /// program may report no steps or space, so it is the base only if all machines are external.
+    /// machines' names, and it is an error if neither has it. Without a `name`, the base is the
+    /// [`default_base`], or `None` if there are fewer than two machines.
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
         let named = |name: &str| {
             let find = |predicate: &dyn Fn(&MachineConfig) -> bool| {
@@ -377,9 +376,10 @@ impl Dataset {
             Some(name) => named(name).map(Some).ok_or(format!(
                 "--against {name}: no chosen row is of that machine"
             )),
-            None => Ok(named("kam")
-                .or(self.machines().max_by_key(|&it| !self.is_external(it)))
-                .filter(|_| self.configs.len() > 1)),
+            None => Ok(
+                default_base(self.machines(), named("kam"), |it| self.is_external(it))
+                    .filter(|_| self.configs.len() > 1),
+            ),
         }
     }
 
@@ -466,4 +466,15 @@ fn fill_in_old_rows(runs: &mut Runs) {
             }
         }
     }
+}
+
+/// Chooses the denominator of the ratios when the user names none: the KAM, or else the last of
+/// `machines`. An external program may report no steps or space, so it is chosen only if all
+/// machines are external.
+pub(crate) fn default_base(
+    machines: impl Iterator<Item = MachineId>,
+    kam: Option<MachineId>,
+    is_external: impl Fn(MachineId) -> bool,
+) -> Option<MachineId> {
+    kam.or_else(|| machines.max_by_key(|&it| (!is_external(it), it)))
 }

@@ -22,7 +22,7 @@ use super::worst::{self, WorstCases};
 use crate::harness::Summariser;
 use crate::harness::measure::MeasuredRow;
 use crate::report::comparison::{CostKind, FolderWins, MAX_PAIRED, Matchup, Standings, Tally};
-use crate::report::data::dataset::MachineId;
+use crate::report::data::dataset::{MachineId, default_base};
 use crate::report::data::names::TermName;
 use crate::report::data::run::RunRecord;
 use crate::report::data::timing::Timing;
@@ -174,11 +174,13 @@ impl StudySummary {
     /// more than [`MAX_PAIRED`] machines, each is compared only with the base machine.
     pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
         debug_assert_eq!(labels.len(), machines.len());
-        let kam = machines.iter().position(|it| it.name() == "kam");
-        // This is the choice of `Dataset::base`.
-        let last_own = machines.iter().rposition(|it| it.as_external().is_none());
-        let base = MachineId::new(kam.or(last_own).unwrap_or(machines.len() - 1));
         let all: Vec<_> = (0..machines.len()).map(MachineId::new).collect();
+        let kam = all
+            .iter()
+            .copied()
+            .find(|it| it.of(machines).name() == "kam");
+        let is_external = |it: MachineId| it.of(machines).as_external().is_some();
+        let base = default_base(all.iter().copied(), kam, is_external).expect("there is a machine");
         let contenders = match all.len() {
             ..=MAX_PAIRED => all.clone(),
             _ => vec![base],
