@@ -126,7 +126,7 @@ pub(super) struct ProgramFlags {
 }
 
 impl ProgramFlags {
-    /// Returns these flags as a [`IoOptions`]. This reads the whole of `--input`.
+    /// Returns these flags as [`IoOptions`]. This reads the whole of `--input`.
     pub(super) fn io_options(&self) -> Result<IoOptions, CommandFailure> {
         let read = |path: &PathBuf| {
             let text = if path.as_os_str() == "-" {

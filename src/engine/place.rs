@@ -168,7 +168,7 @@ pub(crate) struct PlaceOp {
 }
 
 impl PlaceOp {
-    /// The distance of an `PlaceOp` that has no route.
+    /// The distance of a `PlaceOp` that has no route.
     pub(super) const NO_ROUTE: u32 = u32::MAX;
 
     /// At a bound variable, returns the route to its entry in the environment.

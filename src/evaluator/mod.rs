@@ -238,8 +238,8 @@ impl<'t> Evaluator<'t> {
         Ok(())
     }
 
-    /// Evaluates a [`ObjectForm::LookUp`] thunk in the head: finds its variable in a list of cells,
-    /// and enters the variable's value.
+    /// Evaluates an [`ObjectForm::LookUp`] thunk in the head: finds its variable in a list of
+    /// cells, and enters the variable's value.
     fn look_up(&mut self) -> Result<(), Limit> {
         // Like a branch, this takes a nursery word to pay for the thunk that it updates and for the
         // frame that may be pushed next.

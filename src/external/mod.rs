@@ -1,6 +1,6 @@
 //! Runs another program as a machine, by the line protocol of `docs/external.md`.
 //!
-//! A [`ExternalProgram`] is a command with a pool of idle processes. A thread takes a [`Lease`] on
+//! An [`ExternalProgram`] is a command with a pool of idle processes. A thread takes a [`Lease`] on
 //! one process for the runs of one row, so there are never more processes than threads. A process
 //! that breaks the protocol or passes a limit is killed with its descendants, and the next run
 //! starts a new one.

@@ -69,7 +69,7 @@ pub(super) struct SharedQueue<J> {
     pub(super) is_complete: bool,
     /// Whether the pool's owner has paused dispatching.
     pub(super) is_paused: bool,
-    /// The number after the highest that a dispatched job covers.
+    /// One more than the highest sequence number that any dispatched job covers.
     dispatched_end: SequenceNumber,
     /// Whether the pool has been dropped.
     pub(super) is_closed: bool,

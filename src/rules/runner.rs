@@ -75,6 +75,7 @@ impl<'t> RuleRunner<'t> {
         let mut runner = Self::new(rules.fully_boxed(), term, Policy::Interpret, budget)?;
         runner.engine.enable_makers();
         runner.restart();
+        // The first state may be final.
         runner.engine.probe(budget);
         Ok(runner)
     }

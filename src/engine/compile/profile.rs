@@ -17,8 +17,8 @@ pub(super) struct Profile {
     interval: u64,
     /// The clock time at which the next sample is due.
     pub(super) due: u64,
-    /// On reaching this many samples, the profile drops every other one and doubles `interval`. It
-    /// is even, so that the newest sample stays.
+    /// On reaching this many samples, the profile drops every other one and doubles `interval`.
+    /// The capacity is even, so that the newest sample stays.
     capacity: usize,
 }
 

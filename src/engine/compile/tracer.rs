@@ -102,8 +102,8 @@ pub(crate) struct Script {
     pub(crate) is_rare: bool,
     /// The number of chain links that follow the transition, or `None` if it is unknown.
     pub(crate) hops: Option<u8>,
-    /// Which of the ways to fire one rule this branch takes. It is matched with the samples'
-    /// [`Transition::variant`](crate::engine::Transition::variant).
+    /// One rule may fire in several ways. This number says which of them the branch takes, and is
+    /// matched with the samples' [`Transition::variant`](crate::engine::Transition::variant).
     pub(crate) variant: u16,
 }
 

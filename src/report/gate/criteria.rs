@@ -54,7 +54,7 @@ pub struct Gate {
     pub exact: bool,
     /// Whether an old row may have no new row to match it.
     pub allow_missing: bool,
-    /// Whether to compare times that were taken on different computers. Otherwise they are an
-    /// error.
+    /// Whether to compare times that were taken on different computers. If this is false, such
+    /// times make the comparison fail with an error.
     pub across_computers: bool,
 }

@@ -62,8 +62,8 @@ impl<'a> MachinePairs<'a> {
         pair.map(|machine| self.data.config(machine).label())
     }
 
-    /// Returns the table of mean ratios, with a row for each pair of which some cost can be
-    /// compared on some term.
+    /// Returns the table of mean ratios, with a row for each pair whose steps, space or time can
+    /// be compared on at least one term.
     pub(crate) fn summary(&self, digits: Digits) -> Table {
         let is_strong = |machine| {
             let first = self.data.runs(machine).first();

@@ -351,7 +351,7 @@ impl TypedExpr {
     }
 }
 
-/// What an [`TypedExpr`] computes from its arguments. Those with no comment are the built-in
+/// What a [`TypedExpr`] computes from its arguments. Those with no comment are the built-in
 /// functions of the same name in `docs/rules.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {

@@ -15,7 +15,7 @@
 //!
 //! - `size.rs` runs first, and must give at least the number of nodes that this file emits. It also
 //!   rejects endless recursion, which is not checked here. Change the two files together.
-//! - Each change of the current instance pushes a `ExpandTask::Return` that undoes it.
+//! - Each change of the current instance pushes an `ExpandTask::Return` that undoes it.
 
 use std::borrow::Cow;
 use std::cell::Cell;

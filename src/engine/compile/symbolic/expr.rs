@@ -253,7 +253,7 @@ impl SymExprs {
         }
     }
 
-    /// Interns a [`ExprForm::Select`]. Tracers go through [`Facts::select`](super::Facts::select),
+    /// Interns an [`ExprForm::Select`]. Tracers go through [`Facts::select`](super::Facts::select),
     /// which checks the choices.
     pub(super) fn select(&mut self, word: SymExpr, bound: u32, choices: [SymExpr; 2]) -> SymExpr {
         self.intern(ExprForm::Select(word, bound, choices))
@@ -291,8 +291,8 @@ impl SymExprs {
     /// - `expr >> n = (base >> n) + (k >> n)` needs that `k` is a multiple of `2ⁿ`, and that `0 ≤
     ///   base < expr < 2⁶³`.
     ///
-    /// Machines shift only 32-bit words that are packed from non-negative parts, which keeps to
-    /// that last range.
+    /// Machines shift only 32-bit words that are packed from non-negative parts, so that
+    /// last condition holds. Debug builds assert that `base` has no negative part.
     pub(crate) fn by(&mut self, expr: SymExpr, op: BinOp, constant: i64) -> SymExpr {
         if let Some(value) = self.as_constant(expr) {
             return self.constant(op.apply(value, constant));

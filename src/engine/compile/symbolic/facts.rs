@@ -135,7 +135,7 @@ impl Facts {
     }
 
     /// Returns an expression for `choices[0]` if `word` is below `bound`, and for `choices[1]`
-    /// otherwise. It is a [`ExprForm::Select`] unless the facts decide the test.
+    /// otherwise. It is an [`ExprForm::Select`] unless the facts decide the test.
     ///
     /// [`Self::range`] takes a `Select` to be non-negative without looking at its choices, so both
     /// must be provably non-negative.

@@ -2,7 +2,7 @@
 //!
 //! # Model
 //!
-//! A trace writes nothing. It describes each value by an [`SymExpr`] over the *real* state, which
+//! A trace writes nothing. It describes each value by a [`SymExpr`] over the *real* state, which
 //! is the one in memory when the trace begins. [`Facts`] holds what the trace's guards have
 //! established about that state, and [`SymbolicStack`] and [`SymbolicRecords`] hold the trace's
 //! changes to it. A [`Commit`] lists the writes that apply those changes, for `emit/commit.rs` to
